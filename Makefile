@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+BUILD := build/dev
+CXX_FILES = $(shell find cpp -name '*.cpp' -o -name '*.hpp')
+
+.PHONY: demo test lint format bench install
+
+demo: install
+	$(BIN)/sbaskit demo
+
+test: install .venv/test.stamp
+	$(BIN)/ctest --test-dir $(BUILD) --output-on-failure
+	$(BIN)/pytest
+
+lint: install .venv/lint.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest sbaskit._core --allowlist .ci/stubtest-allowlist
+	$(BIN)/python .ci/tidy.py $(BUILD)
+
+format: .venv/lint.stamp
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+	$(BIN)/clang-format -i $(CXX_FILES)
+
+bench: install .venv/bench.stamp
+	$(BIN)/python -m bench.compare
+
+# One build serves Python, the C++ tests and clang-tidy. Ninja redoes only what changed.
+install: .venv/build.stamp
+	$(BIN)/pip install --quiet --no-build-isolation --editable . -Cbuild-dir=$(BUILD) \
+	    -Ccmake.define.SBASKIT_TESTS=ON -Ccmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON \
+	    -Ccmake.define.SBASKIT_WERROR=$(if $(CI),ON,OFF)
+
+.venv/%.stamp: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/pip install --quiet --upgrade 'pip>=25.1'
+	$(BIN)/pip install --quiet --group $*
+	touch $@
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv

@@ -1,0 +1,55 @@
+// NumPy arrays in and out, without copies.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <memory>
+#include <span>
+#include <stdexcept>
+#include <vector>
+
+namespace sbaskit::bindings {
+
+namespace py = pybind11;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style>;
+
+template <class T>
+std::span<const T> view(const Array<T>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+/// The rows of an array of T, as structures made of T alone.
+template <class Row, class T>
+std::span<const Row> rows(const Array<T>& array) {
+  if (array.ndim() != 2 || static_cast<std::size_t>(array.shape(1)) * sizeof(T) != sizeof(Row)) {
+    throw std::invalid_argument("an array has the wrong number of columns");
+  }
+  return {reinterpret_cast<const Row*>(array.data()), static_cast<std::size_t>(array.shape(0))};
+}
+
+/// An array that owns the vector's memory.
+template <class T>
+Array<T> adopt(std::vector<T> values) {
+  auto owned = std::make_unique<std::vector<T>>(std::move(values));
+  const py::capsule owner(owned.get(), [](void* memory) { delete static_cast<std::vector<T>*>(memory); });
+  const std::vector<T>* kept = owned.release();
+  return Array<T>(std::ssize(*kept), kept->data(), owner);
+}
+
+template <class Work>
+auto without_gil(const Work& work) {
+  const py::gil_scoped_release released;
+  return work();
+}
+
+void bind_geo(py::module_& module);
+void bind_stats(py::module_& module);
+void bind_rinex(py::module_& module);
+void bind_delays(py::module_& module);
+void bind_grid(py::module_& module);
+
+}  // namespace sbaskit::bindings

@@ -1,0 +1,55 @@
+#include <limits>
+
+#include "arrays.hpp"
+#include "require.hpp"
+#include "sbaskit/geo/orbits.hpp"
+#include "sbaskit/geo/shell.hpp"
+#include "sbaskit/rinex/orbit_files.hpp"
+
+namespace sbaskit::bindings {
+namespace {
+
+py::array positions(const Orbits& orbits, const Array<SatId>& sat, const Array<Time>& time, bool apparent) {
+  detail::require(sat.size() == time.size(), "there must be one time for each satellite");
+  const auto sats = view(sat);
+  const auto times = view(time);
+  return adopt(without_gil([&] {
+           std::vector<double> out(3 * sats.size(), std::numeric_limits<double>::quiet_NaN());
+           for (std::size_t i = 0; i < sats.size(); ++i) {
+             const auto found = apparent ? orbits.apparent_position(sats[i], times[i]) : orbits.position(sats[i], times[i]);
+             if (found) std::ranges::copy(*found, &out[3 * i]);
+           }
+           return out;
+         })).reshape({sat.size(), py::ssize_t{3}});
+}
+
+py::array sights(const std::array<double, 3>& site_m, const Array<double>& satellites_m) {
+  const auto satellites = rows<std::array<double, 3>>(satellites_m);
+  return adopt(without_gil([&] {
+           const Site site{Eigen::Vector3d(site_m.data())};
+           std::vector<double> out;
+           for (const auto& satellite : satellites) {
+             const Sight sight = site.look_at(Eigen::Vector3d(satellite.data()));
+             out.insert(out.end(), {sight.elevation_deg, sight.azimuth_deg, sight.pierce.lat_deg, sight.pierce.lon_deg});
+           }
+           return out;
+         })).reshape({std::ssize(satellites), py::ssize_t{4}});
+}
+
+}  // namespace
+
+void bind_geo(py::module_& module) {
+  module.attr("SHELL_RADIUS_KM") = kShellRadiusKm;
+  module.def("obliquity", py::vectorize(obliquity));
+  module.def("sights", sights);
+  py::class_<Orbits>(module, "Orbits")
+      .def(py::init())
+      .def("add",
+           [](Orbits& orbits, const OrbitFile& file) {
+             orbits.add(file.ephemerides);
+             orbits.add(file.samples);
+           })
+      .def("positions", positions, py::arg("sat"), py::arg("time"), py::arg("apparent") = false);
+}
+
+}  // namespace sbaskit::bindings

@@ -1,0 +1,89 @@
+#include <pybind11/native_enum.h>
+
+#include "arrays.hpp"
+#include "grid/batch.hpp"
+#include "grid/whiten.hpp"
+#include "sbaskit/grid/planar.hpp"
+#include "sbaskit/grid/points.hpp"
+
+namespace sbaskit::bindings {
+namespace {
+
+using detail::VectorPath;
+using Doubles = const Array<double>&;
+
+// Keeps the arrays alive that the spans of a table point into.
+struct Columns {
+  Array<std::int32_t> station;
+  Array<SatId> sat;
+  Array<double> lat_deg, lon_deg, elevation_deg, slant_delay_m, sigma_m, sat_bias_sigma_m, station_bias_sigma_m;
+
+  [[nodiscard]] detail::PointColumns spans() const {
+    return {view(station), view(sat), view(lat_deg), view(lon_deg), view(elevation_deg),
+            view(slant_delay_m), view(sigma_m), view(sat_bias_sigma_m), view(station_bias_sigma_m)};
+  }
+};
+
+Array<Estimate> estimate_epochs(const Estimator& estimator, const Columns& table, const Array<Target>& targets,
+                                const Array<std::int64_t>& jobs, std::size_t threads) {
+  return adopt(without_gil([&] {
+    return detail::estimate_epochs(estimator, table.spans(), view(targets), rows<detail::EpochJob>(jobs), threads);
+  }));
+}
+
+template <class Options, class... Bases>
+py::class_<Options, Bases...> bind_options(py::module_& module, const char* name) {
+  return py::class_<Options, Bases...>(module, name)
+      .def(py::init())
+      .def("check", &Options::check)
+      .def("estimator", [](const Options& options) { return make_estimator(options); });
+}
+
+void bind_estimators(py::module_& module) {
+  const py::class_<Estimator> estimator(module, "Estimator");
+  py::class_<FitOptions>(module, "FitOptions")
+      .def_readwrite("min_radius_km", &FitOptions::min_radius_km)
+      .def_readwrite("max_radius_km", &FitOptions::max_radius_km)
+      .def_readwrite("target_points", &FitOptions::target_points)
+      .def_readwrite("min_points", &FitOptions::min_points)
+      .def_readwrite("sigma_sat_m", &FitOptions::sigma_sat_m)
+      .def_readwrite("sigma_station_m", &FitOptions::sigma_station_m)
+      .def_readwrite("p_fa", &FitOptions::p_fa)
+      .def_readwrite("p_md", &FitOptions::p_md)
+      .def_readwrite("do_not_use", &FitOptions::do_not_use);
+  bind_options<PlanarOptions, FitOptions>(module, "PlanarOptions")
+      .def_readwrite("sigma_decorr_m", &PlanarOptions::sigma_decorr_m);
+}
+
+}  // namespace
+
+void bind_grid(py::module_& module) {
+  py::native_enum<Status>(module, "Status", "enum.IntEnum")
+      .value("ok", Status::kOk)
+      .value("too_few_points", Status::kTooFewPoints)
+      .value("singular", Status::kSingular)
+      .value("tripped", Status::kTripped)
+      .value("do_not_use", Status::kDoNotUse)
+      .value("out_of_range", Status::kOutOfRange)
+      .finalize();
+  py::native_enum<VectorPath>(module, "VectorPath", "enum.Enum")
+      .value("eigen", VectorPath::kEigen)
+      .value("avx2", VectorPath::kAvx2)
+      .value("avx512", VectorPath::kAvx512)
+      .finalize();
+  PYBIND11_NUMPY_DTYPE(LatLon, lat_deg, lon_deg);
+  PYBIND11_NUMPY_DTYPE(Target, place, half_lat_deg, half_lon_deg, withheld);
+  PYBIND11_NUMPY_DTYPE(Estimate, status, givei, n_points, delay_m, sigma_m, sigma_formal_m, chi2, chi2_threshold, r_irreg2, fit_radius_km);
+  module.attr("TARGET") = py::dtype::of<Target>();
+  module.attr("GIVE_VARIANCE") = kGiveVariance;
+
+  bind_estimators(module);
+  py::class_<Columns>(module, "PointColumns")
+      .def(py::init<Array<std::int32_t>, Array<SatId>, Doubles, Doubles, Doubles, Doubles, Doubles, Doubles, Doubles>());
+  module.def("vector_paths", detail::vector_paths);
+  module.def("give_indicator", py::vectorize(give_indicator));
+  module.def("grid_points_around", [](Doubles places) { return adopt(grid_points_around(rows<LatLon>(places))); });
+  module.def("estimate_epochs", estimate_epochs);
+}
+
+}  // namespace sbaskit::bindings

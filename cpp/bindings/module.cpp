@@ -1,0 +1,10 @@
+#include "arrays.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "The C++ core of sbaskit. Private: use the package's own functions.";
+  sbaskit::bindings::bind_geo(module);
+  sbaskit::bindings::bind_stats(module);
+  sbaskit::bindings::bind_rinex(module);
+  sbaskit::bindings::bind_delays(module);
+  sbaskit::bindings::bind_grid(module);
+}

@@ -1,0 +1,65 @@
+// From one station's observations on two frequencies to slant delays.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "sbaskit/geo/orbits.hpp"
+
+namespace sbaskit {
+
+inline constexpr double kL1Hz = 1575.42e6;
+inline constexpr double kL2Hz = 1227.60e6;
+
+enum class Smoothing : std::uint8_t {
+  kLevel,  ///< phase, levelled to the code over the whole arc
+  kHatch,  ///< phase, levelled to the code so far; no output depends on a later epoch
+  kCode,   ///< a centred moving average of the code; needs no phase
+};
+
+struct DelayOptions {
+  Smoothing smoothing = Smoothing::kLevel;
+  double elevation_mask_deg = 10;
+  double max_gap_s = 150;      ///< a longer gap ends an arc; at least 2.5 sampling intervals
+  double min_arc_s = 600;      ///< kLevel leaves shorter arcs out
+  double warmup_s = 120;       ///< kHatch leaves this much out at the start of an arc
+  double code_window_s = 600;  ///< the width of kCode's average
+
+  /// Throws std::invalid_argument, naming the option.
+  void check() const;
+};
+
+/// Columns of equal length, in time order, one row per satellite and epoch. Missing is NaN.
+struct DualFrequency {
+  double frequency1_hz = kL1Hz;
+  double frequency2_hz = kL2Hz;
+  double interval_s = 30;  ///< the usual time between epochs
+  std::span<const Time> time;
+  std::span<const SatId> sat;
+  std::span<const double> code1_m, code2_m, phase1_cycles, phase2_cycles;
+  std::span<const std::uint8_t> lost_lock;
+  std::span<const std::int32_t> site;  ///< an index into `sites_m`
+  std::span<const Eigen::Vector3d> sites_m;
+};
+
+/// Why a row gave a delay or none.
+enum class Fate : std::uint8_t { kKept, kIncomplete, kNoOrbit, kBelowMask, kShortArc, kOutlier };
+
+/// One entry per input row. The other columns hold only where `fate` is kKept.
+struct SlantDelays {
+  std::vector<Fate> fate;
+  std::vector<double> elevation_deg, azimuth_deg, ipp_lat_deg, ipp_lon_deg;
+  std::vector<double> slant_delay_m;  ///< at L1, with the code biases still in
+  std::vector<double> sigma_m;        ///< noise, multipath and levelling error
+  std::vector<std::int32_t> arc;      ///< numbered from 0 for each satellite
+  std::size_t slips = 0;              ///< found in the data or flagged by the receiver
+};
+
+SlantDelays slant_delays(const DualFrequency& data, const Orbits& orbits,
+                         const DelayOptions& options = {});
+
+/// The L1 delay that 1 ns of differential code bias (first signal minus second) adds. Negative.
+double delay_per_dcb_ns(double frequency1_hz = kL1Hz, double frequency2_hz = kL2Hz);
+
+}  // namespace sbaskit

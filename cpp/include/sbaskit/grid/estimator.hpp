@@ -1,0 +1,88 @@
+// The one interface of all grid estimators.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <memory>
+#include <span>
+
+#include "sbaskit/geo/gnss.hpp"
+#include "sbaskit/geo/shell.hpp"
+
+namespace sbaskit {
+
+/// One calibrated measurement. All its numbers must be finite.
+struct PiercePoint {
+  std::int32_t station = 0;  ///< any number that tells stations apart
+  SatId sat = 0;
+  LatLon place;
+  double elevation_deg = 90;
+  double slant_delay_m = 0;
+  double sigma_m = 0;  ///< slant noise, multipath and levelling error
+  /// Slant errors of the removed biases. Each counts where it exceeds the estimator's own figure.
+  double sat_bias_sigma_m = 0;
+  double station_bias_sigma_m = 0;
+};
+
+/// A place to estimate, and the cell around it that the bound must cover.
+struct Target {
+  LatLon place;
+  double half_lat_deg = 0;
+  double half_lon_deg = 0;
+  std::ptrdiff_t withheld = -1;  ///< the index of a pierce point that this target must not use
+};
+
+enum class Status : std::uint8_t {
+  kOk,
+  kTooFewPoints,
+  kSingular,    ///< the points do not determine the model
+  kTripped,     ///< the irregularity detector tripped; the bound is GIVEI 14's or more
+  kDoNotUse,    ///< it tripped, and the options ask for "do not use"
+  kOutOfRange,  ///< the delay or its bound is more than a message can carry
+};
+
+inline constexpr std::uint8_t kNotMonitored = 15;
+
+/// The variance in square metres that each GIVE indicator stands for.
+inline constexpr std::array kGiveVariance{0.0084, 0.0333, 0.0749, 0.1331, 0.2079, 0.2994, 0.4075, 0.5322,
+                                          0.6735, 0.8315, 1.1974, 1.8709, 3.3260, 20.7870, 187.0826};
+
+/// The least indicator whose variance is not below sigma squared; kNotMonitored if there is none.
+std::uint8_t give_indicator(double sigma_m);
+
+/// Without an estimate the delay is NaN and the bound infinite. Diagnostics that do not apply
+/// are NaN.
+struct Estimate {
+  static constexpr double kNone = std::numeric_limits<double>::quiet_NaN();
+
+  Status status = Status::kTooFewPoints;
+  std::uint8_t givei = kNotMonitored;
+  std::int32_t n_points = 0;
+  double delay_m = kNone;  ///< vertical, at L1
+  double sigma_m = std::numeric_limits<double>::infinity();  ///< the bound over the cell, unrounded
+
+  double sigma_formal_m = kNone;  ///< at the target itself, before any inflation
+  double chi2 = kNone;
+  double chi2_threshold = kNone;
+  double r_irreg2 = kNone;
+  double fit_radius_km = kNone;  ///< to the farthest point used
+};
+
+/// Maps one epoch's pierce points and any targets to estimates. An estimator keeps working
+/// memory, so each thread needs its own clone. A target's result depends neither on the other
+/// targets nor on the order of the points.
+class Estimator {
+ public:
+  virtual ~Estimator() = default;
+
+  /// `estimates` has the size of `targets`. A numerical failure is a status; invalid input throws
+  /// std::invalid_argument.
+  virtual void estimate(std::span<const PiercePoint> points, std::span<const Target> targets,
+                        std::span<Estimate> estimates) = 0;
+
+  [[nodiscard]] virtual std::unique_ptr<Estimator> clone() const = 0;
+};
+
+}  // namespace sbaskit

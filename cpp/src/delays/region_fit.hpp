@@ -1,0 +1,59 @@
+// A smooth ionosphere over one region and one time window: the nuisance that the bias solution
+// eliminates, and the yardstick that screening uses.
+#pragma once
+
+#include <Eigen/Core>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "sbaskit/geo/gnss.hpp"
+
+namespace sbaskit::detail {
+
+/// A quadratic in east, north and time.
+inline constexpr int kTerms = 10;
+using Terms = Eigen::Matrix<double, kTerms, 1>;
+using TermMatrix = Eigen::Matrix<double, kTerms, kTerms>;
+
+struct RegionRow {
+  std::size_t row = 0;  ///< in the window
+  Time time = 0;
+  std::int32_t station = 0;
+  std::int32_t sat_bias = 0, receiver_bias = 0;
+  Terms terms;
+  double obliquity = 1;
+  double vertical_m = 0;  ///< with the current biases removed
+  double variance = 0;    ///< of that, from noise alone
+
+  double residual_m = 0;
+  double weight = 0;
+
+  [[nodiscard]] double east() const { return terms[1]; }  ///< in 1000 km
+  [[nodiscard]] double north() const { return terms[2]; }
+};
+
+/// Calls `visit` with each station's rows, which must stand together.
+template <class Visit>
+void for_each_station(std::span<RegionRow> rows, Visit visit) {
+  for (std::size_t first = 0, last = 0; first < rows.size(); first = last) {
+    while (last < rows.size() && rows[last].station == rows[first].station) ++last;
+    visit(rows.subspan(first, last - first));
+  }
+}
+
+/// The scatter of the rows' residuals, from their median size.
+double robust_scatter(std::span<const RegionRow> rows);
+
+struct RegionFit {
+  Terms coefficients;
+  TermMatrix normal;  ///< with the rows' final weights, and the priors
+  Terms right;
+  double scatter_m = 0;  ///< of the median station
+  std::size_t stations = 0;
+};
+
+/// Fits by reweighting, and sets each row's residual and weight. The rows must not be empty.
+RegionFit fit_region(std::span<RegionRow> rows, double samples_per_value);
+
+}  // namespace sbaskit::detail

@@ -1,0 +1,148 @@
+#include "sbaskit/delays/station.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <map>
+#include <utility>
+
+#include "delays/track.hpp"
+#include "require.hpp"
+#include "sbaskit/geo/shell.hpp"
+#include "stats/robust.hpp"
+
+namespace sbaskit {
+namespace {
+
+using detail::require;
+using detail::square;
+using detail::TrackSample;
+
+constexpr double kLight = 299'792'458.0;
+
+// L1 delay per metre of geometry-free range.
+double delay_scale(double frequency1_hz, double frequency2_hz) {
+  return 1 / (square(kL1Hz / frequency2_hz) - square(kL1Hz / frequency1_hz));
+}
+
+void check(const DualFrequency& data) {
+  for (const std::size_t size : {data.sat.size(), data.code1_m.size(), data.code2_m.size(), data.phase1_cycles.size(),
+        data.phase2_cycles.size(), data.lost_lock.size(), data.site.size()}) {
+    require(size == data.time.size(), "the columns of observations differ in length");
+  }
+  require(data.frequency1_hz > data.frequency2_hz && data.frequency2_hz > 0,
+          "the first frequency must be the higher");
+  require(data.interval_s > 0, "interval_s must be positive");
+  require(std::ranges::is_sorted(data.time), "the observations must be in time order");
+  require(std::ranges::all_of(data.site, [&](auto site) { return site >= 0 && site < std::ssize(data.sites_m); }),
+          "a site index is out of range");
+}
+
+TrackSample combine(const DualFrequency& data, std::size_t row) {
+  const double f1 = data.frequency1_hz;
+  const double f2 = data.frequency2_hz;
+  const double scale = delay_scale(f1, f2);
+  const double code1 = data.code1_m[row];
+  const double code2 = data.code2_m[row];
+  const double phase1 = data.phase1_cycles[row];
+  const double phase2 = data.phase2_cycles[row];
+  return {.row = row,
+          .time_s = to_seconds(data.time[row] - data.time.front()),
+          .code_m = scale * (code2 - code1),
+          .phase_m = scale * kLight * ((phase1 / f1) - (phase2 / f2)),
+          .widelane = phase1 - phase2 - (((f1 * code1) + (f2 * code2)) * (f1 - f2) / ((f1 + f2) * kLight))};
+}
+
+struct Track {
+  std::vector<TrackSample> samples;
+  bool lost_lock = false;  // since the last sample: a flag on a row that is left out still counts
+};
+
+std::map<SatId, Track> collect(const DualFrequency& data, const Orbits& orbits,
+                               const DelayOptions& options, SlantDelays& out) {
+  const std::vector<Site> sites(data.sites_m.begin(), data.sites_m.end());
+  std::map<SatId, Track> tracks;
+  for (std::size_t row = 0; row < data.time.size(); ++row) {
+    Track& track = tracks[data.sat[row]];
+    track.lost_lock = track.lost_lock || data.lost_lock[row] != 0;
+    TrackSample sample = combine(data, row);
+    if (!std::isfinite(options.smoothing == Smoothing::kCode ? sample.code_m : sample.widelane)) continue;
+    const auto position = orbits.apparent_position(data.sat[row], data.time[row]);
+    out.fate[row] = position ? Fate::kBelowMask : Fate::kNoOrbit;
+    if (!position) continue;
+    const Sight sight = sites[static_cast<std::size_t>(data.site[row])].look_at(*position);
+    if (!(sight.elevation_deg >= options.elevation_mask_deg)) continue;
+
+    require(track.samples.empty() || track.samples.back().time_s < sample.time_s,
+            "a satellite occurs twice in one epoch");
+    out.elevation_deg[row] = sight.elevation_deg;
+    out.azimuth_deg[row] = sight.azimuth_deg;
+    out.ipp_lat_deg[row] = sight.pierce.lat_deg;
+    out.ipp_lon_deg[row] = sight.pierce.lon_deg;
+    sample.sin_elevation = std::max(std::sin(sight.elevation_deg * kDegree), 0.05);
+    sample.lost_lock = std::exchange(track.lost_lock, false);
+    track.samples.push_back(sample);
+  }
+  return tracks;
+}
+
+void smooth(std::span<TrackSample> track, double interval_s, const DelayOptions& options,
+            SlantDelays& out) {
+  const double max_gap_s = std::max(options.max_gap_s, 2.5 * interval_s);
+  if (options.smoothing == Smoothing::kCode) {
+    for (std::size_t i = 0; i < track.size(); ++i) {
+      track[i].starts_arc = i == 0 || track[i].time_s - track[i - 1].time_s > max_gap_s;
+    }
+  } else {
+    out.slips += detail::find_arcs(track, max_gap_s);
+  }
+  const bool causal = options.smoothing == Smoothing::kHatch;
+  if (causal) detail::hatch_filter(track, interval_s, options);
+
+  std::int32_t number = 0;
+  for (auto first = track.begin(); first != track.end(); ++number) {
+    const auto last = std::find_if(first + 1, track.end(), [](const TrackSample& s) { return s.starts_arc; });
+    if (options.smoothing == Smoothing::kLevel) detail::level_arc({first, last}, interval_s, options);
+    if (options.smoothing == Smoothing::kCode) detail::average_code({first, last}, interval_s, options);
+    for (; first != last; ++first) {
+      out.fate[first->row] = first->fate;
+      out.slant_delay_m[first->row] = first->delay_m;
+      out.sigma_m[first->row] = first->sigma_m;
+      const bool known_late = causal && first->starts_arc && !first->known_start;
+      out.arc[first->row] = known_late ? number - 1 : number;
+    }
+  }
+}
+
+}  // namespace
+
+void DelayOptions::check() const {
+  require(elevation_mask_deg >= 0 && elevation_mask_deg < 90, "elevation_mask_deg must be from 0 to under 90");
+  require(max_gap_s > 0, "max_gap_s must be positive");
+  require(min_arc_s >= 0, "min_arc_s must not be negative");
+  require(warmup_s >= 0, "warmup_s must not be negative");
+  require(code_window_s >= 0, "code_window_s must not be negative");
+}
+
+double delay_per_dcb_ns(double frequency1_hz, double frequency2_hz) {
+  return -1e-9 * kLight * delay_scale(frequency1_hz, frequency2_hz);
+}
+
+SlantDelays slant_delays(const DualFrequency& data, const Orbits& orbits, const DelayOptions& options) {
+  options.check();
+  check(data);
+  const std::size_t rows = data.time.size();
+  SlantDelays out;
+  out.fate.assign(rows, Fate::kIncomplete);
+  out.arc.assign(rows, 0);
+  for (auto* column : {&out.elevation_deg, &out.azimuth_deg, &out.ipp_lat_deg, &out.ipp_lon_deg,
+                       &out.slant_delay_m, &out.sigma_m}) {
+    column->assign(rows, std::numeric_limits<double>::quiet_NaN());
+  }
+  for (auto& [sat, track] : collect(data, orbits, options, out)) {
+    smooth(track.samples, data.interval_s, options, out);
+  }
+  return out;
+}
+
+}  // namespace sbaskit

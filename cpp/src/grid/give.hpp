@@ -1,0 +1,11 @@
+// The last step of every estimator.
+#pragma once
+
+#include "sbaskit/grid/estimator.hpp"
+
+namespace sbaskit::detail {
+
+/// Sets the status and GIVEI of an estimate that has its delay and bound.
+void conclude(Estimate& estimate, bool tripped, bool do_not_use);
+
+}  // namespace sbaskit::detail

@@ -1,0 +1,27 @@
+#include <immintrin.h>
+
+#include "grid/lanes.hpp"
+
+namespace sbaskit::detail {
+namespace {
+
+struct Avx2 {
+  using Vector = __m256d;
+
+  static Vector inverse_root(Vector x) { return 1.0 / _mm256_sqrt_pd(x); }
+
+  static Vector gather(const double* const* from, std::size_t i) {
+    return Vector{from[0][i], from[1][i], from[2][i], from[3][i]};
+  }
+  static Vector gather(const std::int32_t* const* from, std::size_t i) {
+    return _mm256_cvtepi32_pd(_mm_setr_epi32(from[0][i], from[1][i], from[2][i], from[3][i]));
+  }
+};
+
+}  // namespace
+
+void solve_lanes_avx2(const Problem* const* problems, std::size_t count, double* memory) {
+  Lanes<Avx2>::solve(problems, count, memory);
+}
+
+}  // namespace sbaskit::detail

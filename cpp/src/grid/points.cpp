@@ -1,0 +1,74 @@
+#include "sbaskit/grid/points.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdlib>
+
+#include "require.hpp"
+
+namespace sbaskit {
+namespace {
+
+// Which 5 degree squares hold a point, from the south pole and 180 degrees west.
+using Occupancy = std::array<std::array<bool, 72>, 36>;
+
+bool any_within(const Occupancy& occupied, int south, int north, int lon, int reach) {
+  for (int row = (south + 90) / 5; row < (north + 90) / 5; ++row) {
+    for (int west = lon - reach; west < lon + reach; west += 5) {
+      if (occupied[static_cast<std::size_t>(row)][static_cast<std::size_t>((west + 540) / 5 % 72)]) return true;
+    }
+  }
+  return false;
+}
+
+// How far, in degrees, the cells of a grid point reach.
+struct Reach {
+  int equatorward = 5, poleward = 5, lon_equatorward = 5, lon_poleward = 5;
+};
+
+Reach reach_of(int lat, int lon) {
+  const int size = std::abs(lat);
+  if (size < 60) return {};
+  if (size == 60) return {.lon_poleward = lon % 10 == 0 ? 10 : 0};
+  if (size < 85) return {.poleward = size == 75 ? 10 : 5, .lon_equatorward = 10, .lon_poleward = 10};
+  return {.equatorward = 10, .lon_equatorward = 40, .lon_poleward = 180};
+}
+
+}  // namespace
+
+std::vector<Target> grid_points_around(std::span<const LatLon> pierce_points) {
+  Occupancy occupied{};
+  for (const LatLon point : pierce_points) {
+    detail::require(std::abs(point.lat_deg) <= 90 && std::abs(point.lon_deg) <= 360,
+                    "a pierce point has an impossible latitude or longitude");
+    const auto row = std::min<std::size_t>(static_cast<std::size_t>((point.lat_deg + 90) / 5), 35);
+    occupied[row][static_cast<std::size_t>((point.lon_deg + 540) / 5) % 72] = true;
+  }
+
+  std::vector<Target> targets;
+  for (int lat = -85; lat <= 85; lat += 5) {
+    const int size = std::abs(lat);
+    if (size == 80) continue;
+    int step = size <= 60 ? 5 : 10;
+    if (size == 85) step = 30;
+    for (int lon = lat == -85 ? -170 : -180; lon < 180; lon += step) {
+      const Reach reach = reach_of(lat, lon);
+      const int sign = lat < 0 ? -1 : 1;
+      const auto side = [&](int to, int lon_reach) {
+        return any_within(occupied, std::min(lat, to), std::max(lat, to), lon, lon_reach);
+      };
+      if (!side(lat - (sign * reach.equatorward), reach.lon_equatorward) &&
+          !side(lat + (sign * reach.poleward), reach.lon_poleward)) {
+        continue;
+      }
+      const int width = size == 85 ? step : std::max(reach.lon_equatorward, reach.lon_poleward);
+      targets.push_back({.place = {static_cast<double>(lat), static_cast<double>(lon)},
+                         .half_lat_deg = std::max(reach.equatorward, reach.poleward) / 2.0,
+                         .half_lon_deg = width / 2.0});
+    }
+  }
+  return targets;
+}
+
+}  // namespace sbaskit

@@ -1,0 +1,152 @@
+#include "grid/whiten.hpp"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <array>
+#include <cstdlib>
+#include <limits>
+#include <memory>
+#include <numeric>
+#include <string_view>
+
+#include "require.hpp"
+
+namespace sbaskit::detail {
+namespace {
+
+using Eigen::Index;
+
+Eigen::Map<Eigen::MatrixXd> gram_of(const Problem& problem) {
+  return {problem.gram, static_cast<Index>(problem.width), static_cast<Index>(problem.width)};
+}
+
+}  // namespace
+
+std::vector<VectorPath> vector_paths() {
+  std::vector paths{VectorPath::kEigen};
+#ifdef SBASKIT_X86_LANES
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+    paths.push_back(VectorPath::kAvx2);
+    if (__builtin_cpu_supports("avx512f")) paths.push_back(VectorPath::kAvx512);
+  }
+#endif
+  return paths;
+}
+
+VectorPath chosen_vector_path() {
+  const std::vector<VectorPath> paths = vector_paths();
+  const char* wanted = std::getenv("SBASKIT_SIMD");  // NOLINT(concurrency-mt-unsafe)
+  if (wanted == nullptr || *wanted == 0) return paths.back();
+  constexpr std::array<std::string_view, 3> kNames{"eigen", "avx2", "avx512"};
+  const auto index = static_cast<std::size_t>(std::ranges::find(kNames, wanted) - kNames.begin());
+  require(index < kNames.size(), "SBASKIT_SIMD must be eigen, avx2 or avx512");
+  require(index < paths.size(), "SBASKIT_SIMD asks for instructions that this CPU lacks");
+  return paths[index];
+}
+
+Whitener::Whitener(VectorPath path) : path_(path) {
+  require(path <= vector_paths().back(), "this CPU lacks the vector instructions asked for");
+}
+
+void Whitener::solve(std::span<const Problem> problems) {
+  small_.clear();
+  for (const Problem& problem : problems) {
+    require(problem.width <= kMostColumns && problem.width == problems[0].width, "the problems of a batch must have one width");
+    if (problem.points > kMostLanePoints) {
+      solve_by_elimination(problem);
+    } else if (path_ == VectorPath::kEigen) {
+      solve_dense(problem);
+    } else {
+      small_.push_back(&problem);
+    }
+  }
+#ifdef SBASKIT_X86_LANES
+  if (small_.empty()) return;
+  // Lanes run at the pace of their largest problem.
+  std::ranges::sort(small_, {}, &Problem::points);
+  lane_memory_.resize(kLaneMemory + 8);
+  void* memory = lane_memory_.data();
+  std::size_t space = lane_memory_.size() * sizeof(double);
+  std::align(64, kLaneMemory * sizeof(double), memory, space);
+  const auto solve_lanes = path_ == VectorPath::kAvx2 ? solve_lanes_avx2 : solve_lanes_avx512;
+  solve_lanes(small_.data(), small_.size(), static_cast<double*>(memory));
+#endif
+}
+
+void Whitener::solve_dense(const Problem& problem) {
+  const auto n = static_cast<Index>(problem.points);
+  matrix_.resize(n, n);
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = j; i < n; ++i) {
+      matrix_(i, j) = (problem.sat[i] == problem.sat[j] ? problem.sat_loading[i] * problem.sat_loading[j] : 0) +
+                      (problem.station[i] == problem.station[j] ? problem.station_loading[i] * problem.station_loading[j] : 0);
+    }
+    matrix_(j, j) += problem.variance[j];
+  }
+  const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> factor(matrix_);
+  columns_ = Eigen::Map<const Eigen::MatrixXd>(problem.columns, n, static_cast<Index>(problem.width));
+  factor.matrixL().solveInPlace(columns_);
+  gram_of(problem) = columns_.transpose().lazyProduct(columns_);
+  if (factor.info() != Eigen::Success) gram_of(problem).fill(std::numeric_limits<double>::quiet_NaN());
+}
+
+// Treat each bias as an unknown with a unit prior. A station's touches only its own few points
+// and is eliminated on the spot; the satellites' then leave one small dense system.
+void Whitener::solve_by_elimination(const Problem& problem) {
+  order_.resize(problem.points);
+  std::iota(order_.begin(), order_.end(), std::size_t{0});
+  if (!std::is_sorted(problem.station, problem.station + problem.points)) {
+    std::ranges::stable_sort(order_, {}, [&](std::size_t i) { return problem.station[i]; });
+  }
+  sats_.clear();
+  slots_.resize(problem.points);
+  for (std::size_t i = 0; i < problem.points; ++i) {
+    slots_[i] = std::ranges::find(sats_, problem.sat[i]) - sats_.begin();
+    if (slots_[i] == std::ssize(sats_)) sats_.push_back(problem.sat[i]);
+  }
+
+  using Columns = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, kMostColumns, 1>;
+  const auto width = static_cast<Index>(problem.width);
+  const Eigen::Map<const Eigen::MatrixXd> columns(problem.columns, static_cast<Index>(problem.points), width);
+  auto gram = gram_of(problem);
+  gram.setZero();
+  matrix_.setIdentity(std::ssize(sats_), std::ssize(sats_));
+  columns_.setZero(width, std::ssize(sats_));
+  const auto add_outer = [&](const Columns& a, double weight) {
+    for (Index c = 0; c < width; ++c) {
+      for (Index r = c; r < width; ++r) gram(r, c) += weight * a[c] * a[r];
+    }
+  };
+
+  for (auto first = order_.begin(); first != order_.end();) {
+    const auto last = std::find_if(first, order_.end(), [&](std::size_t i) { return problem.station[i] != problem.station[*first]; });
+    const std::span own(first, last);
+    Columns shared = Columns::Zero(width);
+    double information = 1;
+    for (const std::size_t i : own) {
+      const double weight = 1 / problem.variance[i];
+      const Columns a = columns.row(static_cast<Index>(i));
+      add_outer(a, weight);
+      shared += weight * problem.station_loading[i] * a;
+      information += weight * problem.station_loading[i] * problem.station_loading[i];
+      columns_.col(slots_[i]) += weight * problem.sat_loading[i] * a;
+      matrix_(slots_[i], slots_[i]) += weight * problem.sat_loading[i] * problem.sat_loading[i];
+    }
+    add_outer(shared, -1 / information);
+    const auto coupling = [&](std::size_t i) { return problem.sat_loading[i] * problem.station_loading[i] / problem.variance[i]; };
+    for (const std::size_t i : own) {
+      const double share = coupling(i) / information;
+      columns_.col(slots_[i]) -= share * shared;
+      for (const std::size_t j : own) matrix_(slots_[j], slots_[i]) -= share * coupling(j);
+    }
+    first = last;
+  }
+
+  const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> factor(matrix_);
+  factor.matrixU().solveInPlace<Eigen::OnTheRight>(columns_);
+  for (Index sat = 0; sat < columns_.cols(); ++sat) add_outer(columns_.col(sat), -1);
+  gram.triangularView<Eigen::StrictlyUpper>() = gram.transpose();
+  if (factor.info() != Eigen::Success) gram.fill(std::numeric_limits<double>::quiet_NaN());
+}
+
+}  // namespace sbaskit::detail

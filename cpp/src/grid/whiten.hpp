@@ -1,0 +1,41 @@
+// The kernel of every fit: the products A' W A of a few columns A under the full covariance.
+#pragma once
+
+#include <Eigen/Core>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "grid/problem.hpp"
+
+namespace sbaskit::detail {
+
+enum class VectorPath : std::uint8_t { kEigen, kAvx2, kAvx512 };
+
+/// The paths that this CPU can run, the fastest last.
+std::vector<VectorPath> vector_paths();
+/// The fastest, unless the environment's SBASKIT_SIMD says eigen, avx2 or avx512.
+VectorPath chosen_vector_path();
+
+/// Solves batches of problems. A result does not depend on the rest of its batch.
+class Whitener {
+ public:
+  explicit Whitener(VectorPath path);
+
+  /// Fills each problem's `gram`. If the covariance is not positive definite, it is not finite.
+  void solve(std::span<const Problem> problems);
+
+ private:
+  void solve_dense(const Problem& problem);
+  void solve_by_elimination(const Problem& problem);
+
+  VectorPath path_;
+  std::vector<const Problem*> small_;
+  std::vector<double> lane_memory_;
+  Eigen::MatrixXd matrix_, columns_;
+  std::vector<std::size_t> order_;
+  std::vector<std::int32_t> sats_;
+  std::vector<Eigen::Index> slots_;
+};
+
+}  // namespace sbaskit::detail

@@ -1,0 +1,76 @@
+"""The open integrity engine for satellite-based augmentation systems.
+
+The names in ``__all__`` are the public interface. The submodules are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sbaskit._version import __version__
+
+if TYPE_CHECKING:
+    from sbaskit.delays.network import Delays, compute_delays
+    from sbaskit.delays.options import DelayOptions
+    from sbaskit.errors import InputError
+    from sbaskit.grid.estimate import estimate_grid
+    from sbaskit.grid.methods import Planar
+    from sbaskit.integrity.validation import Validation, validate
+    from sbaskit.io.delay_table import read_delays, write_delays
+    from sbaskit.io.grid_file import read_grid, write_grid
+    from sbaskit.io.inspection import inspect_file
+    from sbaskit.io.observations import Observations, read_observations
+    from sbaskit.io.orbits import Orbits, read_orbits
+    from sbaskit.pipeline import RunResult, demo, run
+
+# Loaded on first use, so that `import sbaskit` does not wait for pandas and xarray.
+_HOMES = {
+    "delays.network": ("Delays", "compute_delays"),
+    "delays.options": ("DelayOptions",),
+    "errors": ("InputError",),
+    "grid.estimate": ("estimate_grid",),
+    "grid.methods": ("Planar",),
+    "integrity.validation": ("Validation", "validate"),
+    "io.delay_table": ("read_delays", "write_delays"),
+    "io.grid_file": ("read_grid", "write_grid"),
+    "io.inspection": ("inspect_file",),
+    "io.observations": ("Observations", "read_observations"),
+    "io.orbits": ("Orbits", "read_orbits"),
+    "pipeline": ("RunResult", "demo", "run"),
+}
+
+__all__ = [
+    "DelayOptions",
+    "Delays",
+    "InputError",
+    "Observations",
+    "Orbits",
+    "Planar",
+    "RunResult",
+    "Validation",
+    "__version__",
+    "compute_delays",
+    "demo",
+    "estimate_grid",
+    "inspect_file",
+    "read_delays",
+    "read_grid",
+    "read_observations",
+    "read_orbits",
+    "run",
+    "validate",
+    "write_delays",
+    "write_grid",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"sbaskit.{module}"), name)
+        raise AttributeError(f"module 'sbaskit' has no attribute {name!r}")

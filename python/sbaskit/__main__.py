@@ -1,0 +1,3 @@
+from sbaskit.cli import main
+
+main()

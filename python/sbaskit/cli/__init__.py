@@ -1,0 +1,23 @@
+"""The command line. Each command is a thin shell over a public function."""
+
+import logging
+import sys
+
+from sbaskit.cli import grid_commands
+from sbaskit.cli.shell import WarningHandler, app
+from sbaskit.errors import InputError
+from sbaskit.running import logger
+
+__all__ = ["grid_commands", "main"]
+
+
+def main() -> None:
+    logger.addHandler(WarningHandler(logging.WARNING))
+    try:
+        app(prog_name="sbaskit")
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    except MemoryError:
+        sys.exit("error: out of memory; give fewer hours or stations at a time")
+    except OSError as error:
+        sys.exit(f"error: {error}")

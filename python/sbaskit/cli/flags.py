@@ -1,0 +1,173 @@
+"""Flags made from options classes, and the TOML file that can stand in for any flag."""
+
+import functools
+import inspect
+import tomllib
+from collections.abc import Callable, Iterable
+from dataclasses import Field, fields
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sbaskit.cli.shell import app
+from sbaskit.errors import InputError, suggestion
+from sbaskit.grid.methods import METHODS, Method, method_class
+
+Command = Callable[..., None]
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
+_ALL_FLAGS: set[str] = set()
+
+
+def flag_name(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    from sbaskit.io.compression import Source, read_content
+    from sbaskit.io.text_table import decode
+
+    try:
+        return tomllib.loads(
+            decode(read_content(Source(path)).data)[0].replace("\r\n", "\n").replace("\r", "\n")
+        )
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def _apply_config(context: typer.Context, path: Path | None) -> None:
+    """Top-level keys serve every command that has them, and a table serves its own command."""
+    if path is None:
+        return
+    own = {
+        name.lstrip("-").replace("-", "_"): parameter
+        for parameter in context.command.params
+        for name in parameter.opts
+        if name.startswith("--")
+    }
+    content = _read_config(path)
+    commands = [str(command.name) for command in app.registered_commands]
+    for name, value in content.items():
+        if isinstance(value, dict) and name not in commands:
+            raise InputError(f"{path}: [{name}] is not a command; {suggestion(name, commands)}")
+    shared = {key: value for key, value in content.items() if not isinstance(value, dict)}
+    context.default_map = {}
+    for table, known in (
+        (shared, _ALL_FLAGS | set(own)),
+        (content.get(context.info_name or "", {}), set(own)),
+    ):
+        for key, value in table.items() if isinstance(table, dict) else ():
+            name = key.lower().replace("-", "_")
+            if name not in known:
+                raise InputError(
+                    f"{path}: unknown option {key!r}; {suggestion(name, sorted(known))}"
+                )
+            if name in own:
+                # As text, so that it is checked just as the flag would be.
+                text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+                try:
+                    own[name].type.convert(text, own[name], context)
+                except typer.BadParameter as error:
+                    raise InputError(f"{path}: {key}: {error.message}") from None
+                context.default_map[str(own[name].name)] = text
+
+
+def _parameter(
+    name: str, kind: Any, default: Any, *declarations: str, **settings: Any
+) -> inspect.Parameter:
+    annotation = Annotated[kind, typer.Option(*declarations, **settings)]
+    return inspect.Parameter(name, _KEYWORD, default=default, annotation=annotation)
+
+
+def _field_flag(item: Field[Any], note: str = "", default: str | None = None) -> inspect.Parameter:
+    """None stands for a flag that was not given, so that the class keeps the say on defaults."""
+    kind = item.metadata.get("flag_type") or type(item.default)
+    shown = default or (
+        f"{item.default:g}" if isinstance(item.default, float) else str(item.default)
+    )
+    default_text = "" if item.default is None or item.default is False else f"  [default: {shown}]"
+    return _parameter(
+        item.name, kind | None, None, help=item.metadata["help"] + note + default_text
+    )
+
+
+def _method_flags() -> list[inspect.Parameter]:
+    owners: dict[str, dict[str, Field[Any]]] = {}
+    for name, method in METHODS.items():
+        for item in fields(method):
+            owners.setdefault(item.name, {})[name] = item
+    flags = []
+    for items in owners.values():
+        note = "" if len(items) == len(METHODS) else f" For {', '.join(items)}."
+        differ = len({str(item.default) for item in items.values()}) > 1
+        flags.append(_field_flag(next(iter(items.values())), note, "by method" if differ else None))
+    return flags
+
+
+def _taken(arguments: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := arguments.pop(name)) is not None}
+
+
+def make_methods(names: Iterable[str], settings: dict[str, Any]) -> list[Method]:
+    """Each method takes the settings that it has. One that none has is a mistake."""
+    classes = [method_class(name.strip()) for name in names]
+    has = [{item.name for item in fields(method)} for method in classes]
+    if unused := [name for name in settings if not any(name in own for own in has)]:
+        raise InputError(
+            f"{flag_name(unused[0])} does not apply to the method {', '.join(method.name for method in classes)}"
+        )
+    return [
+        method(**{name: value for name, value in settings.items() if name in own})
+        for method, own in zip(classes, has, strict=True)
+    ]
+
+
+def command(name: str) -> Callable[[Command], Command]:
+    """Register a command. A parameter that is a `Method` or an options class becomes its flags."""
+
+    def register(function: Command) -> Command:
+        parameters: list[inspect.Parameter] = []
+        extra: list[inspect.Parameter] = []
+        groups: dict[str, tuple[Any, list[str]]] = {}
+        for parameter in inspect.signature(function).parameters.values():
+            kind = parameter.annotation
+            if kind is Method:
+                flags = _method_flags()
+                parameters.append(
+                    _parameter("method", str, "planar", metavar="M", help=f"{', '.join(METHODS)}.")
+                )
+            elif hasattr(kind, "__dataclass_fields__"):
+                flags = [_field_flag(item) for item in fields(kind)]
+            else:
+                parameters.append(parameter.replace(kind=_KEYWORD))
+                continue
+            groups[parameter.name] = (kind, [flag.name for flag in flags])
+            extra += flags
+        config = _parameter(
+            "config",
+            Path | None,
+            None,
+            is_eager=True,
+            callback=_apply_config,
+            help="A TOML file of options; flags win over it.",
+        )
+
+        @functools.wraps(function)
+        def shell(**arguments: Any) -> None:
+            del arguments["config"]
+            for group, (kind, names) in groups.items():
+                settings = _taken(arguments, names)
+                arguments[group] = (
+                    make_methods([arguments[group]], settings)[0]
+                    if kind is Method
+                    else kind(**settings)
+                )
+            function(**arguments)
+
+        everything = [*parameters, config, *extra]
+        shell.__signature__ = inspect.Signature(everything)  # type: ignore[attr-defined]
+        shell.__annotations__ = {parameter.name: parameter.annotation for parameter in everything}
+        _ALL_FLAGS.update(parameter.name.removeprefix("as_") for parameter in everything)
+        return app.command(name)(shell)
+
+    return register

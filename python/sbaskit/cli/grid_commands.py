@@ -1,0 +1,152 @@
+"""The commands from RINEX files to a validated grid. Heavy libraries load inside each."""
+
+import json
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sbaskit
+from sbaskit.cli import shell
+from sbaskit.cli.flags import command
+from sbaskit.delays.options import DelayOptions
+from sbaskit.grid.methods import Method
+
+
+@command("demo")
+def demo(output: shell.OutputFolder = Path("sbaskit-demo"), threads: shell.Threads = None) -> None:
+    """Simulate a small Japanese network and run the main job on it."""
+    with shell.progress_display() as progress:
+        result = sbaskit.demo(output, threads=threads, progress=progress)
+    print(result)
+
+
+@command("run")
+def run(
+    inputs: shell.InputsArgument,
+    output: shell.OutputFolder,
+    method: Method,
+    options: DelayOptions,
+    users: shell.Users = "",
+    interval: shell.Interval = 300,
+    stations: shell.Stations = None,
+    strict: shell.Strict = False,
+    threads: shell.Threads = None,
+) -> None:
+    """From a network's files to delays, biases, a grid, its validation and a map."""
+    with shell.progress_display() as progress:
+        result = sbaskit.run(
+            inputs,
+            output,
+            method,
+            users=users,
+            interval_s=interval,
+            options=options,
+            stations=stations,
+            strict=strict,
+            threads=threads,
+            progress=progress,
+        )
+    print(result)
+
+
+@command("inspect")
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    as_json: shell.Json = False,
+    strict: shell.Strict = False,
+) -> None:
+    """Read one file of any kind, and say what it holds."""
+    found = sbaskit.inspect_file(file, strict=strict)
+    if as_json:
+        print(json.dumps(found, indent=2))
+        return
+    for key, value in {**found, "warnings": len(found["warnings"])}.items():
+        if isinstance(value, dict):
+            value = "; ".join(
+                f"{name} {' '.join(entry) if isinstance(entry, list) else entry}"
+                for name, entry in value.items()
+            )
+        print(f"{key:12}{'none' if value is None else value}")
+
+
+@command("delays")
+def delays(
+    inputs: shell.InputsArgument,
+    output: shell.Output,
+    options: DelayOptions,
+    biases_out: Annotated[Path | None, typer.Option(help="Also write the biases, as CSV.")] = None,
+    stations: shell.Stations = None,
+    strict: shell.Strict = False,
+    threads: shell.Threads = None,
+) -> None:
+    """Make the screened and calibrated delay table, as Parquet or CSV."""
+    from sbaskit.io import results
+    from sbaskit.report import summary
+
+    results.refuse_overwriting([*inputs, stations], [output, biases_out])
+    with shell.progress_display() as progress:
+        result = sbaskit.compute_delays(
+            inputs, options, stations=stations, strict=strict, threads=threads, progress=progress
+        )
+    with ExitStack() as stack:
+        sbaskit.write_delays(result.table, stack.enter_context(results.staged_file(output)))
+        if biases_out:
+            results.write_csv(result.biases, stack.enter_context(results.staged_file(biases_out)))
+    summary.show(
+        summary.describe_delays(result.table, result.quality), results.is_simulated(result.table)
+    )
+
+
+@command("grid")
+def grid(
+    delays: shell.DelaysArgument,
+    output: shell.Output,
+    method: Method,
+    users: shell.Users = "",
+    interval: shell.Interval = 300,
+    threads: shell.Threads = None,
+) -> None:
+    """Estimate delay and GIVE at the grid points, as netCDF."""
+    from sbaskit.io import results
+    from sbaskit.report import summary
+
+    results.refuse_overwriting([delays], [output])
+    with shell.progress_display() as progress:
+        result = sbaskit.estimate_grid(
+            delays, method, users=users, interval_s=interval, threads=threads, progress=progress
+        )
+    sbaskit.write_grid(result, output)
+    summary.show(summary.describe_grid(result), result.attrs["simulated"])
+
+
+@command("validate")
+def validate(
+    delays: shell.DelaysArgument,
+    method: Method,
+    users: shell.Users = "",
+    leave_one_out: Annotated[
+        bool, typer.Option("--leave-one-out", help="Withhold each measurement in turn.")
+    ] = False,
+    interval: shell.Interval = 300,
+    as_json: shell.Json = False,
+    threads: shell.Threads = None,
+) -> None:
+    """Score the estimates and bounds against measurements that the fits did not see."""
+    from sbaskit.report import summary
+
+    with shell.progress_display() as progress:
+        result = sbaskit.validate(
+            delays,
+            method,
+            users=users,
+            leave_one_out=leave_one_out,
+            interval_s=interval,
+            threads=threads,
+            progress=progress,
+        )
+    if as_json:
+        print(json.dumps(result.summary, indent=2))
+    else:
+        summary.show(summary.describe_validation(result.summary), result.summary["simulated"])

@@ -1,0 +1,1 @@
+"""From delays to the ionospheric grid."""

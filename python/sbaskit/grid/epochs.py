@@ -1,0 +1,110 @@
+"""Running an estimator over the epochs of a delay table."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sbaskit import _core
+from sbaskit.errors import InputError, listing, suggestion
+from sbaskit.grid.methods import Method
+from sbaskit.io.satellites import sat_numbers
+from sbaskit.running import Log
+
+_MEASURED = ("ipp_lat_deg", "ipp_lon_deg", "elevation_deg", "slant_delay_m", "sigma_m")
+# Pairs of a target and a point in one call: enough to share out, few enough for Ctrl-C.
+_WORK_PER_CALL = 5e6
+
+
+def find_stations(table: pd.DataFrame, names: str | Iterable[str]) -> list[str]:
+    """The table's own spelling of each name. One string may hold several, with commas."""
+    known = list(table["station"].cat.categories)
+    by_capitals = {name.upper(): name for name in known}
+    found = []
+    for text in names.split(",") if isinstance(names, str) else names:
+        name = text.strip()
+        if name and name not in known and name.upper() not in by_capitals:
+            raise InputError(
+                f"there are no delays of station {name}; {suggestion(name.upper(), known)}"
+            )
+        if name:
+            found.append(name if name in known else by_capitals[name.upper()])
+    if set(found) == set(known):
+        raise InputError("every station is held out, so none is left to fit")
+    return list(dict.fromkeys(found))
+
+
+def interval_ns(interval_s: float) -> int:
+    if not (interval_s == 0 or 0.01 <= interval_s <= 86400):
+        raise InputError(f"the interval must be 0 or from 0.01 to 86400 s, not {interval_s:g}")
+    return round(interval_s * 1e9)
+
+
+def on_the_clock(table: pd.DataFrame, interval_s: float, log: Log) -> pd.DataFrame:
+    """The rows at multiples of the interval; all of them if it is 0."""
+    if not interval_ns(interval_s):
+        return table
+    chosen = table[table["time"].to_numpy().view(np.int64) % interval_ns(interval_s) == 0]
+    remedy = "choose another --interval, or 0 for every epoch"
+    if chosen.empty:
+        raise InputError(f"no epoch falls on a multiple of {interval_s:g} s; {remedy}")
+    absent = (chosen["station"].value_counts() == 0) & (table["station"].value_counts() > 0)
+    if absent.any():
+        log.warn(
+            f"no epoch of {listing(sorted(absent.index[absent]))} falls on a multiple of {interval_s:g} s; {remedy}"
+        )
+    return chosen
+
+
+def row_ranges(table: pd.DataFrame, times: NDArray[np.datetime64]) -> NDArray[np.int64]:
+    """The first row at each time and the row after its last, in two columns."""
+    column = table["time"].to_numpy()
+    return np.column_stack([np.searchsorted(column, times, side) for side in ("left", "right")])  # type: ignore[call-overload]
+
+
+def point_targets(table: pd.DataFrame) -> NDArray[np.void]:
+    """A target with no extent at each row's pierce point."""
+    targets = np.zeros(len(table), _core.TARGET)
+    targets["place"]["lat_deg"] = table["ipp_lat_deg"]
+    targets["place"]["lon_deg"] = table["ipp_lon_deg"]
+    targets["withheld"] = -1
+    return targets
+
+
+def point_columns(table: pd.DataFrame) -> _core.PointColumns:
+    def optional(name: str) -> NDArray[np.float64]:
+        return table[name].to_numpy() if name in table else np.zeros(len(table))
+
+    return _core.PointColumns(
+        table["station"].cat.codes.to_numpy(np.int32),
+        sat_numbers(table["sat"].cat.categories)[table["sat"].cat.codes.to_numpy()],
+        *(table[name].to_numpy() for name in _MEASURED),
+        optional("sat_bias_sigma_m"),
+        optional("station_bias_sigma_m"),
+    )
+
+
+def estimate_epochs(
+    method: Method,
+    table: pd.DataFrame,
+    times: NDArray[np.datetime64],
+    targets: NDArray[np.void],
+    target_ranges: NDArray[np.int64],
+    threads: int,
+    stage: str,
+    log: Log,
+) -> NDArray[Any]:
+    """The estimates for each time's range of targets, one time after the other."""
+    rows = row_ranges(table, times)
+    jobs = np.column_stack([rows, target_ranges])
+    work = np.cumsum(np.diff(rows).ravel() * np.diff(target_ranges).ravel())
+    calls = int(np.clip(work[-1] / _WORK_PER_CALL / threads, 1, max(1, len(jobs) // threads)))
+    estimator, columns = method._estimator(), point_columns(table)
+    return np.concatenate(
+        [
+            _core.estimate_epochs(estimator, columns, targets, part, threads)
+            for part in log.track(stage, np.array_split(jobs, calls))
+        ]
+    )

@@ -1,0 +1,219 @@
+"""Code biases from DCB, Bias-SINEX and IONEX files, and from sbaskit's own table."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from sbaskit.errors import InputError
+from sbaskit.io import results
+from sbaskit.io.compression import Source, read_content
+from sbaskit.io.kinds import Kind
+from sbaskit.io.satellites import tidy_sat_name
+from sbaskit.io.text_table import read_text_table
+from sbaskit.running import Log
+
+RINEX2_CODES = {"P1": "C1W", "C1": "C1C", "P2": "C2W", "C2": "C2X"}
+BIAS_KINDS = (Kind.BIAS_TABLE, Kind.BIAS_SINEX, Kind.DCB, Kind.IONEX)
+"""In order of preference."""
+
+_Span = tuple[datetime, datetime]
+_ALWAYS = (datetime.min, datetime.max)
+
+
+@dataclass(frozen=True)
+class Bias:
+    """The bias of `first` less that of `second`. For one signal's own, `second` is a datum."""
+
+    kind: str
+    id: str
+    system: str
+    first: str
+    second: str
+    dcb_ns: float
+    sigma_ns: float
+    span: _Span = _ALWAYS
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text.upper().replace("D", "E"))
+    except ValueError:
+        value = np.nan
+    if not np.isfinite(value):
+        raise ValueError(f"{text.strip()!r} is not a number")
+    return value
+
+
+def _owner(sat: str, station: str) -> tuple[str, str, str]:
+    system = sat[:1].strip() or "G"
+    if station.strip():
+        return "receiver", station.split()[0].upper(), system
+    name = tidy_sat_name(system + sat[1:])
+    if name is None:
+        raise ValueError(f"{sat!r} is not a satellite")
+    return "satellite", name, system
+
+
+def _day_of_year(year: str, day: str, seconds: str = "0") -> datetime:
+    full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 80 else 1900)
+    return datetime(full_year, 1, 1) + timedelta(days=int(day) - 1, seconds=int(seconds))
+
+
+class _Reader:
+    """Turns lines into biases one at a time, so that a bad line costs only itself."""
+
+    span = _ALWAYS
+    closing: str | None = None
+
+    def read(self, line: str) -> Iterator[Bias]:
+        raise NotImplementedError
+
+
+class _DcbReader(_Reader):
+    signals: tuple[str, str] | None = None
+    in_rows = False
+
+    def read(self, line: str) -> Iterator[Bias]:
+        if month := re.search(r"YEAR (\d{4}), MONTH (\d\d)", line):
+            start = datetime(int(month[1]), int(month[2]), 1)
+            self.span = (start, (start + timedelta(days=31)).replace(day=1))
+        elif ending := re.search(r"ENDING D(?:AY )?(\d+), (\d{4})", line):
+            end = _day_of_year(ending[2], ending[1])
+            self.span = (end - timedelta(days=30), end + timedelta(days=1))
+        elif pair := re.search(r"DIFFERENTIAL \((\w\d)-(\w\d)\)", line):
+            first, second = (RINEX2_CODES.get(code, code) for code in pair.groups())
+            self.signals, self.in_rows = (first, second), False
+        elif line.startswith("***"):
+            self.in_rows = True
+        elif self.in_rows and self.signals and line.strip():
+            if len(line.rstrip()) < 47:
+                raise ValueError("the line is cut short")
+            values = _number(line[22:35]), _number(line[35:47])
+            yield Bias(*_owner(line[:3], line[6:22]), *self.signals, *values, self.span)
+
+
+class _IonexReader(_Reader):
+    closing = "END OF HEADER"
+
+    def read(self, line: str) -> Iterator[Bias]:
+        label = line[60:].strip()
+        if label == "EPOCH OF FIRST MAP":
+            start = datetime(int(line[:6]), int(line[6:12]), int(line[12:18]))
+            self.span = (start, start + timedelta(days=1))
+        elif label in ("PRN / BIAS / RMS", "STATION / BIAS / RMS"):
+            of_station = label.startswith("STATION")
+            owner = _owner(line[3:6], line[6:10] if of_station else "")
+            at = 26 if of_station else 6
+            values = _number(line[at : at + 10]), _number(line[at + 10 : at + 20])
+            yield Bias(*owner, "C1W", "C2W", *values, self.span)
+
+
+class _SinexReader(_Reader):
+    closing = "-BIAS/SOLUTION"
+
+    def read(self, line: str) -> Iterator[Bias]:
+        # Phase biases, and those of one receiver to one satellite, are not of use here.
+        if line[:5] not in (" DSB ", " OSB ", " DCB ") or line[25:26] != "C":
+            return
+        if line[15:24].strip() and line[12:14].strip():
+            return
+        if line[65:69].strip() != "ns":
+            raise ValueError(f"the unit is {line[65:69].strip()!r}, not ns")
+        if len(line.rstrip()) < 91:
+            raise ValueError("the line is cut short")
+        start, end = (
+            open_end if text.strip("0: ") == "" else _day_of_year(*text.strip().split(":"))
+            for text, open_end in zip((line[35:49], line[50:64]), _ALWAYS, strict=True)
+        )
+        sigma = _number(line[91:104]) if line[91:104].strip() else 0.0
+        kind, name, system = _owner(line[11:14], line[15:24])
+        name = name[:4] if re.fullmatch(r"\w{4}00[A-Z]{3}", name) else name
+        second = line[30:34].strip() or "datum"
+        yield Bias(
+            kind,
+            name,
+            system,
+            line[25:29].strip(),
+            second,
+            _number(line[70:91]),
+            sigma,
+            (start, end),
+        )
+
+
+def _without_false_zeros(biases: list[Bias]) -> list[Bias]:
+    """A clock product sets one signal on each band to zero. It says nothing across bands."""
+    defined = [
+        bias.dcb_ns
+        for bias in biases
+        if bias.kind == "satellite" and (bias.system, bias.second) == ("G", "datum")
+        if bias.first in ("C1W", "C2W")
+    ]
+    if not defined or any(defined):
+        return biases
+    return [
+        replace(bias, second=f"datum{bias.first[1]}") if bias.second == "datum" else bias
+        for bias in biases
+    ]
+
+
+def _read_table(source: Source, log: Log) -> list[Bias]:
+    table = read_text_table(source, ["dcb_ns"], log)
+    table.require(["kind", "id", "signals", "dcb_ns", "sigma_ns"])
+    cells = table.cells
+    for text in cells.get(results.PROVENANCE, []):
+        if text.startswith("{"):
+            results.parse_provenance(source, "biases", text)
+    kinds, signals = cells["kind"].str.lower(), cells["signals"].str.upper()
+    table.refuse(
+        ~kinds.isin(["satellite", "receiver"]).to_numpy(), "kind", "is not satellite or receiver"
+    )
+    table.refuse(
+        ~signals.str.fullmatch(r"\w{2,3}-\w{2,3}|UNKNOWN").to_numpy(bool),
+        "signals",
+        "is not like C1W-C2W",
+    )
+    names = [
+        tidy_sat_name(name) if kind == "satellite" else name.upper()
+        for kind, name in zip(kinds, cells["id"], strict=True)
+    ]
+    table.refuse(np.array([not name for name in names]), "id", "is not a name like G07 or MADR")
+    values, sigmas = table.numbers("dcb_ns"), table.numbers("sigma_ns", 0)
+    table.refuse(~np.isfinite(values + sigmas), "id", "lacks its dcb_ns or sigma_ns")
+    biases = []
+    for kind, name, pair, value, sigma in zip(
+        kinds, map(str, names), signals, values, sigmas, strict=True
+    ):
+        first, second = (RINEX2_CODES.get(code, code) for code in pair.partition("-")[::2])
+        system = name[0] if kind == "satellite" else "G"
+        biases.append(Bias(kind, name, system, first, second, float(value), float(sigma)))
+    return biases
+
+
+def read_bias_file(source: Source, kind: Kind, log: Log) -> list[Bias]:
+    if kind is Kind.BIAS_TABLE:
+        return _read_table(source, log)
+    reader = {Kind.DCB: _DcbReader, Kind.IONEX: _IonexReader, Kind.BIAS_SINEX: _SinexReader}[kind]()
+    content = read_content(source)
+    lines = content.data.decode("latin-1").split("\n")
+    biases: list[Bias] = []
+    faults = []
+    for number, line in enumerate(lines, 1):
+        if reader.closing and reader.closing in line:
+            break
+        try:
+            biases.extend(reader.read(line.rstrip("\r")))
+        except (ValueError, TypeError, OverflowError) as error:
+            faults.append(f"line {number}: {error}")
+    else:
+        if reader.closing:
+            faults.append(f"line {len(lines)}: the file is cut off before {reader.closing}")
+        faults.extend(content.damage)
+    if faults and not biases:
+        raise InputError(f"{source}: {faults[0]}")
+    for fault in faults[:10]:
+        log.lose(f"{source}: {fault}", "the other lines are used")
+    return _without_false_zeros(biases)

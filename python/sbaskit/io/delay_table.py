@@ -1,0 +1,217 @@
+"""The delay table: one row per measurement."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from sbaskit.errors import InputError, counted
+from sbaskit.io import results
+from sbaskit.io.compression import PathLike, Source, as_source, read_content
+from sbaskit.io.kinds import Kind, kind_of
+from sbaskit.io.results import PROVENANCE
+from sbaskit.io.satellites import tidy_sat_name
+from sbaskit.io.table_times import read_times
+from sbaskit.io.text_table import Table, column_name, read_text_table
+from sbaskit.running import Log
+
+REQUIRED = (
+    "time",
+    "station",
+    "sat",
+    "elevation_deg",
+    "ipp_lat_deg",
+    "ipp_lon_deg",
+    "slant_delay_m",
+)
+DEFAULT_SIGMA_M = 0.2
+"""Stands in for a missing `sigma_m`: typical of phase levelled over an arc."""
+
+_RANGES = {
+    "elevation_deg": (0, 90),
+    "ipp_lat_deg": (-90, 90),
+    "ipp_lon_deg": (-180, 360),
+    "slant_delay_m": (-np.inf, np.inf),
+    "sigma_m": (0, np.inf),
+    "sat_bias_sigma_m": (0, np.inf),
+    "station_bias_sigma_m": (0, np.inf),
+}
+_ROW_GROUP = 2**20
+
+
+def _load_parquet(source: Source) -> Table:
+    content = read_content(source, 4).data if source.member is None else b""
+    try:
+        with source.path.open("rb") as file:
+            plain = content == file.read(4)
+        stored = pq.read_table(source.path if plain else pa.py_buffer(read_content(source).data))
+        cells = stored.to_pandas(strings_to_categorical=True)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"{source}: the Parquet file is damaged or cut off ({error})") from None
+    table = _from_frame(cells, str(source))
+    if record := (stored.schema.metadata or {}).get(PROVENANCE.encode()):
+        table.cells.attrs = {PROVENANCE: results.parse_provenance(source, "delays", record)}
+    return table
+
+
+def _load_text(source: Source, log: Log) -> Table:
+    table = read_text_table(source, ["slant_delay_m"], log)
+    if PROVENANCE in table.cells:
+        records = table.cells.pop(PROVENANCE)
+        for text in records[records.str.startswith("{")]:
+            table.cells.attrs = {PROVENANCE: results.parse_provenance(source, "delays", text)}
+    return table
+
+
+def _from_frame(frame: pd.DataFrame, name: str) -> Table:
+    if any(level in REQUIRED and level not in frame for level in frame.index.names):
+        frame = frame.reset_index()
+    cells = frame.rename(columns=column_name)
+    cells.index = pd.RangeIndex(1, len(cells) + 1)
+    return Table(name, cells)
+
+
+def _names(table: Table, column: str, tidy: Callable[[str], str | None]) -> pd.Categorical:
+    """Sorted categories, and missing where a cell is empty."""
+    codes, distinct = pd.factorize(table.cells[column])
+    texts = [str(value).strip() for value in distinct]
+    names = [tidy(text) if text else None for text in texts]
+    bad = np.array(
+        [bool(text) and not name for text, name in zip(texts, names, strict=True)] + [False]
+    )
+    table.refuse(bad[codes], column, "is not a name like G07")
+    tidied = pd.Categorical(
+        [*names, None], pd.Index(sorted({name for name in names if name}), dtype=str)
+    )
+    return tidied.take(codes)
+
+
+def in_order(table: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
+    """The table by time, station and satellite, and which of its rows repeat the one before."""
+    time = table["time"].to_numpy()
+    track = table["station"].cat.codes.to_numpy(np.int32) * 4096 + table["sat"].cat.codes.to_numpy()
+    same_time = time[1:] == time[:-1]
+    if (time[1:] < time[:-1]).any() or (same_time & (track[1:] < track[:-1])).any():
+        order = np.lexsort((track, time))
+        table, time, track = table.take(order), time[order], track[order]
+    return table, np.r_[False, (time[1:] == time[:-1]) & (track[1:] == track[:-1])][: len(table)]
+
+
+def _without_repeats(table: Table, frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+    frame, repeats = in_order(frame)
+    if not repeats.any():
+        return frame
+    delay = frame["slant_delay_m"].to_numpy()
+    if (clashes := repeats[1:] & (delay[1:] != delay[:-1])).any():
+        at = int(clashes.argmax())
+        raise InputError(
+            f"{table.name}: {table.unit}s {frame.index[at]} and {frame.index[at + 1]} give "
+            "different delays for the same time, station and satellite"
+        )
+    log.warn(f"{table.name}: left out {counted(int(repeats.sum()), 'repeated row')}")
+    return frame[~repeats]
+
+
+def _checked(table: Table, log: Log) -> pd.DataFrame:
+    table.require(REQUIRED)
+    if table.cells.empty:
+        raise InputError(f"{table.name}: the table has no rows")
+    columns: dict[str, Any] = {
+        "time": read_times(table, log),
+        "station": _names(table, "station", str),
+        "sat": _names(table, "sat", tidy_sat_name),
+    }
+    usable = ~(pd.isna(columns["time"]) | columns["station"].isna() | columns["sat"].isna())
+    for name in table.cells.columns.difference(list(columns), sort=False):
+        if name in _RANGES:
+            columns[name] = table.numbers(name, *_RANGES[name])
+            usable &= np.isfinite(columns[name])
+        elif name == "azimuth_deg":
+            columns[name] = table.numbers(name)
+        elif name == "arc" and table.cells[name].astype(str).head(1).str.isdigit().all():
+            columns[name] = pd.to_numeric(table.numbers(name), downcast="integer")
+        else:
+            columns[name] = table.cells[name].array
+    if (columns["ipp_lon_deg"] > 180).any():
+        longitude = columns["ipp_lon_deg"]
+        columns["ipp_lon_deg"] = np.where(longitude > 180, longitude - 360, longitude)
+    frame = pd.DataFrame(columns, index=table.cells.index, copy=False)
+    if not usable.all():
+        cause = f"{table.where(int(usable.argmin()))}: a value is missing or not finite"
+        if not usable.any():
+            raise InputError(f"{cause}, as in every row")
+        log.lose(cause, f"left out {counted(int((~usable).sum()), 'such row')}")
+        frame = tidy_categories(frame[usable])
+    frame = _without_repeats(table, frame, log).reset_index(drop=True)
+    frame.attrs = dict(table.cells.attrs)
+    return frame
+
+
+def tidy_categories(table: pd.DataFrame) -> pd.DataFrame:
+    """Forget the stations and satellites that no row has any more."""
+    return table.assign(
+        **{name: table[name].cat.remove_unused_categories() for name in ("station", "sat")}
+    )
+
+
+def load_delays(delays: pd.DataFrame | PathLike | Source, log: Log) -> pd.DataFrame:
+    """A checked table in order, with categorical `station` and `sat`."""
+    if isinstance(delays, pd.DataFrame):
+        return _checked(_from_frame(delays, "the delay table"), log)
+    source = as_source(delays)
+    head = read_content(source, 2**16).data
+    if head.startswith(b"PAR1"):
+        return _checked(_load_parquet(source), log)
+    if b"ipp_l" not in head.lower() and (kind := kind_of(source, head)) is not Kind.DELAY_TABLE:
+        raise InputError(f"{source}: not a delay table; its content is {kind.value}")
+    return _checked(_load_text(source, log), log)
+
+
+def with_sigma(table: pd.DataFrame, log: Log) -> pd.DataFrame:
+    if "sigma_m" in table:
+        return table
+    log.warn(f"the delay table has no sigma_m; {DEFAULT_SIGMA_M} m is assumed for every row")
+    return table.assign(sigma_m=DEFAULT_SIGMA_M)
+
+
+def read_delays(path: PathLike, *, strict: bool = False) -> pd.DataFrame:
+    """Read and check a delay table in Parquet or CSV, ordered by time, station and satellite.
+
+    Rows with a missing value are left out with a warning; with `strict` they raise `InputError`.
+    """
+    return load_delays(path, Log(strict=strict))
+
+
+def write_delays(delays: pd.DataFrame, path: PathLike) -> None:
+    """Write a delay table: as CSV if the name ends in .csv or .csv.gz, else as Parquet."""
+    _from_frame(delays, "the delay table").require(REQUIRED)
+    options = delays.attrs.get(PROVENANCE, {}).get("options", {})
+    record = results.provenance("delays", options, results.is_simulated(delays))
+    delays = delays.copy(deep=False)
+    delays.attrs = {PROVENANCE: record}
+    if Path(path).name.lower().endswith((".csv", ".csv.gz")):
+        results.write_csv(delays, path)
+        return
+    delays.attrs = {}
+    table = pa.Table.from_pandas(delays, preserve_index=False)
+    # Plain strings, so that other programs do not meet categories. Parquet packs them anyway.
+    names = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
+    schema = pa.schema(
+        [
+            field.with_type(field.type.value_type) if field.name in names else field
+            for field in table.schema
+        ],
+        metadata={PROVENANCE: json.dumps(record)},
+    )
+    with (
+        results.staged_file(path) as scratch,
+        pq.ParquetWriter(scratch, schema, use_dictionary=names) as writer,
+    ):
+        for first in range(0, len(table), _ROW_GROUP):
+            writer.write_table(table.slice(first, _ROW_GROUP).cast(schema))

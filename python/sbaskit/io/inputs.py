@@ -1,0 +1,77 @@
+"""Sorting any mix of files and folders by content."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sbaskit.errors import InputError
+from sbaskit.io.compression import PathLike, Source, read_content, sources_in
+from sbaskit.io.kinds import HEAD_BYTES, Kind, UnknownKindError, kind_of
+from sbaskit.io.observations import station_of
+from sbaskit.io.results import refuse_overwriting
+from sbaskit.running import Log
+
+
+@dataclass
+class Inputs:
+    stations: dict[str, list[Source]] = field(default_factory=lambda: defaultdict(list))
+    """Observation files by station."""
+    others: dict[Kind, list[Source]] = field(default_factory=lambda: defaultdict(list))
+
+    def of(self, *kinds: Kind) -> list[tuple[Source, Kind]]:
+        return [(source, kind) for kind in kinds for source in self.others[kind]]
+
+
+def _files(path: Path, ignored: set[Path]) -> list[Path]:
+    if not path.is_dir():
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder")
+        return [path]
+    found = []
+    seen = {path.resolve()} | ignored
+    for folder, subfolders, names in os.walk(path, followlinks=True):
+        real = {name: Path(folder, name).resolve() for name in subfolders}
+        subfolders[:] = [name for name in subfolders if name[0] != "." and real[name] not in seen]
+        seen.update(real.values())
+        found += [Path(folder, name) for name in names if name[0] != "."]
+    return sorted(file for file in found if file.resolve() not in ignored)
+
+
+def find_inputs(
+    paths: PathLike | Iterable[PathLike], log: Log, outputs: Sequence[PathLike] = ()
+) -> Inputs:
+    """An earlier run's `outputs` may lie inside an input folder, and are not read back."""
+    named = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    refuse_overwriting(named, outputs)
+    skip = {Path(path).resolve() for path in outputs}
+    files = {file.resolve(): file for path in named for file in _files(path, skip)}
+    if not files:
+        raise InputError(f"{', '.join(map(str, named)) or 'the input'}: there are no files")
+    sources = [source for file in files.values() for source in sources_in(file)]
+    inputs = Inputs()
+    for source in log.track("Sorting files", sources):
+        try:
+            head = read_content(source, HEAD_BYTES).data
+            kind = kind_of(source, head)
+            if kind is Kind.OBSERVATIONS:
+                inputs.stations[station_of(source, head)].append(source)
+            elif kind is Kind.GRID:
+                log.warn(f"{source}: not used, as a grid is no input here")
+            else:
+                inputs.others[kind].append(source)
+        except InputError as error:
+            if len(sources) == 1:
+                raise
+            if isinstance(error, UnknownKindError) and _is_stray(source, named):
+                log.warn(f"{error}; not used")
+            else:
+                log.lose(str(error), "the file is skipped")
+    return inputs
+
+
+def _is_stray(source: Source, named: list[Path]) -> bool:
+    """A note or picture in a folder is no reason to stop a strict run."""
+    suffixes = (".txt", ".md", ".png", ".pdf", ".json", ".toml", ".csv", ".log", ".html")
+    return source.path not in named and Path(source.name).suffix.lower() in ("", *suffixes)

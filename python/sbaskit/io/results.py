@@ -1,0 +1,110 @@
+"""What all result files share: a record of their origin, and no half-written state."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sbaskit._version import __version__
+from sbaskit.errors import InputError
+from sbaskit.io.compression import PathLike
+
+FORMAT_VERSIONS = {"delays": 1, "biases": 1, "quality": 1, "grid": 1, "validation": 1}
+PROVENANCE = "sbaskit"
+"""The key in Parquet metadata and in `DataFrame.attrs`, and the column in CSV."""
+
+
+def provenance(kind: str, options: Mapping[str, Any], simulated: bool) -> dict[str, Any]:
+    return {
+        "format": f"sbaskit-{kind}",
+        "format_version": FORMAT_VERSIONS[kind],
+        "sbaskit_version": __version__,
+        "simulated": simulated,
+        "options": dict(options),
+    }
+
+
+def is_simulated(table: pd.DataFrame) -> bool:
+    return bool(table.attrs.get(PROVENANCE, {}).get("simulated"))
+
+
+def check_format(name: object, kind: str, record: Mapping[Any, Any]) -> None:
+    """Refuse another kind of result, and one from a later release."""
+    if record.get("format") != f"sbaskit-{kind}":
+        raise InputError(f"{name}: not a {kind} file of sbaskit")
+    if record.get("format_version") not in range(1, FORMAT_VERSIONS[kind] + 1):
+        raise InputError(
+            f"{name}: format version {record.get('format_version')} needs a later sbaskit "
+            f"than {__version__}"
+        )
+
+
+def parse_provenance(name: object, kind: str, text: str | bytes) -> dict[str, Any]:
+    try:
+        record = dict(json.loads(text))
+    except (ValueError, TypeError):
+        raise InputError(f"{name}: the record of origin under '{PROVENANCE}' is damaged") from None
+    check_format(name, kind, record)
+    return record
+
+
+@contextmanager
+def staged_folder(folder: PathLike) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` only once all of them are written."""
+    folder = Path(folder)
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".sbaskit-partial-", dir=folder))
+        try:
+            yield scratch
+            files = sorted(scratch.iterdir())
+            if taken := [folder / file.name for file in files if (folder / file.name).is_dir()]:
+                raise InputError(f"{taken[0]}: cannot write a file there, as it is a folder")
+            for file in files:
+                file.replace(folder / file.name)
+            made = []
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror or error}") from None
+    finally:
+        for path in made:
+            if path.is_dir() and not any(path.iterdir()):
+                path.rmdir()
+
+
+@contextmanager
+def staged_file(path: PathLike) -> Iterator[Path]:
+    """A scratch path that replaces `path` once it is written."""
+    with staged_folder(Path(path).parent) as scratch:
+        yield scratch / Path(path).name
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    """The record of origin is a cell of the first row, since comment lines break CSV readers."""
+    marked = table.assign(**{PROVENANCE: "-"})
+    if len(marked):
+        marked.iloc[0, -1] = json.dumps(table.attrs[PROVENANCE])
+    with staged_file(path) as scratch:
+        marked.to_csv(scratch, index=False, lineterminator="\n")
+
+
+def write_json(content: Mapping[str, Any], path: PathLike) -> None:
+    with staged_file(path) as scratch:
+        scratch.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def refuse_overwriting(
+    inputs: Iterable[PathLike | None], outputs: Iterable[PathLike | None]
+) -> None:
+    taken = {Path(path).resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if Path(path).resolve() in taken:
+            raise InputError(f"{path}: the output would overwrite an input or another output")
+        taken.add(Path(path).resolve())

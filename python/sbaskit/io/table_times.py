@@ -1,0 +1,52 @@
+"""The time column of a user's table."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sbaskit.errors import InputError
+from sbaskit.io.text_table import Table
+from sbaskit.running import Log
+
+_ZONE = r"(?:Z|\s?UTC|\s?[+-]\d\d:?\d\d)$"
+_YEAR_LAST = r"^(\d{1,2})[./-](\d{1,2})[./-](\d{2,4})\b"
+_CLOCK_SLACK_NS = 20_000_000
+
+
+def _from_text(table: Table, log: Log) -> NDArray[np.datetime64]:
+    codes, distinct = pd.factorize(table.cells["time"].astype("string").fillna(""))
+    text = pd.Series(distinct).str.replace(r"\s*GPST?$", "", regex=True)
+    year_last = text.str.match(_YEAR_LAST).to_numpy(bool)
+    table.refuse(year_last[codes], "time", "could be day or month first; write it as YYYY-MM-DD")
+    undated = (text != "") & ~text.str.contains(r"(?:19|20)\d\d.*\d:\d\d|^\d{4}-\d\d-\d\d$|\dT\d")
+    zoned = text.str.contains(r":.*" + _ZONE).any()
+    try:
+        times = pd.to_datetime(text, format="ISO8601", utc=True)
+    except ValueError:
+        times = pd.to_datetime(text, format="mixed", utc=True, errors="coerce")
+    bad = (undated | (times.isna() & (text != ""))).to_numpy(bool)
+    table.refuse(bad[codes], "time", "is not a date and time like 2018-11-04 02:15:00")
+    if zoned:
+        log.warn(f"{table.name}: the times carry a zone; their UTC reading is taken as GPS time")
+    return np.asarray(times.dt.tz_localize(None).to_numpy()[codes])
+
+
+def read_times(table: Table, log: Log) -> NDArray[np.datetime64]:
+    """GPS times, NaT where empty. Those within 20 ms of a whole second are moved onto it."""
+    cells = table.cells["time"]
+    if isinstance(cells.dtype, pd.DatetimeTZDtype):
+        log.warn(f"{table.name}: the times carry a zone; their UTC reading is taken as GPS time")
+        times = cells.dt.tz_convert(None).to_numpy()
+    elif pd.api.types.is_datetime64_dtype(cells):
+        times = cells.to_numpy()
+    elif pd.api.types.is_numeric_dtype(cells):
+        raise InputError(f"{table.name}: the column time holds plain numbers, not dates and times")
+    else:
+        times = _from_text(table, log)
+    outside = (times < np.datetime64("1980")) | (times > np.datetime64("2200"))
+    table.refuse(outside, "time", "is outside the years 1980 to 2200")
+    times = times.astype("datetime64[ns]", copy=False)
+    offset = (times.view(np.int64) + _CLOCK_SLACK_NS) % 10**9 - _CLOCK_SLACK_NS
+    if not offset.any():
+        return times
+    return times - np.where(offset < _CLOCK_SLACK_NS, offset, 0).astype("timedelta64[ns]")

@@ -1,0 +1,74 @@
+"""What every long call shares: warnings, progress and threads."""
+
+import logging
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from sbaskit.errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Progress = Callable[[str, int, int], None]
+"""Called with the name of a stage, the steps done, and the steps in all."""
+
+logger = logging.getLogger("sbaskit")
+
+
+class Log:
+    """Sends warnings to the logger as they arise, and keeps them for the result."""
+
+    def __init__(self, *, strict: bool = False, progress: Progress | None = None) -> None:
+        self.warnings: list[str] = []
+        self._strict = strict
+        self._progress = progress
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            logger.warning("%s", message)
+
+    def lose(self, message: str, consequence: str = "") -> None:
+        """Report input that is damaged or unusable. A strict run stops."""
+        if self._strict:
+            raise InputError(message)
+        self.warn(f"{message}; {consequence}" if consequence else message)
+
+    def track(self, stage: str, items: Sequence[T]) -> Iterator[T]:
+        for done, item in enumerate(items):
+            self._report(stage, done, len(items))
+            yield item
+        self._report(stage, len(items), len(items))
+
+    def map(
+        self, stage: str, work: Callable[[T], R], items: Sequence[T], threads: int
+    ) -> Iterator[R]:
+        """Results in order, with few in flight so that memory stays flat and Ctrl-C is prompt."""
+        with ThreadPoolExecutor(threads) as pool:
+            pending: deque[Future[R]] = deque()
+            for item in self.track(stage, items):
+                pending.append(pool.submit(work, item))
+                if len(pending) > threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+
+    def _report(self, stage: str, done: int, total: int) -> None:
+        if self._progress:
+            self._progress(stage, done, total)
+
+
+def thread_count(threads: int | None) -> int:
+    """The number asked for, or else every core this process may use."""
+    if threads is None:
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
+    if threads < 1:
+        raise InputError(f"threads must be 1 or more, not {threads}")
+    return threads

@@ -1,0 +1,82 @@
+"""A nominal GPS constellation, and the navigation file that describes it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sbaskit.simulate.rinex import header_line
+
+GPS_EPOCH = pd.Timestamp("1980-01-06")
+WEEK_S = 604800
+_GRAVITY, _EARTH_RATE = 3.986005e14, 7.2921151467e-5
+
+
+@dataclass(frozen=True)
+class Elements:
+    """Almanac elements in metres and radians. `node` is at the start of the week of `time`."""
+
+    sat: str
+    time: pd.Timestamp
+    sqrt_a: float
+    eccentricity: float
+    inclination: float
+    node: float
+    node_rate: float
+    perigee: float
+    mean_anomaly: float
+
+
+def nominal(time: pd.Timestamp) -> list[Elements]:
+    """Six planes of five satellites in half-day orbits, each plane a step ahead of the last."""
+    return [
+        Elements(
+            sat=f"G{5 * plane + slot + 1:02d}",
+            time=time,
+            sqrt_a=5153.6,
+            eccentricity=0.005,
+            inclination=np.radians(55),
+            node=np.radians(60 * plane),
+            node_rate=-8e-9,
+            perigee=0.0,
+            mean_anomaly=np.radians(72 * slot + 12 * plane),
+        )
+        for plane in range(6)
+        for slot in range(5)
+    ]
+
+
+def _record(elements: Elements, time: pd.Timestamp) -> Iterator[str]:
+    week, toe = divmod((time - GPS_EPOCH).total_seconds(), WEEK_S)
+    weeks_on = week - (elements.time - GPS_EPOCH).total_seconds() // WEEK_S
+    age = (time - elements.time).total_seconds()
+    anomaly = elements.mean_anomaly + np.sqrt(_GRAVITY) / elements.sqrt_a**3 * age
+    node = elements.node + elements.node_rate * age - _EARTH_RATE * WEEK_S * weeks_on
+    anomaly, node = ((angle + np.pi) % (2 * np.pi) - np.pi for angle in (anomaly, node))
+    issue = toe // 7200
+    lines = [
+        (issue, 0, 0, anomaly),
+        (0, elements.eccentricity, 0, elements.sqrt_a),
+        (toe, 0, node, 0),
+        (elements.inclination, 0, elements.perigee, elements.node_rate),
+        (0, 1, week, 0),
+        (2, 0, 0, issue),
+        (toe, 4),
+    ]
+    yield f"{elements.sat} {time:%Y %m %d %H %M %S}" + f"{0:19.12E}" * 3
+    for line in lines:
+        yield "    " + "".join(f"{value:19.12E}" for value in line)
+
+
+def navigation_text(almanac: list[Elements], start: pd.Timestamp, end: pd.Timestamp) -> str:
+    """RINEX 3, with an ephemeris every two hours."""
+    lines = [
+        header_line(f"{3.04:9.2f}{'':11}{'N: GNSS NAV DATA':20}G: GPS", "RINEX VERSION / TYPE"),
+        header_line("sbaskit", "PGM / RUN BY / DATE"),
+        header_line("SIMULATED ORBITS", "COMMENT"),
+        header_line("", "END OF HEADER"),
+    ]
+    for time in pd.date_range(start.floor("2h"), end.ceil("2h"), freq="2h"):
+        lines += [line for elements in almanac for line in _record(elements, time)]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,45 @@
+"""The demo's network: a day over Japan, with a storm front in the afternoon."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sbaskit.io.orbits import read_orbits
+from sbaskit.io.satellites import sat_numbers
+from sbaskit.io.stations import earth_fixed
+from sbaskit.running import Log
+from sbaskit.simulate import constellation, ionosphere, receiver, rinex
+from sbaskit.simulate.ionosphere import Floats
+
+USERS = ("NGYA", "SNDI")
+STATIONS = {
+    "SPRO": (43.1, 141.3), "AOMR": (40.8, 140.7), "SNDI": (38.3, 140.9), "NIGT": (37.9, 139.0),
+    "TKYO": (35.7, 139.7), "NGYA": (35.2, 136.9), "KOBE": (34.7, 135.2), "MTSE": (35.5, 133.0),
+    "FKOK": (33.6, 130.4), "KGSM": (31.6, 130.6), "NAHA": (26.2, 127.7), "HCJO": (33.1, 139.8),
+}  # fmt: skip
+_START = pd.Timestamp("2024-03-20")
+
+
+def write_network(folder: Path, log: Log) -> None:
+    times = pd.date_range(_START, periods=2880, freq="30s", unit="ns")
+    almanac = constellation.nominal(_START)
+    navigation = folder / "orbits.rnx"
+    navigation.write_text(constellation.navigation_text(almanac, times[0], times[-1]))
+    names = [elements.sat for elements in almanac]
+    random = np.random.default_rng(1)
+    front = ionosphere.Front(36, 137, 6 * 3600, 225, 0.15, 5.0, 200)
+
+    def vertical(lat: Floats, lon: Floats, seconds: Floats) -> Floats:
+        return ionosphere.daily(lat, lon, seconds) + front(lat, lon, seconds)
+
+    positions_m = read_orbits(navigation).position(names, times.to_numpy()[:, None])
+    dcb_ns = random.normal(0, 4, len(names))
+    sky = receiver.Sky(
+        times.to_numpy(), sat_numbers(names), positions_m, dcb_ns - dcb_ns.mean(), vertical
+    )
+    for name in log.track("Simulating", list(STATIONS)):
+        made = receiver.measure(
+            sky, earth_fixed(*STATIONS[name], 50), receiver.Errors(), 30, random
+        )
+        (folder / f"{name}.rnx").write_bytes(rinex.observation_text(name, made, 30, compact=False))
