@@ -22,9 +22,9 @@ lint: install .venv/lint.stamp
 	$(BIN)/python .ci/tidy.py $(BUILD)
 
 format: .venv/lint.stamp
+	$(BIN)/clang-format -i $(CXX_FILES)
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
-	$(BIN)/clang-format -i $(CXX_FILES)
 
 bench: install .venv/bench.stamp
 	$(BIN)/python -m bench.compare

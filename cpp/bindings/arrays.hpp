@@ -35,7 +35,8 @@ std::span<const Row> rows(const Array<T>& array) {
 template <class T>
 Array<T> adopt(std::vector<T> values) {
   auto owned = std::make_unique<std::vector<T>>(std::move(values));
-  const py::capsule owner(owned.get(), [](void* memory) { delete static_cast<std::vector<T>*>(memory); });
+  const py::capsule owner(owned.get(),
+                          [](void* memory) { delete static_cast<std::vector<T>*>(memory); });
   const std::vector<T>* kept = owned.release();
   return Array<T>(std::ssize(*kept), kept->data(), owner);
 }

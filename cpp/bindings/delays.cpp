@@ -13,19 +13,31 @@ using detail::Verdict;
 using Doubles = const Array<double>&;
 using Indices = const Array<std::int32_t>&;
 
-py::dict station_delays(const Array<Time>& time, const Array<SatId>& sat, Doubles code1, Doubles code2, Doubles phase1,
-                        Doubles phase2, const Array<std::uint8_t>& lost_lock, Indices site,
-                        const std::vector<Eigen::Vector3d>& sites_m, double interval_s, const Orbits& orbits,
-                        const DelayOptions& options) {
-  const DualFrequency data{.interval_s = interval_s, .time = view(time), .sat = view(sat), .code1_m = view(code1),
-                           .code2_m = view(code2), .phase1_cycles = view(phase1), .phase2_cycles = view(phase2),
-                           .lost_lock = view(lost_lock), .site = view(site), .sites_m = sites_m};
+py::dict station_delays(const Array<Time>& time, const Array<SatId>& sat, Doubles code1,
+                        Doubles code2, Doubles phase1, Doubles phase2,
+                        const Array<std::uint8_t>& lost_lock, Indices site,
+                        const std::vector<Eigen::Vector3d>& sites_m, double interval_s,
+                        const Orbits& orbits, const DelayOptions& options) {
+  const DualFrequency data{.interval_s = interval_s,
+                           .time = view(time),
+                           .sat = view(sat),
+                           .code1_m = view(code1),
+                           .code2_m = view(code2),
+                           .phase1_cycles = view(phase1),
+                           .phase2_cycles = view(phase2),
+                           .lost_lock = view(lost_lock),
+                           .site = view(site),
+                           .sites_m = sites_m};
   SlantDelays out = without_gil([&] { return slant_delays(data, orbits, options); });
   using py::literals::operator""_a;
-  return py::dict("fate"_a = adopt(std::move(out.fate)), "elevation_deg"_a = adopt(std::move(out.elevation_deg)),
-                  "azimuth_deg"_a = adopt(std::move(out.azimuth_deg)), "ipp_lat_deg"_a = adopt(std::move(out.ipp_lat_deg)),
-                  "ipp_lon_deg"_a = adopt(std::move(out.ipp_lon_deg)), "slant_delay_m"_a = adopt(std::move(out.slant_delay_m)),
-                  "sigma_m"_a = adopt(std::move(out.sigma_m)), "arc"_a = adopt(std::move(out.arc)), "slips"_a = out.slips);
+  return py::dict("fate"_a = adopt(std::move(out.fate)),
+                  "elevation_deg"_a = adopt(std::move(out.elevation_deg)),
+                  "azimuth_deg"_a = adopt(std::move(out.azimuth_deg)),
+                  "ipp_lat_deg"_a = adopt(std::move(out.ipp_lat_deg)),
+                  "ipp_lon_deg"_a = adopt(std::move(out.ipp_lon_deg)),
+                  "slant_delay_m"_a = adopt(std::move(out.slant_delay_m)),
+                  "sigma_m"_a = adopt(std::move(out.sigma_m)), "arc"_a = adopt(std::move(out.arc)),
+                  "slips"_a = out.slips);
 }
 
 // Keeps the arrays alive that the spans of a window point into.
@@ -35,8 +47,8 @@ struct Window {
   Array<double> elevation_deg, lat_deg, lon_deg, slant_m, sigma_m;
 
   [[nodiscard]] detail::BiasWindow spans() const {
-    return {view(time), view(station), view(sat_bias), view(receiver_bias), view(elevation_deg), view(lat_deg),
-            view(lon_deg), view(slant_m), view(sigma_m)};
+    return {view(time),    view(station), view(sat_bias), view(receiver_bias), view(elevation_deg),
+            view(lat_deg), view(lon_deg), view(slant_m),  view(sigma_m)};
   }
 };
 
@@ -48,17 +60,21 @@ void bind_biases(py::module_& module) {
       .value("faulty_station", Verdict::kFaultyStation)
       .finalize();
   py::class_<Window>(module, "BiasWindow")
-      .def(py::init<Array<Time>, Indices, Indices, Indices, Doubles, Doubles, Doubles, Doubles, Doubles>());
+      .def(py::init<Array<Time>, Indices, Indices, Indices, Doubles, Doubles, Doubles, Doubles,
+                    Doubles>());
   py::class_<detail::BiasPrior>(module, "BiasPrior")
-      .def(py::init([](std::vector<std::int32_t> biases, std::vector<double> factors, double value_m, double sigma_m) {
+      .def(py::init([](std::vector<std::int32_t> biases, std::vector<double> factors,
+                       double value_m, double sigma_m) {
         return detail::BiasPrior{std::move(biases), std::move(factors), value_m, sigma_m};
       }));
   py::class_<BiasSolver>(module, "BiasSolver")
       .def(py::init([](Doubles centres, Doubles start_m, const Array<std::uint8_t>& fixed,
                        std::vector<detail::BiasPrior> priors, double interval_s) {
-        return BiasSolver(rows<LatLon>(centres), view(start_m), view(fixed), std::move(priors), interval_s);
+        return BiasSolver(rows<LatLon>(centres), view(start_m), view(fixed), std::move(priors),
+                          interval_s);
       }))
-      .def("add", [](BiasSolver& solver, const Window& window) { without_gil([&] { solver.add(window.spans()); }); })
+      .def("add", [](BiasSolver& solver,
+                     const Window& window) { without_gil([&] { solver.add(window.spans()); }); })
       .def("solve", &BiasSolver::solve, py::call_guard<py::gil_scoped_release>())
       .def("screen",
            [](const BiasSolver& solver, const Window& window, bool spikes) {

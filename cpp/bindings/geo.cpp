@@ -9,18 +9,21 @@
 namespace sbaskit::bindings {
 namespace {
 
-py::array positions(const Orbits& orbits, const Array<SatId>& sat, const Array<Time>& time, bool apparent) {
+py::array positions(const Orbits& orbits, const Array<SatId>& sat, const Array<Time>& time,
+                    bool apparent) {
   detail::require(sat.size() == time.size(), "there must be one time for each satellite");
   const auto sats = view(sat);
   const auto times = view(time);
   return adopt(without_gil([&] {
            std::vector<double> out(3 * sats.size(), std::numeric_limits<double>::quiet_NaN());
            for (std::size_t i = 0; i < sats.size(); ++i) {
-             const auto found = apparent ? orbits.apparent_position(sats[i], times[i]) : orbits.position(sats[i], times[i]);
+             const auto found = apparent ? orbits.apparent_position(sats[i], times[i])
+                                         : orbits.position(sats[i], times[i]);
              if (found) std::ranges::copy(*found, &out[3 * i]);
            }
            return out;
-         })).reshape({sat.size(), py::ssize_t{3}});
+         }))
+      .reshape({sat.size(), py::ssize_t{3}});
 }
 
 py::array sights(const std::array<double, 3>& site_m, const Array<double>& satellites_m) {
@@ -30,10 +33,12 @@ py::array sights(const std::array<double, 3>& site_m, const Array<double>& satel
            std::vector<double> out;
            for (const auto& satellite : satellites) {
              const Sight sight = site.look_at(Eigen::Vector3d(satellite.data()));
-             out.insert(out.end(), {sight.elevation_deg, sight.azimuth_deg, sight.pierce.lat_deg, sight.pierce.lon_deg});
+             out.insert(out.end(), {sight.elevation_deg, sight.azimuth_deg, sight.pierce.lat_deg,
+                                    sight.pierce.lon_deg});
            }
            return out;
-         })).reshape({std::ssize(satellites), py::ssize_t{4}});
+         }))
+      .reshape({std::ssize(satellites), py::ssize_t{4}});
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 #include <pybind11/native_enum.h>
 
 #include "arrays.hpp"
+#include "grid/bare_fit.hpp"
 #include "grid/batch.hpp"
 #include "grid/whiten.hpp"
 #include "sbaskit/grid/planar.hpp"
@@ -16,19 +17,45 @@ using Doubles = const Array<double>&;
 struct Columns {
   Array<std::int32_t> station;
   Array<SatId> sat;
-  Array<double> lat_deg, lon_deg, elevation_deg, slant_delay_m, sigma_m, sat_bias_sigma_m, station_bias_sigma_m;
+  Array<double> lat_deg, lon_deg, elevation_deg, slant_delay_m, sigma_m, sat_bias_sigma_m,
+      station_bias_sigma_m;
 
   [[nodiscard]] detail::PointColumns spans() const {
-    return {view(station), view(sat), view(lat_deg), view(lon_deg), view(elevation_deg),
-            view(slant_delay_m), view(sigma_m), view(sat_bias_sigma_m), view(station_bias_sigma_m)};
+    return {view(station),
+            view(sat),
+            view(lat_deg),
+            view(lon_deg),
+            view(elevation_deg),
+            view(slant_delay_m),
+            view(sigma_m),
+            view(sat_bias_sigma_m),
+            view(station_bias_sigma_m)};
   }
 };
 
-Array<Estimate> estimate_epochs(const Estimator& estimator, const Columns& table, const Array<Target>& targets,
-                                const Array<std::int64_t>& jobs, std::size_t threads) {
+Array<Estimate> estimate_epochs(const Estimator& estimator, const Columns& table,
+                                const Array<Target>& targets, const Array<std::int64_t>& jobs,
+                                std::size_t threads) {
   return adopt(without_gil([&] {
-    return detail::estimate_epochs(estimator, table.spans(), view(targets), rows<detail::EpochJob>(jobs), threads);
+    return detail::estimate_epochs(estimator, table.spans(), view(targets),
+                                   rows<detail::EpochJob>(jobs), threads);
   }));
+}
+
+py::array fit_planes(Doubles east, Doubles north, Doubles vertical_m, Doubles variance,
+                     Doubles sat_loading, Doubles station_loading, const Array<std::int32_t>& sat,
+                     const Array<std::int32_t>& station, VectorPath path) {
+  const detail::BareFits fits{static_cast<std::size_t>(east.shape(1)),
+                              view(east),
+                              view(north),
+                              view(vertical_m),
+                              view(variance),
+                              view(sat_loading),
+                              view(station_loading),
+                              view(sat),
+                              view(station)};
+  return adopt(without_gil([&] { return detail::fit_planes(fits, path); }))
+      .reshape({east.shape(0), py::ssize_t{3}});
 }
 
 template <class Options, class... Bases>
@@ -73,17 +100,21 @@ void bind_grid(py::module_& module) {
       .finalize();
   PYBIND11_NUMPY_DTYPE(LatLon, lat_deg, lon_deg);
   PYBIND11_NUMPY_DTYPE(Target, place, half_lat_deg, half_lon_deg, withheld);
-  PYBIND11_NUMPY_DTYPE(Estimate, status, givei, n_points, delay_m, sigma_m, sigma_formal_m, chi2, chi2_threshold, r_irreg2, fit_radius_km);
+  PYBIND11_NUMPY_DTYPE(Estimate, status, givei, n_points, delay_m, sigma_m, sigma_formal_m, chi2,
+                       chi2_threshold, r_irreg2, fit_radius_km);
   module.attr("TARGET") = py::dtype::of<Target>();
   module.attr("GIVE_VARIANCE") = kGiveVariance;
 
   bind_estimators(module);
   py::class_<Columns>(module, "PointColumns")
-      .def(py::init<Array<std::int32_t>, Array<SatId>, Doubles, Doubles, Doubles, Doubles, Doubles, Doubles, Doubles>());
+      .def(py::init<Array<std::int32_t>, Array<SatId>, Doubles, Doubles, Doubles, Doubles, Doubles,
+                    Doubles, Doubles>());
   module.def("vector_paths", detail::vector_paths);
   module.def("give_indicator", py::vectorize(give_indicator));
-  module.def("grid_points_around", [](Doubles places) { return adopt(grid_points_around(rows<LatLon>(places))); });
+  module.def("grid_points_around",
+             [](Doubles places) { return adopt(grid_points_around(rows<LatLon>(places))); });
   module.def("estimate_epochs", estimate_epochs);
+  module.def("fit_planes", fit_planes);
 }
 
 }  // namespace sbaskit::bindings

@@ -10,4 +10,9 @@ inline void require(bool holds, const char* message) {
   if (!holds) throw std::invalid_argument(message);
 }
 
+template <class First, class... Others>
+void require_equal_sizes(const First& first, const Others&... others) {
+  require(((others.size() == first.size()) && ...), "the columns differ in length");
+}
+
 }  // namespace sbaskit::detail

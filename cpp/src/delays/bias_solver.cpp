@@ -27,8 +27,10 @@ double apart_km(const Eigen::Vector3d& a, const Eigen::Vector3d& b) { return (a 
 // Seeds start at the most central station, and are added at the station farthest from any.
 std::vector<std::size_t> cluster(const std::vector<Eigen::Vector3d>& points) {
   const Eigen::Vector3d mean =
-      std::accumulate(points.begin(), points.end(), Eigen::Vector3d(0, 0, 0)) / static_cast<double>(points.size());
-  Eigen::Vector3d seed = *std::ranges::min_element(points, {}, [&](const auto& p) { return apart_km(p, mean); });
+      std::accumulate(points.begin(), points.end(), Eigen::Vector3d(0, 0, 0)) /
+      static_cast<double>(points.size());
+  Eigen::Vector3d seed =
+      *std::ranges::min_element(points, {}, [&](const auto& p) { return apart_km(p, mean); });
   std::vector<double> distance(points.size(), INFINITY);
   std::vector<std::size_t> region(points.size());
   for (std::size_t next = 0;; ++next) {
@@ -44,37 +46,42 @@ std::vector<std::size_t> cluster(const std::vector<Eigen::Vector3d>& points) {
 }
 
 void check(const BiasWindow& window, std::size_t stations, Eigen::Index biases) {
-  for (const std::size_t size : {window.station.size(), window.sat_bias.size(), window.receiver_bias.size(),
-        window.elevation_deg.size(), window.lat_deg.size(), window.lon_deg.size(),
-        window.slant_m.size(), window.sigma_m.size()}) {
-    require(size == window.time.size(), "the columns of a window differ in length");
-  }
+  require_equal_sizes(window.time, window.station, window.sat_bias, window.receiver_bias,
+                      window.elevation_deg, window.lat_deg, window.lon_deg, window.slant_m,
+                      window.sigma_m);
   const auto below = [](std::span<const std::int32_t> indices, auto limit) {
-    return std::ranges::all_of(indices, [&](auto i) { return i >= 0 && i < static_cast<std::int32_t>(limit); });
+    return std::ranges::all_of(
+        indices, [&](auto i) { return i >= 0 && i < static_cast<std::int32_t>(limit); });
   };
-  require(below(window.station, stations) && below(window.sat_bias, biases) && below(window.receiver_bias, biases),
+  require(below(window.station, stations) && below(window.sat_bias, biases) &&
+              below(window.receiver_bias, biases),
           "a station or bias index is out of range");
 }
 
 }  // namespace
 
 BiasSolver::BiasSolver(std::span<const LatLon> centres, std::span<const double> start_m,
-                       std::span<const std::uint8_t> fixed, std::vector<BiasPrior> priors, double interval_s)
+                       std::span<const std::uint8_t> fixed, std::vector<BiasPrior> priors,
+                       double interval_s)
     : fixed_(fixed.begin(), fixed.end()),
       priors_(std::move(priors)),
       interval_s_(interval_s),
-      samples_per_value_(std::max(1.0, kCorrelationS / std::max(interval_s, to_seconds(kSampleSpacing)))),
+      samples_per_value_(
+          std::max(1.0, kCorrelationS / std::max(interval_s, to_seconds(kSampleSpacing)))),
       biases_(Eigen::Map<const Eigen::VectorXd>(start_m.data(), std::ssize(start_m))) {
-  require(!centres.empty() && fixed.size() == start_m.size(), "the bias solver's inputs do not fit together");
+  require(!centres.empty() && fixed.size() == start_m.size(),
+          "the bias solver's inputs do not fit together");
   std::vector<Eigen::Vector3d> points;
   points.reserve(centres.size());
   for (const LatLon centre : centres) points.push_back(shell_point_km(centre));
-  require(std::ranges::all_of(points, [](const auto& p) { return p.allFinite(); }), "a station's centre is not finite");
+  require(std::ranges::all_of(points, [](const auto& p) { return p.allFinite(); }),
+          "a station's centre is not finite");
   region_of_ = cluster(points);
   std::vector<Eigen::Vector3d> sums(std::ranges::max(region_of_) + 1, Eigen::Vector3d::Zero());
   for (std::size_t i = 0; i < points.size(); ++i) sums[region_of_[i]] += points[i];
   for (const Eigen::Vector3d& sum : sums) {
-    regions_.emplace_back(LatLon{std::asin(sum.normalized().z()) / kDegree, std::atan2(sum.y(), sum.x()) / kDegree});
+    regions_.emplace_back(
+        LatLon{std::asin(sum.normalized().z()) / kDegree, std::atan2(sum.y(), sum.x()) / kDegree});
   }
   const Eigen::Index count = biases_.size();
   normal_.setZero(count, count);
@@ -82,7 +89,8 @@ BiasSolver::BiasSolver(std::span<const LatLon> centres, std::span<const double> 
   right_ = delay_sum_ = weight_sum_ = typical_delay_ = Eigen::VectorXd::Zero(count);
 }
 
-std::vector<std::vector<RegionRow>> BiasSolver::split(const BiasWindow& window, bool thinned) const {
+std::vector<std::vector<RegionRow>> BiasSolver::split(const BiasWindow& window,
+                                                      bool thinned) const {
   check(window, region_of_.size(), biases_.size());
   std::vector<std::size_t> chosen;
   std::vector<Time> sampled(region_of_.size(), -1);
@@ -90,7 +98,8 @@ std::vector<std::vector<RegionRow>> BiasSolver::split(const BiasWindow& window, 
     Time& last = sampled[static_cast<std::size_t>(window.station[i])];
     const Time time = window.time[i];
     if (last < 0 || time / kSampleSpacing != last / kSampleSpacing) last = time;
-    if ((time == last || !thinned) && std::abs(window.slant_m[i]) < kAbsurdSlantM) chosen.push_back(i);
+    if ((time == last || !thinned) && std::abs(window.slant_m[i]) < kAbsurdSlantM)
+      chosen.push_back(i);
   }
   std::ranges::stable_sort(chosen, {}, [&](std::size_t i) { return window.station[i]; });
 
@@ -100,7 +109,8 @@ std::vector<std::vector<RegionRow>> BiasSolver::split(const BiasWindow& window, 
     const Eigen::Vector3d point = shell_point_km({window.lat_deg[i], window.lon_deg[i]}) / 1000;
     const double x = point.dot(regions_[region].east);
     const double y = point.dot(regions_[region].north);
-    const double t = to_seconds(window.time[i] - std::midpoint(window.time.front(), window.time.back())) / 3600;
+    const double t =
+        to_seconds(window.time[i] - std::midpoint(window.time.front(), window.time.back())) / 3600;
     const double factor = obliquity(window.elevation_deg[i]);
     const double bias = biases_[window.sat_bias[i]] + biases_[window.receiver_bias[i]];
     regions[region].push_back({.row = i,
@@ -124,7 +134,8 @@ void BiasSolver::add(const BiasWindow& window) {
 
 void BiasSolver::eliminate(std::span<RegionRow> rows) {
   const RegionFit fit = fit_region(rows, samples_per_value_);
-  Eigen::Matrix<double, kTerms, Eigen::Dynamic> cross = Eigen::MatrixXd::Zero(kTerms, biases_.size());
+  Eigen::Matrix<double, kTerms, Eigen::Dynamic> cross =
+      Eigen::MatrixXd::Zero(kTerms, biases_.size());
   for (const RegionRow& row : rows) {
     const double weight = row.weight / row.obliquity;
     for (const std::int32_t bias : {row.sat_bias, row.receiver_bias}) {
@@ -145,7 +156,8 @@ double BiasSolver::solve() {
   for (const BiasPrior& prior : priors_) {
     const double weight = 1 / square(prior.sigma_m);
     double misfit = prior.value_m;
-    for (std::size_t i = 0; i < prior.biases.size(); ++i) misfit -= prior.factors[i] * biases_[prior.biases[i]];
+    for (std::size_t i = 0; i < prior.biases.size(); ++i)
+      misfit -= prior.factors[i] * biases_[prior.biases[i]];
     for (std::size_t i = 0; i < prior.biases.size(); ++i) {
       right_[prior.biases[i]] += weight * prior.factors[i] * misfit;
       for (std::size_t j = 0; j < prior.biases.size(); ++j) {
@@ -160,9 +172,11 @@ double BiasSolver::solve() {
   double largest = 0;
   if (!free.empty()) {
     const Eigen::LLT<Eigen::MatrixXd> factor(normal_(free, free));
-    if (factor.info() != Eigen::Success) throw std::runtime_error("the bias equations are singular");
+    if (factor.info() != Eigen::Success)
+      throw std::runtime_error("the bias equations are singular");
     const Eigen::VectorXd step = factor.solve(right_(free));
-    const Eigen::MatrixXd inverse = factor.solve(Eigen::MatrixXd::Identity(step.size(), step.size()));
+    const Eigen::MatrixXd inverse =
+        factor.solve(Eigen::MatrixXd::Identity(step.size(), step.size()));
     biases_(free) += step;
     covariance_(free, free) = inverse;
     largest = (step.array().abs() / inverse.diagonal().array().sqrt()).maxCoeff();
@@ -179,7 +193,8 @@ std::vector<Verdict> BiasSolver::screen(const BiasWindow& window, bool spikes) c
   auto samples = split(window, true);
   for (std::size_t region = 0; region < regions.size(); ++region) {
     for (const RegionRow& row : regions[region]) {
-      const double bias_variance = covariance_(row.sat_bias, row.sat_bias) + covariance_(row.receiver_bias, row.receiver_bias);
+      const double bias_variance = covariance_(row.sat_bias, row.sat_bias) +
+                                   covariance_(row.receiver_bias, row.receiver_bias);
       const double slack = 5 * std::sqrt(row.variance + (bias_variance / square(row.obliquity)));
       if (row.vertical_m > kLowestVerticalM - slack && row.vertical_m < kHighestVerticalM + slack) {
         verdicts[row.row] = Verdict::kGood;

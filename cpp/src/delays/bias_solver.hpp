@@ -51,7 +51,8 @@ class BiasSolver {
   [[nodiscard]] std::vector<Verdict> screen(const BiasWindow& window, bool spikes) const;
 
  private:
-  [[nodiscard]] std::vector<std::vector<RegionRow>> split(const BiasWindow& window, bool thinned) const;
+  [[nodiscard]] std::vector<std::vector<RegionRow>> split(const BiasWindow& window,
+                                                          bool thinned) const;
   void eliminate(std::span<RegionRow> rows);
 
   std::vector<LocalFrame> regions_;

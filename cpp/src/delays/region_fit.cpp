@@ -40,14 +40,16 @@ void reweight(std::span<RegionRow> rows, double samples_per_value, RegionFit& fi
   for_each_station(rows, [&](auto own) { scatters.push_back(robust_scatter(own)); });
   std::vector<double> reordered = scatters;
   fit.stations = scatters.size();
-  fit.scatter_m = std::max(median(reordered), kLeastScatterM + (kLeastScatterShare * std::abs(level)));
+  fit.scatter_m =
+      std::max(median(reordered), kLeastScatterM + (kLeastScatterShare * std::abs(level)));
 
   // A station whose bias is still far off gets even weights, and so is pulled in at once.
   auto scatter = scatters.begin();
   for_each_station(rows, [&](auto own) {
     const double model_variance = square(std::max(*scatter++, fit.scatter_m));
     for (RegionRow& row : own) {
-      row.weight = 1 / (model_variance + row.variance + square(row.residual_m / kCauchy)) / samples_per_value;
+      row.weight = 1 / (model_variance + row.variance + square(row.residual_m / kCauchy)) /
+                   samples_per_value;
     }
   });
 }

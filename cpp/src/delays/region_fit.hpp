@@ -33,13 +33,19 @@ struct RegionRow {
   [[nodiscard]] double north() const { return terms[2]; }
 };
 
-/// Calls `visit` with each station's rows, which must stand together.
-template <class Visit>
-void for_each_station(std::span<RegionRow> rows, Visit visit) {
+/// Calls `visit` with each run of rows that have the same `key`.
+template <class Key, class Visit>
+void for_each_run(std::span<RegionRow> rows, Key RegionRow::* key, Visit visit) {
   for (std::size_t first = 0, last = 0; first < rows.size(); first = last) {
-    while (last < rows.size() && rows[last].station == rows[first].station) ++last;
+    while (last < rows.size() && rows[last].*key == rows[first].*key) ++last;
     visit(rows.subspan(first, last - first));
   }
+}
+
+/// A region's rows are in order of station, then of time.
+template <class Visit>
+void for_each_station(std::span<RegionRow> rows, Visit visit) {
+  for_each_run(rows, &RegionRow::station, visit);
 }
 
 /// The scatter of the rows' residuals, from their median size.

@@ -82,7 +82,8 @@ class SlipDetector {
       return Jump::kSlip;
     }
     if (!sudden) return Jump::kIonosphere;
-    const bool code_followed = std::abs(offset_.shift(offset(sample), offset(sample))) < std::abs(size) / 3;
+    const bool code_followed =
+        std::abs(offset_.shift(offset(sample), offset(sample))) < std::abs(size) / 3;
     if (std::abs(size) > 6 * noise && code_followed) return Jump::kIonosphere;
 
     const double further = jump(*next) - size;

@@ -45,7 +45,8 @@ class Offset {
 
   [[nodiscard]] bool expects(const TrackSample& sample) const {
     return count_ == 0 || square(sample.code_m - sample.phase_m - mean_) <
-                              square(kOutlierSigmas) * (variance() / square(sample.sin_elevation) + mean_variance());
+                              square(kOutlierSigmas) *
+                                  (variance() / square(sample.sin_elevation) + mean_variance());
   }
 
   void apply(TrackSample& sample, double doubt_m) const {
@@ -131,8 +132,9 @@ void level_arc(std::span<TrackSample> arc, double interval_s, const DelayOptions
   }
   for (std::size_t i = 0; i < arc.size(); ++i) {
     // A lone wild code costs the phase nothing. In a run of them the phase may be what is wrong.
-    const bool in_run = strays > 1 && values[i] > limit &&
-                        ((i > 0 && values[i - 1] > limit) || (i + 1 < arc.size() && values[i + 1] > limit));
+    const bool in_run =
+        strays > 1 && values[i] > limit &&
+        ((i > 0 && values[i - 1] > limit) || (i + 1 < arc.size() && values[i + 1] > limit));
     offset.apply(arc[i], in_run ? values[i] / arc[i].sin_elevation : 0);
     if (arc[i].spike) arc[i].fate = Fate::kOutlier;
   }
@@ -181,7 +183,9 @@ void average_code(std::span<TrackSample> arc, double interval_s, const DelayOpti
   const double per_value = samples_per_value(interval_s);
   slide(
       arc, half_s,
-      [](const TrackSample& sample) { return square((sample.code_m - sample.delay_m) * sample.sin_elevation); },
+      [](const TrackSample& sample) {
+        return square((sample.code_m - sample.delay_m) * sample.sin_elevation);
+      },
       [&](TrackSample& sample, double squares, double count) {
         const double variance = zenith_variance(std::max(squares, 0.0), count, per_value) *
                                 std::min(1.0, per_value / count) / square(sample.sin_elevation);

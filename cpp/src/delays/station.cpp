@@ -15,6 +15,7 @@ namespace sbaskit {
 namespace {
 
 using detail::require;
+using detail::require_equal_sizes;
 using detail::square;
 using detail::TrackSample;
 
@@ -26,15 +27,14 @@ double delay_scale(double frequency1_hz, double frequency2_hz) {
 }
 
 void check(const DualFrequency& data) {
-  for (const std::size_t size : {data.sat.size(), data.code1_m.size(), data.code2_m.size(), data.phase1_cycles.size(),
-        data.phase2_cycles.size(), data.lost_lock.size(), data.site.size()}) {
-    require(size == data.time.size(), "the columns of observations differ in length");
-  }
+  require_equal_sizes(data.time, data.sat, data.code1_m, data.code2_m, data.phase1_cycles,
+                      data.phase2_cycles, data.lost_lock, data.site);
   require(data.frequency1_hz > data.frequency2_hz && data.frequency2_hz > 0,
           "the first frequency must be the higher");
   require(data.interval_s > 0, "interval_s must be positive");
   require(std::ranges::is_sorted(data.time), "the observations must be in time order");
-  require(std::ranges::all_of(data.site, [&](auto site) { return site >= 0 && site < std::ssize(data.sites_m); }),
+  require(std::ranges::all_of(
+              data.site, [&](auto site) { return site >= 0 && site < std::ssize(data.sites_m); }),
           "a site index is out of range");
 }
 
@@ -50,7 +50,8 @@ TrackSample combine(const DualFrequency& data, std::size_t row) {
           .time_s = to_seconds(data.time[row] - data.time.front()),
           .code_m = scale * (code2 - code1),
           .phase_m = scale * kLight * ((phase1 / f1) - (phase2 / f2)),
-          .widelane = phase1 - phase2 - (((f1 * code1) + (f2 * code2)) * (f1 - f2) / ((f1 + f2) * kLight))};
+          .widelane =
+              phase1 - phase2 - (((f1 * code1) + (f2 * code2)) * (f1 - f2) / ((f1 + f2) * kLight))};
 }
 
 struct Track {
@@ -66,7 +67,8 @@ std::map<SatId, Track> collect(const DualFrequency& data, const Orbits& orbits,
     Track& track = tracks[data.sat[row]];
     track.lost_lock = track.lost_lock || data.lost_lock[row] != 0;
     TrackSample sample = combine(data, row);
-    if (!std::isfinite(options.smoothing == Smoothing::kCode ? sample.code_m : sample.widelane)) continue;
+    if (!std::isfinite(options.smoothing == Smoothing::kCode ? sample.code_m : sample.widelane))
+      continue;
     const auto position = orbits.apparent_position(data.sat[row], data.time[row]);
     out.fate[row] = position ? Fate::kBelowMask : Fate::kNoOrbit;
     if (!position) continue;
@@ -101,9 +103,12 @@ void smooth(std::span<TrackSample> track, double interval_s, const DelayOptions&
 
   std::int32_t number = 0;
   for (auto first = track.begin(); first != track.end(); ++number) {
-    const auto last = std::find_if(first + 1, track.end(), [](const TrackSample& s) { return s.starts_arc; });
-    if (options.smoothing == Smoothing::kLevel) detail::level_arc({first, last}, interval_s, options);
-    if (options.smoothing == Smoothing::kCode) detail::average_code({first, last}, interval_s, options);
+    const auto last =
+        std::find_if(first + 1, track.end(), [](const TrackSample& s) { return s.starts_arc; });
+    if (options.smoothing == Smoothing::kLevel)
+      detail::level_arc({first, last}, interval_s, options);
+    if (options.smoothing == Smoothing::kCode)
+      detail::average_code({first, last}, interval_s, options);
     for (; first != last; ++first) {
       out.fate[first->row] = first->fate;
       out.slant_delay_m[first->row] = first->delay_m;
@@ -117,7 +122,8 @@ void smooth(std::span<TrackSample> track, double interval_s, const DelayOptions&
 }  // namespace
 
 void DelayOptions::check() const {
-  require(elevation_mask_deg >= 0 && elevation_mask_deg < 90, "elevation_mask_deg must be from 0 to under 90");
+  require(elevation_mask_deg >= 0 && elevation_mask_deg < 90,
+          "elevation_mask_deg must be from 0 to under 90");
   require(max_gap_s > 0, "max_gap_s must be positive");
   require(min_arc_s >= 0, "min_arc_s must not be negative");
   require(warmup_s >= 0, "warmup_s must not be negative");
@@ -128,7 +134,8 @@ double delay_per_dcb_ns(double frequency1_hz, double frequency2_hz) {
   return -1e-9 * kLight * delay_scale(frequency1_hz, frequency2_hz);
 }
 
-SlantDelays slant_delays(const DualFrequency& data, const Orbits& orbits, const DelayOptions& options) {
+SlantDelays slant_delays(const DualFrequency& data, const Orbits& orbits,
+                         const DelayOptions& options) {
   options.check();
   check(data);
   const std::size_t rows = data.time.size();

@@ -55,8 +55,8 @@ Eigen::Vector3d lagrange(std::span<const OrbitSample> nodes, Time time) {
 }
 
 std::optional<Eigen::Vector3d> interpolate(const std::vector<OrbitSample>& samples, Time time) {
-  const auto centred =
-      std::ranges::lower_bound(samples, time, {}, &OrbitSample::time) - samples.begin() - (kNodes / 2);
+  const auto centred = std::ranges::lower_bound(samples, time, {}, &OrbitSample::time) -
+                       samples.begin() - (kNodes / 2);
   for (std::ptrdiff_t attempt = 0; attempt <= kNodes; ++attempt) {
     const auto first = centred + (attempt % 2 == 0 ? attempt / 2 : -(attempt + 1) / 2);
     if (first < 0 || first + kNodes > std::ssize(samples)) continue;

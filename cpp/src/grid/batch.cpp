@@ -17,23 +17,25 @@ PiercePoint PointColumns::at(std::size_t row) const {
 }
 
 std::vector<Estimate> estimate_epochs(const Estimator& estimator, const PointColumns& table,
-                                      std::span<const Target> targets, std::span<const EpochJob> jobs,
-                                      std::size_t threads) {
-  for (const std::size_t size : {table.sat.size(), table.lat_deg.size(), table.lon_deg.size(), table.elevation_deg.size(),
-        table.slant_delay_m.size(), table.sigma_m.size(), table.sat_bias_sigma_m.size(), table.station_bias_sigma_m.size()}) {
-    require(size == table.station.size(), "the columns of the table differ in length");
-  }
+                                      std::span<const Target> targets,
+                                      std::span<const EpochJob> jobs, std::size_t threads) {
+  require_equal_sizes(table.station, table.sat, table.lat_deg, table.lon_deg, table.elevation_deg,
+                      table.slant_delay_m, table.sigma_m, table.sat_bias_sigma_m,
+                      table.station_bias_sigma_m);
   std::vector<std::size_t> offsets{0};
   for (const EpochJob& job : jobs) {
-    require(job.first_row >= 0 && job.first_row <= job.last_row && job.last_row <= std::ssize(table.station) &&
-                job.first_target >= 0 && job.first_target <= job.last_target && job.last_target <= std::ssize(targets),
+    require(job.first_row >= 0 && job.first_row <= job.last_row &&
+                job.last_row <= std::ssize(table.station) && job.first_target >= 0 &&
+                job.first_target <= job.last_target && job.last_target <= std::ssize(targets),
             "a range of rows or targets is out of bounds");
-    offsets.push_back(offsets.back() + static_cast<std::size_t>(job.last_target - job.first_target));
+    offsets.push_back(offsets.back() +
+                      static_cast<std::size_t>(job.last_target - job.first_target));
   }
 
   std::vector<Estimate> estimates(offsets.back());
   parallel_for(jobs.size(), threads, [&] {
-    return [&, own = estimator.clone(), points = std::vector<PiercePoint>()](std::size_t i) mutable {
+    return [&, own = estimator.clone(),
+            points = std::vector<PiercePoint>()](std::size_t i) mutable {
       points.clear();
       for (auto row = jobs[i].first_row; row < jobs[i].last_row; ++row) {
         points.push_back(table.at(static_cast<std::size_t>(row)));

@@ -25,7 +25,7 @@ struct EpochJob {
 
 /// The estimates of all jobs, one after the other. The number of threads does not change them.
 std::vector<Estimate> estimate_epochs(const Estimator& estimator, const PointColumns& table,
-                                      std::span<const Target> targets, std::span<const EpochJob> jobs,
-                                      std::size_t threads);
+                                      std::span<const Target> targets,
+                                      std::span<const EpochJob> jobs, std::size_t threads);
 
 }  // namespace sbaskit::detail

@@ -6,7 +6,8 @@
 namespace sbaskit {
 
 std::uint8_t give_indicator(double sigma_m) {
-  const auto* found = std::ranges::find_if(kGiveVariance, [&](double variance) { return variance >= sigma_m * sigma_m; });
+  const auto* found = std::ranges::find_if(
+      kGiveVariance, [&](double variance) { return variance >= sigma_m * sigma_m; });
   return static_cast<std::uint8_t>(found - kGiveVariance.begin());
 }
 
@@ -16,12 +17,14 @@ void detail::conclude(Estimate& estimate, bool tripped, bool do_not_use) {
     estimate = {.status = Status::kSingular, .n_points = estimate.n_points};
     return;
   }
-  estimate.givei = std::abs(estimate.delay_m) <= kLargestDelayM ? give_indicator(estimate.sigma_m) : kNotMonitored;
+  estimate.givei = std::abs(estimate.delay_m) <= kLargestDelayM ? give_indicator(estimate.sigma_m)
+                                                                : kNotMonitored;
   estimate.status = estimate.givei == kNotMonitored ? Status::kOutOfRange : Status::kOk;
   if (!tripped) return;
   estimate.status = do_not_use ? Status::kDoNotUse : Status::kTripped;
   estimate.givei = do_not_use ? kNotMonitored : std::max<std::uint8_t>(estimate.givei, 14);
-  estimate.sigma_m = do_not_use ? INFINITY : std::max(estimate.sigma_m, std::sqrt(kGiveVariance.back()));
+  estimate.sigma_m =
+      do_not_use ? INFINITY : std::max(estimate.sigma_m, std::sqrt(kGiveVariance.back()));
 }
 
 }  // namespace sbaskit

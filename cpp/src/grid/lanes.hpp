@@ -73,7 +73,8 @@ class Lanes {
     transpose(sat_, 0, [](const Problem& p) { return p.sat; });
     transpose(station_, 0, [](const Problem& p) { return p.station; });
     for (std::size_t c = 0; c < width_; ++c) {
-      transpose(columns_ + (c * size_), 0, [c](const Problem& p) { return p.columns + (c * p.points); });
+      transpose(columns_ + (c * size_), 0,
+                [c](const Problem& p) { return p.columns + (c * p.points); });
     }
     for (std::size_t i = width_ * size_; i < padded_width_ * size_; ++i) columns_[i] = Vector{};
   }
@@ -142,7 +143,8 @@ class Lanes {
       factor_diagonal(j);
       for (std::size_t i = j + kTile; i < size_; i += kTile) {
         Vector* const rows[kTile] = {row(i), row(i + 1), row(i + 2)};
-        solve_tile<kTile>(rows, j, [&](std::size_t r, std::size_t c) { return covariance(i + r, c); });
+        solve_tile<kTile>(rows, j,
+                          [&](std::size_t r, std::size_t c) { return covariance(i + r, c); });
       }
     }
   }
@@ -150,9 +152,11 @@ class Lanes {
   void whiten() const {
     for (std::size_t c = 0; c < padded_width_; c += kColumnTile) {
       Vector* const first = columns_ + (c * size_);
-      Vector* const rows[kColumnTile] = {first, first + size_, first + (2 * size_), first + (3 * size_)};
+      Vector* const rows[kColumnTile] = {first, first + size_, first + (2 * size_),
+                                         first + (3 * size_)};
       for (std::size_t j = 0; j < size_; j += kTile) {
-        solve_tile<kColumnTile>(rows, j, [&](std::size_t r, std::size_t at) { return rows[r][at]; });
+        solve_tile<kColumnTile>(rows, j,
+                                [&](std::size_t r, std::size_t at) { return rows[r][at]; });
       }
     }
   }

@@ -23,8 +23,9 @@ struct Avx512 {
                   from[4][i], from[5][i], from[6][i], from[7][i]};
   }
   static Vector gather(const std::int32_t* const* from, std::size_t i) {
-    return _mm512_maskz_cvtepi32_pd(kAll, _mm256_setr_epi32(from[0][i], from[1][i], from[2][i], from[3][i],
-                                                from[4][i], from[5][i], from[6][i], from[7][i]));
+    return _mm512_maskz_cvtepi32_pd(
+        kAll, _mm256_setr_epi32(from[0][i], from[1][i], from[2][i], from[3][i], from[4][i],
+                                from[5][i], from[6][i], from[7][i]));
   }
 };
 

@@ -42,7 +42,11 @@ Detector::Limits Detector::limits(std::size_t dof) {
 }
 
 LocalFit::LocalFit(const FitOptions& options, std::size_t width)
-    : options_(options), width_(width), detector_(options.p_fa, options.p_md), whitener_(chosen_vector_path()), fits_(kBatch) {}
+    : options_(options),
+      width_(width),
+      detector_(options.p_fa, options.p_md),
+      whitener_(chosen_vector_path()),
+      fits_(kBatch) {}
 
 bool LocalFit::gather(const Target& target, Neighbourhood& fit, Estimate& estimate) {
   fit.target = &target;
@@ -54,7 +58,8 @@ bool LocalFit::gather(const Target& target, Neighbourhood& fit, Estimate& estima
 
   const std::size_t count = found.size();
   fit.points.assign(found.begin(), found.end());
-  for (auto* column : {&fit.east, &fit.north, &fit.delay, &fit.variance, &fit.sat_loading, &fit.station_loading}) {
+  for (auto* column :
+       {&fit.east, &fit.north, &fit.delay, &fit.variance, &fit.sat_loading, &fit.station_loading}) {
     column->resize(count);
   }
   fit.sat.resize(count);

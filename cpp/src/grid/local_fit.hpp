@@ -29,7 +29,9 @@ struct Neighbourhood {
   std::vector<double> gram;
 
   [[nodiscard]] std::size_t size() const { return points.size(); }
-  [[nodiscard]] std::span<double> column(std::size_t c) { return {columns.data() + (c * size()), size()}; }
+  [[nodiscard]] std::span<double> column(std::size_t c) {
+    return {columns.data() + (c * size()), size()};
+  }
   /// East and north of the four corners of the target's cell.
   [[nodiscard]] std::array<Eigen::Vector2d, 4> corners() const;
 };

@@ -17,7 +17,9 @@ class PlanarFit final : public LocalFit {
  public:
   explicit PlanarFit(const PlanarOptions& options) : LocalFit(options, 4), options_(options) {}
 
-  [[nodiscard]] std::unique_ptr<Estimator> clone() const override { return std::make_unique<PlanarFit>(*this); }
+  [[nodiscard]] std::unique_ptr<Estimator> clone() const override {
+    return std::make_unique<PlanarFit>(*this);
+  }
 
  protected:
   // Walter et al. (2000), eqs. 3 and 6.
@@ -62,7 +64,8 @@ class PlanarFit final : public LocalFit {
 void PlanarOptions::check() const {
   FitOptions::check();
   detail::require(min_points >= 4, "min_points must be at least 4, to check a plane");
-  detail::require(sigma_decorr_m > 0 && std::isfinite(sigma_decorr_m), "sigma_decorr_m must be positive");
+  detail::require(sigma_decorr_m > 0 && std::isfinite(sigma_decorr_m),
+                  "sigma_decorr_m must be positive");
 }
 
 std::unique_ptr<Estimator> make_estimator(const PlanarOptions& options) {

@@ -16,7 +16,8 @@ using Occupancy = std::array<std::array<bool, 72>, 36>;
 bool any_within(const Occupancy& occupied, int south, int north, int lon, int reach) {
   for (int row = (south + 90) / 5; row < (north + 90) / 5; ++row) {
     for (int west = lon - reach; west < lon + reach; west += 5) {
-      if (occupied[static_cast<std::size_t>(row)][static_cast<std::size_t>((west + 540) / 5 % 72)]) return true;
+      if (occupied[static_cast<std::size_t>(row)][static_cast<std::size_t>((west + 540) / 5 % 72)])
+        return true;
     }
   }
   return false;
@@ -31,7 +32,8 @@ Reach reach_of(int lat, int lon) {
   const int size = std::abs(lat);
   if (size < 60) return {};
   if (size == 60) return {.lon_poleward = lon % 10 == 0 ? 10 : 0};
-  if (size < 85) return {.poleward = size == 75 ? 10 : 5, .lon_equatorward = 10, .lon_poleward = 10};
+  if (size < 85)
+    return {.poleward = size == 75 ? 10 : 5, .lon_equatorward = 10, .lon_poleward = 10};
   return {.equatorward = 10, .lon_equatorward = 40, .lon_poleward = 180};
 }
 

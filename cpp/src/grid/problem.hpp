@@ -26,7 +26,8 @@ struct Problem {
 /// Up to this size a dense factorisation in vector lanes beats the linear-time elimination.
 inline constexpr std::size_t kMostLanePoints = 48;
 /// The working memory of the lane solvers, in doubles.
-inline constexpr std::size_t kLaneMemory = 8 * (kMostLanePoints + kMostColumns + 8) * (kMostLanePoints + 1);
+inline constexpr std::size_t kLaneMemory =
+    8 * (kMostLanePoints + kMostColumns + 8) * (kMostLanePoints + 1);
 
 /// Each solves problems of one width, one per lane. `memory` is aligned to 64 bytes.
 void solve_lanes_avx2(const Problem* const* problems, std::size_t count, double* memory);

@@ -51,7 +51,8 @@ Whitener::Whitener(VectorPath path) : path_(path) {
 void Whitener::solve(std::span<const Problem> problems) {
   small_.clear();
   for (const Problem& problem : problems) {
-    require(problem.width <= kMostColumns && problem.width == problems[0].width, "the problems of a batch must have one width");
+    require(problem.width <= kMostColumns && problem.width == problems[0].width,
+            "the problems of a batch must have one width");
     if (problem.points > kMostLanePoints) {
       solve_by_elimination(problem);
     } else if (path_ == VectorPath::kEigen) {
@@ -78,16 +79,21 @@ void Whitener::solve_dense(const Problem& problem) {
   matrix_.resize(n, n);
   for (Index j = 0; j < n; ++j) {
     for (Index i = j; i < n; ++i) {
-      matrix_(i, j) = (problem.sat[i] == problem.sat[j] ? problem.sat_loading[i] * problem.sat_loading[j] : 0) +
-                      (problem.station[i] == problem.station[j] ? problem.station_loading[i] * problem.station_loading[j] : 0);
+      matrix_(i, j) =
+          (problem.sat[i] == problem.sat[j] ? problem.sat_loading[i] * problem.sat_loading[j] : 0) +
+          (problem.station[i] == problem.station[j]
+               ? problem.station_loading[i] * problem.station_loading[j]
+               : 0);
     }
     matrix_(j, j) += problem.variance[j];
   }
   const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> factor(matrix_);
-  columns_ = Eigen::Map<const Eigen::MatrixXd>(problem.columns, n, static_cast<Index>(problem.width));
+  columns_ =
+      Eigen::Map<const Eigen::MatrixXd>(problem.columns, n, static_cast<Index>(problem.width));
   factor.matrixL().solveInPlace(columns_);
   gram_of(problem) = columns_.transpose().lazyProduct(columns_);
-  if (factor.info() != Eigen::Success) gram_of(problem).fill(std::numeric_limits<double>::quiet_NaN());
+  if (factor.info() != Eigen::Success)
+    gram_of(problem).fill(std::numeric_limits<double>::quiet_NaN());
 }
 
 // Treat each bias as an unknown with a unit prior. A station's touches only its own few points
@@ -107,7 +113,8 @@ void Whitener::solve_by_elimination(const Problem& problem) {
 
   using Columns = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, kMostColumns, 1>;
   const auto width = static_cast<Index>(problem.width);
-  const Eigen::Map<const Eigen::MatrixXd> columns(problem.columns, static_cast<Index>(problem.points), width);
+  const Eigen::Map<const Eigen::MatrixXd> columns(problem.columns,
+                                                  static_cast<Index>(problem.points), width);
   auto gram = gram_of(problem);
   gram.setZero();
   matrix_.setIdentity(std::ssize(sats_), std::ssize(sats_));
@@ -119,7 +126,9 @@ void Whitener::solve_by_elimination(const Problem& problem) {
   };
 
   for (auto first = order_.begin(); first != order_.end();) {
-    const auto last = std::find_if(first, order_.end(), [&](std::size_t i) { return problem.station[i] != problem.station[*first]; });
+    const auto last = std::find_if(first, order_.end(), [&](std::size_t i) {
+      return problem.station[i] != problem.station[*first];
+    });
     const std::span own(first, last);
     Columns shared = Columns::Zero(width);
     double information = 1;
@@ -133,7 +142,9 @@ void Whitener::solve_by_elimination(const Problem& problem) {
       matrix_(slots_[i], slots_[i]) += weight * problem.sat_loading[i] * problem.sat_loading[i];
     }
     add_outer(shared, -1 / information);
-    const auto coupling = [&](std::size_t i) { return problem.sat_loading[i] * problem.station_loading[i] / problem.variance[i]; };
+    const auto coupling = [&](std::size_t i) {
+      return problem.sat_loading[i] * problem.station_loading[i] / problem.variance[i];
+    };
     for (const std::size_t i : own) {
       const double share = coupling(i) / information;
       columns_.col(slots_[i]) -= share * shared;

@@ -68,7 +68,8 @@ void CompactSatellite::decode(const Lines& lines, std::string_view line, const O
     Series& series = series_[i];
     const char change = column(flags, 2 * i);
     if (change != ' ') {
-      if (change != '&' && !is_digit(change)) lines.reject("a loss-of-lock flag is not a digit", flags);
+      if (change != '&' && !is_digit(change))
+        lines.reject("a loss-of-lock flag is not a digit", flags);
       series.lli = change == '&' ? ' ' : change;
     }
     if (series.order < 0) {
@@ -78,7 +79,8 @@ void CompactSatellite::decode(const Lines& lines, std::string_view line, const O
     const auto thousandths = static_cast<std::int64_t>(series.differences[0]);
     if (thousandths == 0) continue;
     row.values[list.columns[i]] = static_cast<double>(thousandths) / list.divisors[i];
-    row.lli[list.columns[i]] = static_cast<std::uint8_t>(static_cast<unsigned char>(series.lli) & 0x0FU);
+    row.lli[list.columns[i]] =
+        static_cast<std::uint8_t>(static_cast<unsigned char>(series.lli) & 0x0FU);
   }
 }
 

@@ -78,7 +78,8 @@ class NavigationReader {
     }
     // RINEX 2 gives only the number, though its QZSS extension adds the letter.
     const bool lettered = version_ >= 3 || is_upper(line[0]);
-    const auto sat = lettered ? to_sat(line) : to_sat(" " + std::string(columns(line, 0, 2)), file_system_);
+    const auto sat =
+        lettered ? to_sat(line) : to_sat(" " + std::string(columns(line, 0, 2)), file_system_);
     if (!sat) lines_.reject("expected a satellite, found", line);
     if (sat_system(*sat) == 'G' && legacy) {
       out_.ephemerides.push_back(read_ephemeris(*sat, line));
@@ -95,7 +96,8 @@ class NavigationReader {
     for (std::size_t i = 0; i < required; ++i) {
       const std::string_view field = columns(line, indent_ + (kWidth * i), kWidth);
       const auto number = to_real(field);
-      if (!number || field.size() < kWidth) lines_.reject("an orbit parameter is not a number", field);
+      if (!number || field.size() < kWidth)
+        lines_.reject("an orbit parameter is not a number", field);
       numbers[i] = *number;
     }
     return numbers;
@@ -110,7 +112,8 @@ class NavigationReader {
       lines_.fail("the orbit's size or eccentricity is impossible");
     }
     const auto [toe_of_week, cic, node, cis] = read_line(4);
-    if (toe_of_week < 0 || toe_of_week > 604'800) lines_.fail("the time of ephemeris is impossible");
+    if (toe_of_week < 0 || toe_of_week > 604'800)
+      lines_.fail("the time of ephemeris is impossible");
     const auto [inclination, crc, perigee, node_rate] = read_line(4);
     const double inclination_rate = read_line(1)[0];
     const auto [accuracy, health, tgd_s, iodc] = read_line(3);
@@ -120,10 +123,24 @@ class NavigationReader {
     Time toe = *toc - ((*toc - kGpsEpoch) % kWeek) + std::llround(toe_of_week * 1e9);
     if (toe - *toc > kWeek / 2) toe -= kWeek;
     if (*toc - toe > kWeek / 2) toe += kWeek;
-    return {.sat = sat, .toe = toe, .sqrt_a = sqrt_a, .eccentricity = eccentricity,
-            .mean_anomaly = mean_anomaly, .delta_n = delta_n, .perigee = perigee, .node = node,
-            .node_rate = node_rate, .inclination = inclination, .inclination_rate = inclination_rate,
-            .cuc = cuc, .cus = cus, .crc = crc, .crs = crs, .cic = cic, .cis = cis, .tgd_s = tgd_s,
+    return {.sat = sat,
+            .toe = toe,
+            .sqrt_a = sqrt_a,
+            .eccentricity = eccentricity,
+            .mean_anomaly = mean_anomaly,
+            .delta_n = delta_n,
+            .perigee = perigee,
+            .node = node,
+            .node_rate = node_rate,
+            .inclination = inclination,
+            .inclination_rate = inclination_rate,
+            .cuc = cuc,
+            .cus = cus,
+            .crc = crc,
+            .crs = crs,
+            .cic = cic,
+            .cis = cis,
+            .tgd_s = tgd_s,
             .healthy = health == 0};
   }
 

@@ -20,7 +20,8 @@ std::vector<std::string> words(std::string_view text) {
 
 bool is_code(const std::string& code) {
   return code.size() >= 2 && code.size() <= 3 && is_upper(code[0]) &&
-         std::ranges::all_of(code, [](char c) { return is_upper(c) || is_digit(c) || (c >= 'a' && c <= 'z'); });
+         std::ranges::all_of(
+             code, [](char c) { return is_upper(c) || is_digit(c) || (c >= 'a' && c <= 'z'); });
 }
 
 template <class T>
@@ -204,7 +205,8 @@ void ObservationHeader::assign_columns(char system) {
   list.columns.clear();
   list.divisors.clear();
   for (const std::string& code : list.codes) {
-    const auto at = static_cast<std::size_t>(std::ranges::find(out_.codes, code) - out_.codes.begin());
+    const auto at =
+        static_cast<std::size_t>(std::ranges::find(out_.codes, code) - out_.codes.begin());
     if (at == out_.codes.size()) out_.codes.push_back(code);
     list.columns.push_back(at);
     int factor = 1;

@@ -44,8 +44,10 @@ bool read_thousandths(const char* field, std::int64_t& value) {
 
   high ^= kOnes * '0';
   low ^= kOnes * '0';
-  if (((high | low | (high + (kOnes * 6)) | (low + (kOnes * 6))) & (kOnes * 0xF0)) != 0) return false;
-  const auto size = static_cast<std::int64_t>((eight_digits(high) * 100'000'000) + eight_digits(low));
+  if (((high | low | (high + (kOnes * 6)) | (low + (kOnes * 6))) & (kOnes * 0xF0)) != 0)
+    return false;
+  const auto size =
+      static_cast<std::int64_t>((eight_digits(high) * 100'000'000) + eight_digits(low));
   value = minus ? -size : size;
   return true;
 }
@@ -75,7 +77,8 @@ void decode_fields(const Lines& lines, std::string_view text, const ObservableLi
     }
     if (value == 0) continue;
     const char lli = column(text, at + kWidth);
-    if (lli != ' ' && !is_digit(lli)) lines.reject("a loss-of-lock flag is not a digit", text.substr(at, kWidth + 2));
+    if (lli != ' ' && !is_digit(lli))
+      lines.reject("a loss-of-lock flag is not a digit", text.substr(at, kWidth + 2));
     row.values[list.columns[i]] = value;
     row.lli[list.columns[i]] = static_cast<std::uint8_t>(static_cast<unsigned char>(lli) & 0x0FU);
   }

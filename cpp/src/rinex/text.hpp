@@ -25,7 +25,8 @@ class Lines {
   /// The next line, whatever it holds. Must not be done().
   std::string_view next_unchecked() {
     const char* begin = at_;
-    const auto* stop = static_cast<const char*>(std::memchr(at_, '\n', static_cast<std::size_t>(end_ - at_)));
+    const auto* stop =
+        static_cast<const char*>(std::memchr(at_, '\n', static_cast<std::size_t>(end_ - at_)));
     unterminated_ = stop == nullptr;
     at_ = unterminated_ ? end_ : stop + 1;
     if (unterminated_) stop = end_;

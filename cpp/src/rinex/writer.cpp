@@ -21,10 +21,12 @@ std::string epoch_line(Time time, std::size_t count) {
   const std::chrono::hh_mm_ss clock(instant - day);
   const auto ticks = static_cast<int>((time % (60 * kSecond)) / 100);
   std::array<char, 96> text{};
-  const int length = std::snprintf(text.data(), text.size(), "> %4d %02u %02u %02d %02d %2d.%07d  0%3d", static_cast<int>(date.year()),
-                static_cast<unsigned>(date.month()), static_cast<unsigned>(date.day()),
-                static_cast<int>(clock.hours().count()), static_cast<int>(clock.minutes().count()),
-                ticks / 10'000'000, ticks % 10'000'000, static_cast<int>(count));
+  const int length =
+      std::snprintf(text.data(), text.size(), "> %4d %02u %02u %02d %02d %2d.%07d  0%3d",
+                    static_cast<int>(date.year()), static_cast<unsigned>(date.month()),
+                    static_cast<unsigned>(date.day()), static_cast<int>(clock.hours().count()),
+                    static_cast<int>(clock.minutes().count()), ticks / 10'000'000,
+                    ticks % 10'000'000, static_cast<int>(count));
   return {text.data(), static_cast<std::size_t>(length)};
 }
 
@@ -35,7 +37,8 @@ void end_line(std::string& text) {
 
 char flag(std::uint8_t lli) { return lli == 0 ? ' ' : static_cast<char>('0' + lli); }
 
-void write_plain(std::string& text, std::span<const double> values, std::span<const std::uint8_t> lli) {
+void write_plain(std::string& text, std::span<const double> values,
+                 std::span<const std::uint8_t> lli) {
   for (std::size_t i = 0; i < values.size(); ++i) {
     if (std::isnan(values[i])) {
       text.append(16, ' ');
@@ -61,7 +64,8 @@ void write_difference(std::string& text, const std::string& before, const std::s
 
 class CompactWriter {
  public:
-  void write(std::string& text, std::size_t epoch, std::span<const double> values, std::span<const std::uint8_t> lli) {
+  void write(std::string& text, std::size_t epoch, std::span<const double> values,
+             std::span<const std::uint8_t> lli) {
     if (epoch != next_epoch_ || series_.empty()) {
       series_.assign(values.size(), {});
       flags_.clear();
@@ -76,8 +80,10 @@ class CompactWriter {
       } else {
         if (series.known == 0) text += "3&";
         long long difference = std::llround(values[i] * 1000);
-        for (std::size_t k = 0; k < series.known; ++k) difference -= std::exchange(series.differences[k], difference);
-        if (series.known < series.differences.size()) series.differences[series.known++] = difference;
+        for (std::size_t k = 0; k < series.known; ++k)
+          difference -= std::exchange(series.differences[k], difference);
+        if (series.known < series.differences.size())
+          series.differences[series.known++] = difference;
         text += std::to_string(difference);
       }
       text += ' ';
@@ -99,11 +105,14 @@ class CompactWriter {
 }  // namespace
 
 std::string format_observations(std::span<const Time> time, std::span<const SatId> sat,
-                                std::span<const double> values, std::span<const std::uint8_t> lli, bool compact) {
+                                std::span<const double> values, std::span<const std::uint8_t> lli,
+                                bool compact) {
   const std::size_t width = time.empty() ? 0 : values.size() / time.size();
-  require(sat.size() == time.size() && values.size() == width * time.size() && lli.size() == values.size(),
+  require(sat.size() == time.size() && values.size() == width * time.size() &&
+              lli.size() == values.size(),
           "the columns of observations do not fit together");
-  require(std::ranges::none_of(values, [](double value) { return std::abs(value) >= 1e9; }), "an observation is too large for RINEX");
+  require(std::ranges::none_of(values, [](double value) { return std::abs(value) >= 1e9; }),
+          "an observation is too large for RINEX");
   std::string text;
   std::string last_line;
   std::map<SatId, CompactWriter> writers;
@@ -122,7 +131,8 @@ std::string format_observations(std::span<const Time> time, std::span<const SatI
     text += '\n';
     for (std::size_t i = first; i < last; ++i) {
       if (compact) {
-        writers[sat[i]].write(text, epoch, values.subspan(i * width, width), lli.subspan(i * width, width));
+        writers[sat[i]].write(text, epoch, values.subspan(i * width, width),
+                              lli.subspan(i * width, width));
       } else {
         text += sat_name(sat[i]);
         write_plain(text, values.subspan(i * width, width), lli.subspan(i * width, width));

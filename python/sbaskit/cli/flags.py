@@ -87,7 +87,11 @@ def _field_flag(item: Field[Any], note: str = "", default: str | None = None) ->
     )
     default_text = "" if item.default is None or item.default is False else f"  [default: {shown}]"
     return _parameter(
-        item.name, kind | None, None, help=item.metadata["help"] + note + default_text
+        item.name,
+        kind | None,
+        None,
+        flag_name(item.name),
+        help=item.metadata["help"] + note + default_text,
     )
 
 

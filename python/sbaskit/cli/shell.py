@@ -39,7 +39,7 @@ def _main(
 InputsArgument = Annotated[
     list[Path],
     typer.Argument(
-        metavar="INPUT...", help="Files and folders: observations, orbits, biases, tables."
+        metavar="INPUT", help="Files and folders: observations, orbits, biases, tables."
     ),
 ]
 DelaysArgument = Annotated[Path, typer.Argument(metavar="DELAYS", help="A calibrated delay table.")]
@@ -56,9 +56,7 @@ Stations = Annotated[
     typer.Option(help="Positions that replace the headers': station, lat_deg, lon_deg."),
 ]
 Strict = Annotated[bool, typer.Option("--strict", help="Stop at a bad file instead of going on.")]
-Threads = Annotated[
-    int | None, typer.Option(help="The number of threads.", show_default="all cores")
-]
+Threads = Annotated[int | None, typer.Option(help="The number of threads.  [default: all cores]")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

@@ -29,7 +29,7 @@ _MEASURED = ("elevation_deg", "ipp_lat_deg", "ipp_lon_deg", "slant_delay_m", "si
 _REASONS = {
     _core.Verdict.impossible: "that no ionosphere could cause",
     _core.Verdict.spike: "that jump away from their own track",
-    _core.Verdict.faulty_station: "from hours in which neighbours contradict the station",
+    _core.Verdict.faulty_station: "from times at which neighbours contradict the station",
 }
 
 

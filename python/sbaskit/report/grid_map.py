@@ -34,9 +34,9 @@ def draw_grid_map(grid: xr.Dataset, monitors: pd.DataFrame, path: PathLike) -> N
     )
     give.set(
         array=np.ma.array(givei, mask=hidden),
-        cmap=colormaps["magma_r"].with_extremes(bad=_UNMONITORED),
+        cmap=colormaps["YlOrRd"].with_extremes(bad=_UNMONITORED),
     )
-    give.set_norm(BoundaryNorm(np.arange(-0.5, len(_GIVE_M)), 225))
+    give.set_norm(BoundaryNorm(np.arange(-0.5, len(_GIVE_M)), 256))
     for axes, cells, title in ((left, delay, "Vertical delay at L1"), (right, give, "GIVE")):
         axes.add_collection(cells)
         axes.set_title(title)
@@ -55,7 +55,7 @@ def draw_grid_map(grid: xr.Dataset, monitors: pd.DataFrame, path: PathLike) -> N
         frame.unwrap(lon[tripped]),
         lat[tripped],
         marker="x",
-        c="cyan",
+        c="deepskyblue",
         zorder=5,
         label="detector tripped",
     )

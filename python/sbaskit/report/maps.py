@@ -51,10 +51,17 @@ class Frame:
         )
 
     def draw(self, axes: Axes) -> None:
-        for shift in (-360, 0, 360):
-            if self.lon_limits[0] < shift + 180 and self.lon_limits[1] > shift - 180:
-                lines = [line + np.array([shift, 0]) for line in _coastlines()]
-                axes.add_collection(LineCollection(lines, colors="0.15", linewidths=0.6, zorder=3))
+        corner = np.array([self.lon_limits[0], self.lat_limits[0]])
+        size = np.array([np.ptp(self.lon_limits), np.ptp(self.lat_limits)])
+        shifted = (
+            line + np.array([shift, 0]) for shift in (-360, 0, 360) for line in _coastlines()
+        )
+        lines = [
+            line
+            for line in shifted
+            if (np.abs((line - corner) / size - 0.5) < 0.5).all(axis=1).any()
+        ]
+        axes.add_collection(LineCollection(lines, colors="0.15", linewidths=0.6, zorder=3))
         axes.set(xlim=self.lon_limits, ylim=self.lat_limits, aspect=self.aspect)
         axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
         axes.xaxis.set_major_formatter(lambda lon, _: f"{180 - (180 - lon) % 360:g}")

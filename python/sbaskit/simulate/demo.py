@@ -1,5 +1,6 @@
 """The demo's network: a day over Japan, with a storm front in the afternoon."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,8 @@ STATIONS = {
 _START = pd.Timestamp("2024-03-20")
 
 
-def write_network(folder: Path, log: Log) -> None:
+def measurements(folder: Path) -> Iterator[tuple[str, receiver.Measurements]]:
+    """Writes the orbits, and gives each station's measurements."""
     times = pd.date_range(_START, periods=2880, freq="30s", unit="ns")
     almanac = constellation.nominal(_START)
     navigation = folder / "orbits.rnx"
@@ -38,8 +40,12 @@ def write_network(folder: Path, log: Log) -> None:
     sky = receiver.Sky(
         times.to_numpy(), sat_numbers(names), positions_m, dcb_ns - dcb_ns.mean(), vertical
     )
-    for name in log.track("Simulating", list(STATIONS)):
-        made = receiver.measure(
-            sky, earth_fixed(*STATIONS[name], 50), receiver.Errors(), 30, random
-        )
+    for name, place in STATIONS.items():
+        yield name, receiver.measure(sky, earth_fixed(*place, 50), receiver.Errors(), 30, random)
+
+
+def write_network(folder: Path, log: Log) -> None:
+    for _, (name, made) in zip(
+        log.track("Simulating", list(STATIONS)), measurements(folder), strict=True
+    ):
         (folder / f"{name}.rnx").write_bytes(rinex.observation_text(name, made, 30, compact=False))

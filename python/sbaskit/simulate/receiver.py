@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from sbaskit import _core
 from sbaskit.simulate.ionosphere import Floats, Vertical, slant_delay
@@ -58,6 +57,13 @@ class Measurements:
     dcb_ns: float
 
 
+def _wandering(shape: tuple[int, ...], memory: float, random: np.random.Generator) -> Floats:
+    """First-order Gauss-Markov noise of unit variance along the first axis."""
+    response = 1 / (1 - memory * np.exp(-2j * np.pi * np.fft.rfftfreq(shape[0])))
+    spectrum = np.fft.rfft(random.standard_normal(shape), axis=0) * response[:, None]
+    return np.asarray(np.sqrt(1 - memory**2) * np.fft.irfft(spectrum, shape[0], axis=0))
+
+
 def measure(
     sky: Sky, position_m: Floats, errors: Errors, interval_s: float, random: np.random.Generator
 ) -> Measurements:
@@ -80,9 +86,7 @@ def measure(
     memory = np.exp(-interval_s / _MULTIPATH_S)
     columns = []
     for frequency, factor in ((_L1_HZ, 1.0), (_L2_HZ, _GAMMA)):
-        drive = random.standard_normal(shape) * np.sqrt(1 - memory**2)
-        drive[0] /= np.sqrt(1 - memory**2)
-        multipath = errors.multipath_m * lfilter([1], [1, -memory], drive, axis=0)[seen]
+        multipath = errors.multipath_m * _wandering(shape, memory, random)[seen]
         noise = growth * (multipath + errors.code_noise_m * random.standard_normal(count))
         cycles = np.zeros(shape)
         cycles[seen] = slipped * random.integers(-20, 21, count)

@@ -46,8 +46,9 @@ enum class Status : std::uint8_t {
 inline constexpr std::uint8_t kNotMonitored = 15;
 
 /// The variance in square metres that each GIVE indicator stands for.
-inline constexpr std::array kGiveVariance{0.0084, 0.0333, 0.0749, 0.1331, 0.2079, 0.2994, 0.4075, 0.5322,
-                                          0.6735, 0.8315, 1.1974, 1.8709, 3.3260, 20.7870, 187.0826};
+inline constexpr std::array kGiveVariance{0.0084, 0.0333, 0.0749, 0.1331,  0.2079,
+                                          0.2994, 0.4075, 0.5322, 0.6735,  0.8315,
+                                          1.1974, 1.8709, 3.3260, 20.7870, 187.0826};
 
 /// The least indicator whose variance is not below sigma squared; kNotMonitored if there is none.
 std::uint8_t give_indicator(double sigma_m);
@@ -60,7 +61,7 @@ struct Estimate {
   Status status = Status::kTooFewPoints;
   std::uint8_t givei = kNotMonitored;
   std::int32_t n_points = 0;
-  double delay_m = kNone;  ///< vertical, at L1
+  double delay_m = kNone;                                    ///< vertical, at L1
   double sigma_m = std::numeric_limits<double>::infinity();  ///< the bound over the cell, unrounded
 
   double sigma_formal_m = kNone;  ///< at the target itself, before any inflation

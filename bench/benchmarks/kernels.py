@@ -1,0 +1,36 @@
+"""asv benchmarks of the readers and the fit."""
+
+from pathlib import Path
+
+import sbaskit
+from sbaskit import _core
+
+from . import generated
+
+
+class Reading:
+    params = ("rinex2", "rinex3", "crx.gz")
+    param_names = ("format",)
+
+    def setup_cache(self) -> dict[str, str]:
+        return generated.observation_files(Path())
+
+    def time_station_day(self, files: dict[str, str], name: str) -> None:
+        sbaskit.read_observations(files[name])
+
+    def peakmem_station_day(self, files: dict[str, str], name: str) -> None:
+        sbaskit.read_observations(files[name])
+
+
+class PlanarFit:
+    params = (["eigen", "avx2", "avx512"], [30, 1000])
+    param_names = ("path", "points")
+
+    def setup(self, path: str, points: int) -> None:
+        self.path = _core.VectorPath[path]
+        if self.path not in _core.vector_paths():
+            raise NotImplementedError  # asv's way to skip
+        self.arguments = generated.fits(120_000 // points, points)
+
+    def time_fits(self, path: str, points: int) -> None:
+        _core.fit_planes(*self.arguments, self.path)

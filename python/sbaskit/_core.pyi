@@ -1,0 +1,225 @@
+import enum
+from collections.abc import Sequence
+from typing import Any, Final, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+_Floats = NDArray[np.float64]
+_Indices = NDArray[np.int32]
+_Times = NDArray[np.int64]
+_Sats = NDArray[np.uint16]
+_Bytes = NDArray[np.uint8]
+
+# geo
+
+SHELL_RADIUS_KM: Final[float]
+
+@overload
+def obliquity(elevation_deg: float, /) -> float: ...
+@overload
+def obliquity(elevation_deg: _Floats, /) -> _Floats: ...
+def sights(site_m: Sequence[float], satellites_m: _Floats, /) -> _Floats: ...
+
+class Orbits:
+    def __init__(self) -> None: ...
+    def add(self, file: OrbitFile, /) -> None: ...
+    def positions(self, sat: _Sats, time: _Times, apparent: bool = False) -> _Floats: ...
+
+# stats
+
+def chi_square_quantile(p: ArrayLike, dof: ArrayLike, /) -> Any: ...
+def chi_square_upper_quantile(p: ArrayLike, dof: ArrayLike, /) -> Any: ...
+
+# rinex
+
+class FormatError(ValueError): ...
+
+class OrbitFile:
+    @property
+    def records(self) -> dict[str, int]: ...
+    @property
+    def damage(self) -> list[str]: ...
+    @property
+    def ephemeris_sat(self) -> _Sats: ...
+    @property
+    def ephemeris_time(self) -> _Times: ...
+    @property
+    def ephemeris_tgd_s(self) -> _Floats: ...
+    @property
+    def sample_sat(self) -> _Sats: ...
+    @property
+    def sample_time(self) -> _Times: ...
+
+def parse_observations(text: bytes, systems: str, /) -> dict[str, Any]: ...
+def parse_observation_header(text: bytes, /) -> dict[str, Any]: ...
+def format_observations(
+    time: _Times, sat: _Sats, values: _Floats, lli: _Bytes, compact: bool, /
+) -> bytes: ...
+def parse_navigation(text: bytes, /) -> OrbitFile: ...
+def parse_sp3(text: bytes, /) -> OrbitFile: ...
+
+# delays
+
+DELAY_PER_DCB_NS: Final[float]
+
+class Smoothing(enum.Enum):
+    level = 0
+    hatch = 1
+    code = 2
+
+class Fate(enum.IntEnum):
+    kept = 0
+    incomplete = 1
+    no_orbit = 2
+    below_mask = 3
+    short_arc = 4
+    outlier = 5
+
+class Verdict(enum.IntEnum):
+    good = 0
+    impossible = 1
+    spike = 2
+    faulty_station = 3
+
+class DelayOptions:
+    smoothing: Smoothing
+    elevation_mask_deg: float
+    max_gap_s: float
+    min_arc_s: float
+    warmup_s: float
+    code_window_s: float
+    def __init__(self) -> None: ...
+    def check(self) -> None: ...
+
+def slant_delays(
+    time: _Times,
+    sat: _Sats,
+    code1_m: _Floats,
+    code2_m: _Floats,
+    phase1_cycles: _Floats,
+    phase2_cycles: _Floats,
+    lost_lock: _Bytes,
+    site: _Indices,
+    sites_m: Sequence[_Floats],
+    interval_s: float,
+    orbits: Orbits,
+    options: DelayOptions,
+    /,
+) -> dict[str, Any]: ...
+
+class BiasWindow:
+    def __init__(
+        self,
+        time: _Times,
+        station: _Indices,
+        sat_bias: _Indices,
+        receiver_bias: _Indices,
+        elevation_deg: _Floats,
+        lat_deg: _Floats,
+        lon_deg: _Floats,
+        slant_m: _Floats,
+        sigma_m: _Floats,
+        /,
+    ) -> None: ...
+
+class BiasPrior:
+    def __init__(
+        self, biases: Sequence[int], factors: Sequence[float], value_m: float, sigma_m: float, /
+    ) -> None: ...
+
+class BiasSolver:
+    def __init__(
+        self,
+        centres: _Floats,
+        start_m: _Floats,
+        fixed: _Bytes,
+        priors: Sequence[BiasPrior],
+        interval_s: float,
+        /,
+    ) -> None: ...
+    def add(self, window: BiasWindow, /) -> None: ...
+    def solve(self) -> float: ...
+    def screen(self, window: BiasWindow, spikes: bool, /) -> _Bytes: ...
+    @property
+    def biases_m(self) -> _Floats: ...
+    @property
+    def covariance(self) -> _Floats: ...
+    @property
+    def typical_delay_m(self) -> _Floats: ...
+
+# grid
+
+TARGET: Final[np.dtype[np.void]]
+GIVE_VARIANCE: Final[list[float]]
+
+class Status(enum.IntEnum):
+    ok = 0
+    too_few_points = 1
+    singular = 2
+    tripped = 3
+    do_not_use = 4
+    out_of_range = 5
+
+class VectorPath(enum.Enum):
+    eigen = 0
+    avx2 = 1
+    avx512 = 2
+
+class Estimator: ...
+
+class FitOptions:
+    min_radius_km: float
+    max_radius_km: float
+    target_points: int
+    min_points: int
+    sigma_sat_m: float
+    sigma_station_m: float
+    p_fa: float
+    p_md: float
+    do_not_use: bool
+
+class PlanarOptions(FitOptions):
+    sigma_decorr_m: float
+    def __init__(self) -> None: ...
+    def check(self) -> None: ...
+    def estimator(self) -> Estimator: ...
+
+class PointColumns:
+    def __init__(
+        self,
+        station: _Indices,
+        sat: _Sats,
+        lat_deg: _Floats,
+        lon_deg: _Floats,
+        elevation_deg: _Floats,
+        slant_delay_m: _Floats,
+        sigma_m: _Floats,
+        sat_bias_sigma_m: _Floats,
+        station_bias_sigma_m: _Floats,
+        /,
+    ) -> None: ...
+
+def vector_paths() -> list[VectorPath]: ...
+def give_indicator(sigma_m: ArrayLike, /) -> Any: ...
+def grid_points_around(places: _Floats, /) -> NDArray[np.void]: ...
+def estimate_epochs(
+    estimator: Estimator,
+    table: PointColumns,
+    targets: NDArray[np.void],
+    jobs: NDArray[np.int64],
+    threads: int,
+    /,
+) -> NDArray[np.void]: ...
+def fit_planes(
+    east: _Floats,
+    north: _Floats,
+    vertical_m: _Floats,
+    variance: _Floats,
+    sat_loading: _Floats,
+    station_loading: _Floats,
+    sat: _Indices,
+    station: _Indices,
+    path: VectorPath,
+    /,
+) -> _Floats: ...
