@@ -11,7 +11,7 @@ import sbaskit
 
 
 def fits(count: int, points: int) -> tuple[NDArray[Any], ...]:
-    """The arguments of the bare planar fit: ten satellites, seen by as many stations as it takes."""
+    """The arguments of the bare planar fit, with ten satellites and as many stations as needed."""
     random = np.random.default_rng(1)
     shape = (count, points)
     east, north = random.uniform(-0.8, 0.8, (2, *shape))

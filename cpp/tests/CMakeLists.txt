@@ -1,0 +1,8 @@
+file(GLOB tests CONFIGURE_DEPENDS test_*.cpp)
+foreach(source IN LISTS tests)
+  cmake_path(GET source STEM name)
+  add_executable(${name} ${source})
+  target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
+  target_link_libraries(${name} PRIVATE sbaskit)
+  add_test(NAME ${name} COMMAND ${name})
+endforeach()

@@ -1,6 +1,6 @@
 """The main job: from a network's files to a validated grid."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,7 +73,7 @@ def run(
         held_out = epochs.find_stations(table, users)
         grid = grid_of(table, chosen, held_out, interval_s, workers, log)
         validation = validation_of(table, chosen, held_out, interval_s, workers, log)
-        writers = (
+        writers: tuple[Callable[[Path], None], ...] = (
             lambda path: write_delays(table, path),
             lambda path: results.write_csv(delays.biases, path),
             lambda path: results.write_csv(delays.quality, path),

@@ -79,14 +79,14 @@ class Lanes {
     for (std::size_t i = width_ * size_; i < padded_width_ * size_; ++i) columns_[i] = Vector{};
   }
 
-  [[nodiscard]] Vector covariance(std::size_t i, std::size_t j) const {
+  [[nodiscard, gnu::always_inline]] Vector covariance(std::size_t i, std::size_t j) const {
     return (sat_[i] == sat_[j] ? sat_loading_[j] : Vector{}) * sat_loading_[i] +
            (station_[i] == station_[j] ? station_loading_[j] : Vector{}) * station_loading_[i];
   }
 
   // Finishes entries j to j + 2 of some rows. The factor's diagonal is stored inverted.
   template <std::size_t kRows, class Start>
-  void solve_tile(Vector* const* rows, std::size_t j, Start start) const {
+  [[gnu::always_inline]] void solve_tile(Vector* const* rows, std::size_t j, Start start) const {
     const Vector* pivots[kTile] = {row(j), row(j + 1), row(j + 2)};
     Vector sum[kRows][kTile];
 #pragma GCC unroll 4
@@ -139,12 +139,14 @@ class Lanes {
   }
 
   void factor() const {
+    factor_diagonal(0);
     for (std::size_t j = 0; j < size_; j += kTile) {
-      factor_diagonal(j);
       for (std::size_t i = j + kTile; i < size_; i += kTile) {
         Vector* const rows[kTile] = {row(i), row(i + 1), row(i + 2)};
         solve_tile<kTile>(rows, j,
                           [&](std::size_t r, std::size_t c) { return covariance(i + r, c); });
+        // As early as can be, so that the next tiles run while its roots are pending.
+        if (i == j + kTile) factor_diagonal(i);
       }
     }
   }

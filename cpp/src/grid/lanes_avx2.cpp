@@ -6,7 +6,8 @@ namespace sbaskit::detail {
 namespace {
 
 struct Avx2 {
-  using Vector = __m256d;
+  // Not __m256d, which may alias anything and so has every pointer loaded again.
+  using Vector [[gnu::vector_size(32)]] = double;
 
   static Vector inverse_root(Vector x) { return 1.0 / _mm256_sqrt_pd(x); }
 

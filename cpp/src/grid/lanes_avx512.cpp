@@ -9,7 +9,7 @@ namespace {
 constexpr __mmask8 kAll = 0xFF;
 
 struct Avx512 {
-  using Vector = __m512d;
+  using Vector [[gnu::vector_size(64)]] = double;
 
   // Two Newton steps take the 14-bit estimate to full precision, sooner than a root and a division.
   static Vector inverse_root(Vector x) {

@@ -39,7 +39,7 @@ def _apply_config(context: typer.Context, path: Path | None) -> None:
     """Top-level keys serve every command that has them, and a table serves its own command."""
     if path is None:
         return
-    own = {
+    own: dict[str, Any] = {
         name.lstrip("-").replace("-", "_"): parameter
         for parameter in context.command.params
         for name in parameter.opts
@@ -117,9 +117,8 @@ def make_methods(names: Iterable[str], settings: dict[str, Any]) -> list[Method]
     classes = [method_class(name.strip()) for name in names]
     has = [{item.name for item in fields(method)} for method in classes]
     if unused := [name for name in settings if not any(name in own for own in has)]:
-        raise InputError(
-            f"{flag_name(unused[0])} does not apply to the method {', '.join(method.name for method in classes)}"
-        )
+        chosen = ", ".join(method.name for method in classes)
+        raise InputError(f"{flag_name(unused[0])} does not apply to the method {chosen}")
     return [
         method(**{name: value for name, value in settings.items() if name in own})
         for method, own in zip(classes, has, strict=True)

@@ -38,7 +38,7 @@ class _Windows:
 
     def __init__(self, table: pd.DataFrame) -> None:
         self._time = table["time"].to_numpy().view(np.int64)
-        self._codes = {name: table[name].array.codes for name in ("station", "sat", "signals")}  # type: ignore[attr-defined]
+        self._codes = {name: table[name].array.codes for name in ("station", "sat", "signals")}
         self._measured = [table[name].to_numpy() for name in _MEASURED]
         hours = np.arange(self._time[0] // _WINDOW_NS, self._time[-1] // _WINDOW_NS + 2)
         edges = np.unique(np.searchsorted(self._time, hours * _WINDOW_NS))
@@ -62,7 +62,7 @@ class _Windows:
                 directions[axis] += np.bincount(
                     station, part * (elevation + 0.01), directions.shape[1]
                 )
-            self.station_hours += np.count_nonzero(np.bincount(station))
+            self.station_hours += int(np.count_nonzero(np.bincount(station)))
         x, y, z = directions
         self.centres = np.degrees(
             np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])

@@ -85,6 +85,7 @@ def _check_coverage(stations: list[StationDelays], orbits: Orbits, log: Log) -> 
     if not spans:
         return
     first, last = min(span[0] for span in spans), max(span[1] for span in spans)
+    observed = days(first, last)
     missing = sum(station.counts["no_orbit"] for station in stations)
     found = sum(
         station.counts[fate] for station in stations for fate in ("kept", "below_mask", "short_arc")
@@ -100,19 +101,20 @@ def _check_coverage(stations: list[StationDelays], orbits: Orbits, log: Log) -> 
     if missing and (not found or (not meets and missing > found)):
         raise InputError(
             f"{listing(orbits._spans)}: the orbits are for {covered}, "
-            f"but the observations are for {days(first, last)}"
+            f"but the observations are for {observed}"
         )
     reach = np.timedelta64(4, "h")
     for source, (start, end) in orbits._spans.items():
         if start > last + reach or end < first - reach:
             log.warn(
-                f"{source}: not used, as it is for {days(start, end)} and the observations for {days(first, last)}"
+                f"{source}: not used, as it is for {days(start, end)} "
+                f"and the observations for {observed}"
             )
     if missing and any(station.parts for station in stations):
         sats = sorted(set().union(*(station.sats_without_orbit for station in stations)))
         log.warn(
             f"left out {counted(missing, 'record')} of {listing(map(sat_name, sats))} that have no "
-            f"healthy orbit (the orbits are for {covered}, the observations for {days(first, last)})"
+            f"healthy orbit (the orbits are for {covered}, the observations for {observed})"
         )
 
 

@@ -99,7 +99,7 @@ def gather(
 
 
 def _tie(keys: Sequence[Key], loose: list[int], anchored: bool, known: Knowledge) -> None:
-    """Any constant can move between satellites and receivers. The IGS has satellites sum to zero."""
+    """Any constant can move between satellites and receivers; the IGS sums satellites to zero."""
     counts = Counter(keys[i].signals for i in loose if keys[i].signals != UNKNOWN_SIGNALS)
     main = max(counts, key=lambda signals: (counts[signals], signals == _P_CODES), default=None)
     for signals in (UNKNOWN_SIGNALS, None if anchored else main):

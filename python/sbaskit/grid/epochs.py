@@ -13,7 +13,15 @@ from sbaskit.grid.methods import Method
 from sbaskit.io.satellites import sat_numbers
 from sbaskit.running import Log
 
-_MEASURED = ("ipp_lat_deg", "ipp_lon_deg", "elevation_deg", "slant_delay_m", "sigma_m")
+_MEASURED = (
+    "ipp_lat_deg",
+    "ipp_lon_deg",
+    "elevation_deg",
+    "slant_delay_m",
+    "sigma_m",
+    "sat_bias_sigma_m",
+    "station_bias_sigma_m",
+)
 # Pairs of a target and a point in one call: enough to share out, few enough for Ctrl-C.
 _WORK_PER_CALL = 5e6
 
@@ -46,22 +54,23 @@ def on_the_clock(table: pd.DataFrame, interval_s: float, log: Log) -> pd.DataFra
     """The rows at multiples of the interval; all of them if it is 0."""
     if not interval_ns(interval_s):
         return table
-    chosen = table[table["time"].to_numpy().view(np.int64) % interval_ns(interval_s) == 0]
+    chosen: pd.DataFrame = table[
+        table["time"].to_numpy().view(np.int64) % interval_ns(interval_s) == 0
+    ]
     remedy = "choose another --interval, or 0 for every epoch"
     if chosen.empty:
         raise InputError(f"no epoch falls on a multiple of {interval_s:g} s; {remedy}")
     absent = (chosen["station"].value_counts() == 0) & (table["station"].value_counts() > 0)
     if absent.any():
-        log.warn(
-            f"no epoch of {listing(sorted(absent.index[absent]))} falls on a multiple of {interval_s:g} s; {remedy}"
-        )
+        names = listing(sorted(absent.index[absent]))
+        log.warn(f"no epoch of {names} falls on a multiple of {interval_s:g} s; {remedy}")
     return chosen
 
 
 def row_ranges(table: pd.DataFrame, times: NDArray[np.datetime64]) -> NDArray[np.int64]:
     """The first row at each time and the row after its last, in two columns."""
     column = table["time"].to_numpy()
-    return np.column_stack([np.searchsorted(column, times, side) for side in ("left", "right")])  # type: ignore[call-overload]
+    return np.column_stack([np.searchsorted(column, times, side) for side in ("left", "right")])
 
 
 def point_targets(table: pd.DataFrame) -> NDArray[np.void]:
@@ -74,15 +83,13 @@ def point_targets(table: pd.DataFrame) -> NDArray[np.void]:
 
 
 def point_columns(table: pd.DataFrame) -> _core.PointColumns:
-    def optional(name: str) -> NDArray[np.float64]:
+    def column(name: str) -> NDArray[np.float64]:
         return table[name].to_numpy() if name in table else np.zeros(len(table))
 
     return _core.PointColumns(
-        table["station"].cat.codes.to_numpy(np.int32),
+        np.asarray(table["station"].cat.codes, np.int32),
         sat_numbers(table["sat"].cat.categories)[table["sat"].cat.codes.to_numpy()],
-        *(table[name].to_numpy() for name in _MEASURED),
-        optional("sat_bias_sigma_m"),
-        optional("station_bias_sigma_m"),
+        *map(column, _MEASURED),
     )
 
 

@@ -91,9 +91,8 @@ def grid_of(
         method, monitors, times, targets, ranges, threads, "Fitting the grid", log
     )
     if (estimates["givei"] == 15).all():
-        log.warn(
-            f"no grid point is ever monitored; the fullest fit has {estimates['n_points'].max()} points"
-        )
+        most = estimates["n_points"].max()
+        log.warn(f"no grid point is ever monitored; the fullest fit has {most} points")
     options = {**method._record(), "users": users, "interval_s": interval_s}
     return grid_dataset(
         times, targets, estimates, results.provenance("grid", options, results.is_simulated(table))

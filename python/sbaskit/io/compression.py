@@ -21,7 +21,7 @@ LARGEST_BYTES = 8 * 2**30
 """A multi-GNSS day at 1 Hz is about 1 GiB."""
 
 _ZIP = b"PK\x03\x04"
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def sources_in(path: Path) -> list[Source]:
     try:
         with zipfile.ZipFile(path) as archive:
             members = _members(archive)
-    except (OSError, *_ZIP_ERRORS):
+    except _ZIP_ERRORS:
         members = []  # reading the file will say what is wrong with it
     return [Source(path, name) for name in members] if len(members) > 1 else [Source(path)]
 
@@ -72,12 +72,12 @@ def _unzip(source: Source, data: bytes, limit: int) -> Content:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [source.member] if source.member in archive.namelist() else _members(archive)
-            if len(members) != 1:
-                raise InputError(f"{source}: the archive holds {len(members)} files, not one")
-            with archive.open(str(members[0])) as member:
-                return Content(member.read(limit))
+            if len(members) == 1:
+                with archive.open(str(members[0])) as member:
+                    return Content(member.read(limit))
     except _ZIP_ERRORS as error:
         raise InputError(f"{source}: the zip archive is damaged or cut off ({error})") from None
+    raise InputError(f"{source}: the archive holds {len(members)} files, not one")
 
 
 def _inflate(source: Source, data: bytes, limit: int, kind: str, new: Callable[[], Any]) -> Content:

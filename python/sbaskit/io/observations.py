@@ -54,7 +54,7 @@ class Observations:
     def sat(self) -> NDArray[np.str_]:
         """The satellite of each record, such as 'G07'."""
         names = sat_categorical(self._sat)
-        return np.array(names.categories, dtype="U3")[names.codes]
+        return np.take(np.array(names.categories, dtype="U3"), names.codes)
 
     def __len__(self) -> int:
         return len(self._sat)

@@ -30,7 +30,7 @@ def sat_numbers(names: Iterable[str]) -> NDArray[np.uint16]:
     return np.array(numbers, dtype=np.uint16)
 
 
-def sat_categorical(numbers: NDArray[np.uint16]) -> pd.Categorical:
+def sat_categorical(numbers: NDArray[np.uint16]) -> "pd.Categorical[str]":
     present = np.bincount(numbers, minlength=1) > 0
     names = pd.Index([sat_name(int(number)) for number in np.flatnonzero(present)], dtype=str)
     return pd.Categorical.from_codes((np.cumsum(present) - 1)[numbers], names)

@@ -34,6 +34,7 @@ def _from_text(table: Table, log: Log) -> NDArray[np.datetime64]:
 def read_times(table: Table, log: Log) -> NDArray[np.datetime64]:
     """GPS times, NaT where empty. Those within 20 ms of a whole second are moved onto it."""
     cells = table.cells["time"]
+    times: NDArray[np.datetime64]
     if isinstance(cells.dtype, pd.DatetimeTZDtype):
         log.warn(f"{table.name}: the times carry a zone; their UTC reading is taken as GPS time")
         times = cells.dt.tz_convert(None).to_numpy()

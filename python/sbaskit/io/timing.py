@@ -10,11 +10,6 @@ def usual_interval_s(times: NDArray[np.datetime64]) -> float:
     return max(round(float(np.median(steps)), 2), 0.01) if len(steps) else 30.0
 
 
-def run_starts(values: NDArray[np.generic]) -> NDArray[np.int64]:
-    """Where each run of equal values starts, and then the length of the whole."""
-    return np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1, len(values)].astype(np.int64)
-
-
 def days(first: np.datetime64, last: np.datetime64) -> str:
     """One date, or a range of them."""
     start, end = (str(time.astype("datetime64[D]")) for time in (first, last))

@@ -42,9 +42,15 @@ def draw_grid_map(grid: xr.Dataset, monitors: pd.DataFrame, path: PathLike) -> N
         axes.set_title(title)
         frame.draw(axes)
         dots = axes.scatter(
-            frame.unwrap(points["ipp_lon_deg"]), points["ipp_lat_deg"], s=float(np.clip(2000 / (len(points) + 1), 1, 14)),
-            c="white", edgecolors="black", linewidths=0.4, zorder=4, label="pierce point",
-        )  # fmt: skip
+            frame.unwrap(points["ipp_lon_deg"]),
+            points["ipp_lat_deg"],
+            s=float(np.clip(2000 / (len(points) + 1), 1, 14)),
+            c="white",
+            edgecolors="black",
+            linewidths=0.4,
+            zorder=4,
+            label="pierce point",
+        )
     figure.colorbar(delay, label="Delay (m)", shrink=0.85)
     bar = figure.colorbar(give, label="GIVE (m)", shrink=0.85)
     bar.set_ticks(list(range(len(_GIVE_M))), labels=[f"{value:g}" for value in _GIVE_M])

@@ -42,7 +42,7 @@ class Frame:
         self.aspect = 1 / max(np.cos(np.radians(np.mean(self.lat_limits))), 0.3)
 
     def unwrap(self, lon: ArrayLike) -> NDArray[np.float64]:
-        return (np.asarray(lon, float) - self._centre + 180) % 360 - 180 + self._centre
+        return np.asarray((np.asarray(lon, float) - self._centre + 180) % 360 - 180 + self._centre)
 
     @property
     def height_over_width(self) -> float:

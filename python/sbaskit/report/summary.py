@@ -10,43 +10,55 @@ from sbaskit import _core
 from sbaskit.errors import counted, listing
 
 SIMULATED = "SIMULATED DATA: these figures describe no real network."
+_LEFT_OUT = {
+    "below_mask": "below the mask",
+    "incomplete": "incomplete",
+    "short_arc": "in short arcs",
+    "no_orbit": "without orbit",
+    "outlier": "with a wild phase or code",
+    "screened": "screened",
+}
 
 
 def describe_delays(table: pd.DataFrame, quality: pd.DataFrame) -> str:
-    start, end = table["time"].iloc[[0, -1]]
+    start, end = (f"{time:%Y-%m-%d %H:%M}" for time in table["time"].iloc[[0, -1]])
+    stations = counted(table["station"].nunique(), "station")
+    sats = counted(table["sat"].nunique(), "satellite")
+    left_out = [
+        f"{count:,} {words}"
+        for column, words in _LEFT_OUT.items()
+        if (count := quality[column].sum())
+    ]
     return (
-        f"Delays      {len(table):,} from {counted(table['station'].nunique(), 'station')} and "
-        f"{counted(table['sat'].nunique(), 'satellite')}, {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}\n"
-        f"Left out    {quality['short_arc'].sum():,} in short arcs, {quality['incomplete'].sum():,} incomplete, "
-        f"{(quality['screened'] + quality['outlier']).sum():,} wild, {quality['no_orbit'].sum():,} without orbit, "
-        f"{quality['below_mask'].sum():,} below the mask"
+        f"Delays      {len(table):,} from {stations} and {sats}, {start} to {end}\n"
+        f"Left out    {', '.join(left_out) or 'nothing'}"
     )
 
 
 def describe_grid(grid: xr.Dataset) -> str:
     status = grid["status"].to_numpy()
     shares = [
-        f"{(status == flag).mean():.1%} {flag.name.replace('_', ' ')}"
+        f"{(status == flag).mean():.2%} {flag.name.replace('_', ' ')}"
         for flag in _core.Status
         if (status == flag).any()
     ]
-    return f"Grid        {counted(grid.sizes['igp'], 'point')} at {counted(grid.sizes['time'], 'epoch')}: {', '.join(shares)}"
+    size = f"{counted(grid.sizes['igp'], 'point')} at {counted(grid.sizes['time'], 'epoch')}"
+    return f"Grid        {size}: {', '.join(shares)}"
 
 
 def describe_validation(summary: Mapping[str, Any]) -> str:
     users = summary["options"]["users"]
     where = f"at {listing(users)}" if users else "by leave-one-out"
-    first = f"Validation  {where}: {counted(summary['samples'], 'sample')}, {summary['availability']:.2%} available"
+    samples = counted(summary["samples"], "sample")
+    first = f"Validation  {where}: {samples}, {summary['availability']:.2%} available"
     if summary["rms_residual_m"] is None:
         return f"{first}\nBounds      not tested, as no sample is available"
-    verdict = (
-        "held: no residual"
-        if not summary["exceedances"]
-        else f"FAILED: {counted(summary['exceedances'], 'residual')}"
-    )
+    beyond = summary["exceedances"]
+    verdict = f"FAILED: {counted(beyond, 'residual')}" if beyond else "held: no residual"
     return (
-        f"{first}, RMS residual {summary['rms_residual_m']:.3f} m, RMS sigma {summary['rms_sigma_m']:.3f} m\n"
-        f"Bounds      {verdict} beyond 5.33 sigma; the largest is {summary['max_normalized_residual']:.2f} sigma"
+        f"{first}, RMS residual {summary['rms_residual_m']:.3f} m\n"
+        f"Bounds      {verdict} beyond 5.33 sigma; the largest is "
+        f"{summary['max_normalized_residual']:.2f} sigma (RMS sigma {summary['rms_sigma_m']:.2f} m)"
     )
 
 

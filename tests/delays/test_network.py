@@ -1,0 +1,126 @@
+import dataclasses
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sbaskit
+from sbaskit.delays.signals import choose_signals
+from sbaskit.simulate import rinex
+from tests.simulated import PLACES
+
+
+@pytest.fixture
+def folder(network, tmp_path):
+    return shutil.copytree(network.folder, tmp_path / "network")
+
+
+@pytest.fixture(scope="module")
+def clean(network):
+    return sbaskit.compute_delays(network.folder, threads=1)
+
+
+def rewrite(folder, name, made, rows=slice(None), compact=False, **changes):
+    columns = {key: getattr(made, key)[rows] for key in ("time", "sat", "values", "lli")}
+    (folder / name).write_bytes(
+        rinex.observation_text("AAAA", dataclasses.replace(made, **columns | changes), 30, compact)
+    )
+
+
+def test_threads_do_not_change_the_result(network, clean):
+    pd.testing.assert_frame_equal(
+        sbaskit.compute_delays(network.folder, threads=3).table, clean.table, check_exact=True
+    )
+
+
+def test_every_record_is_accounted_for(network, clean):
+    counts = clean.quality.set_index("station").drop(columns="slips").sum(axis=1)
+    assert counts.to_dict() == {name: len(made.time) for name, made in network.made.items()}
+
+
+def test_overlapping_files_in_any_order_are_one_series(network, folder, clean):
+    made = network.made["AAAA"]
+    hour = (made.time - made.time[0]) / np.timedelta64(1, "h")
+    rewrite(folder, "AAAA.rnx", made, hour > 2.5)
+    rewrite(folder, "z", made, hour < 1.5, compact=True)
+    rewrite(folder, "m.txt", made, (hour > 1) & (hour < 3))
+    shutil.copy(folder / "z", folder / "again")
+    pd.testing.assert_frame_equal(sbaskit.compute_delays(folder).table, clean.table)
+
+
+def test_epochs_a_few_milliseconds_off_are_the_same_epochs(network, folder, clean):
+    made = network.made["AAAA"]
+    rewrite(folder, "AAAA.rnx", made, time=made.time - np.timedelta64(3, "ms"))
+    pd.testing.assert_frame_equal(sbaskit.compute_delays(folder).table, clean.table)
+
+
+def test_a_missing_position_comes_from_the_station_list(network, folder, clean, tmp_path):
+    rewrite(folder, "AAAA.rnx", network.made["AAAA"], position_m=np.zeros(3))
+    with pytest.raises(sbaskit.InputError, match=r"AAAA has no position.*--stations"):
+        sbaskit.compute_delays(folder, strict=True)
+    (tmp_path / "list.csv").write_text(
+        "station,lat_deg,lon_deg\naaaa,{},{}\n".format(*PLACES["AAAA"])
+    )
+    pd.testing.assert_frame_equal(
+        sbaskit.compute_delays(folder, stations=tmp_path / "list.csv").table, clean.table
+    )
+
+
+def test_two_places_under_one_name_are_not_mixed(network, folder, clean):
+    rewrite(folder, "other.rnx", network.made["BBBB"])
+    delays = sbaskit.compute_delays(folder)
+    assert any(
+        "other.rnx" in warning and "also marked AAAA" in warning for warning in delays.warnings
+    )
+    pd.testing.assert_frame_equal(delays.table, clean.table)
+
+
+def test_a_single_frequency_station_is_named_and_skipped(network, folder):
+    made = network.made["AAAA"]
+    rewrite(folder, "AAAA.rnx", made, values=made.values * [1, 1, np.nan, np.nan])
+    delays = sbaskit.compute_delays(folder)
+    assert any(
+        re.search(r"AAAA\.rnx: it is single-frequency", warning) for warning in delays.warnings
+    )
+    assert delays.table.station.nunique() == 4
+
+
+@pytest.mark.parametrize("day", ["2024 03 27", "2024 03 19"])
+def test_orbits_for_another_day_name_both_dates(network, folder, day):
+    text = network.navigation.replace("2024 03 20", day)
+    if day.endswith("19"):
+        text = re.sub(
+            r"(?m)^( +)(3\.\d+E\+05)", lambda m: f"{m[1]}{float(m[2]) - 86400:.12E}", text
+        )
+    (folder / "orbits.nav").write_text(text)
+    with pytest.raises(
+        sbaskit.InputError, match=f"orbits.nav.*{day.replace(' ', '-')}.*2024-03-20"
+    ):
+        sbaskit.compute_delays(folder)
+
+
+def test_no_orbits(folder):
+    (folder / "orbits.nav").unlink()
+    with pytest.raises(sbaskit.InputError, match="no GPS orbits"):
+        sbaskit.compute_delays(folder)
+
+
+def test_a_stray_note_is_mentioned_but_stops_nothing(folder):
+    (folder / "README.txt").write_text("Downloaded on Monday.\n")
+    assert any(
+        "README.txt" in warning for warning in sbaskit.compute_delays(folder, strict=True).warnings
+    )
+
+
+def test_signal_priority():
+    full, half, none = np.ones(100), np.where(np.arange(100) < 50, 1, np.nan), np.full(100, np.nan)
+
+    def chosen(**values):
+        return [(choice.signals, choice.rows.sum()) for choice in choose_signals(values, False)]
+
+    assert chosen(C1C=full, C1W=full, C2L=full, C2W=full) == [("C1W-C2W", 100)]
+    assert chosen(C1C=full, C1W=none, C2W=full) == [("C1C-C2W", 100)]
+    assert chosen(C1C=full, C1W=half, C2W=full) == [("C1C-C2W", 100)]
+    assert chosen(C1C=half[::-1], C1W=half, C2W=full) == [("C1W-C2W", 50), ("C1C-C2W", 50)]

@@ -1,0 +1,119 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+import xarray as xr
+
+import sbaskit
+from sbaskit.io import results
+
+CLEAN = """time,station,sat,elevation_deg,ipp_lat_deg,ipp_lon_deg,slant_delay_m
+2018-11-04 02:15:00,0759,G07,45.5,35.25,-170.5,3.125
+2018-11-04 02:15:00,1E10,G12,20,36,140,4.5
+2018-11-04 02:15:30,NA,G07,45.75,35.5,-170.25,3.25
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        return sbaskit.read_delays(tmp_path / "t.csv", **options)
+
+    return read
+
+
+def test_names_stay_text(read):
+    assert read(CLEAN).station.tolist() == ["0759", "1E10", "NA"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", " , "),
+        CLEAN.replace("time,station", "Time,STATION"),
+        "Delays of Sunday\n\n" + CLEAN.replace("\n", "\n,,,,,,\n\n"),
+        CLEAN.replace("2018-11-04", "2018/11/04"),
+        CLEAN.replace(":30,", ":29.998,"),
+        CLEAN.replace("-170.5", "189.5"),
+        CLEAN.replace("G07", "g7"),
+        CLEAN + CLEAN.splitlines()[1],
+    ],
+    ids=range(13),
+)
+def test_other_spellings_read_the_same(read, content):
+    pd.testing.assert_frame_equal(read(content), read(CLEAN))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("4.5", "4.5m", "line 3: slant_delay_m '4.5m' is not a number"),
+        ("36,140", "140,36", "line 3: ipp_lat_deg '140' is outside"),
+        ("G12", "12", "line 3: sat '12' is not a name"),
+        ("2018-11-04 02:15:30", "04/11/2018 02:15:30", "line 4: .*day or month first"),
+        ("2018-11-04 02:15:30", "8130", "line 4: time '8130' is not a date"),
+        ("elevation_deg", "el", "the table lacks the column elevation_deg"),
+        (",4.5", ",4,5", "Expected 7 fields in line 3"),
+        ("1E10,G12", "0759,G07", "lines 2 and 3 give different delays"),
+    ],
+)
+def test_errors_name_the_file_line_and_cause(read, old, new, message):
+    with pytest.raises(sbaskit.InputError, match=f"t.csv: {message}"):
+        read(CLEAN.replace(old, new))
+
+
+def test_a_missing_value_costs_its_row(read, caplog):
+    assert len(read(CLEAN.replace("4.5", ""))) == 2
+    assert "t.csv: line 3: a value is missing" in caplog.text
+    with pytest.raises(sbaskit.InputError, match="line 3"):
+        read(CLEAN.replace("4.5", "inf"), strict=True)
+
+
+@pytest.mark.parametrize("name", ["d.parquet", "d.csv", "d.csv.gz"])
+def test_round_trip(network, tmp_path, name):
+    table = sbaskit.compute_delays(network.folder).table
+    sbaskit.write_delays(table, tmp_path / name)
+    back = sbaskit.read_delays(tmp_path / name)
+    assert back.attrs == table.attrs
+    assert back.attrs["sbaskit"]["simulated"]
+    pd.testing.assert_frame_equal(
+        back.astype({"signals": "category", "arc": np.int32}), table, check_exact=True
+    )
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_grid_round_trip(network, tmp_path):
+    grid = sbaskit.estimate_grid(network.table())
+    sbaskit.write_grid(grid, tmp_path / "grid.nc")
+    xr.testing.assert_identical(sbaskit.read_grid(tmp_path / "grid.nc"), grid)
+
+
+def test_a_later_format_is_refused(read, tmp_path):
+    sbaskit.write_delays(read(CLEAN), tmp_path / "d.parquet")
+    stored = pq.read_table(tmp_path / "d.parquet")
+    record = json.loads(stored.schema.metadata[b"sbaskit"]) | {"format_version": 99}
+    pq.write_table(
+        stored.replace_schema_metadata({"sbaskit": json.dumps(record)}), tmp_path / "d.parquet"
+    )
+    with pytest.raises(sbaskit.InputError, match="format version 99 needs a later sbaskit"):
+        sbaskit.read_delays(tmp_path / "d.parquet")
+
+
+def test_a_failed_write_leaves_the_earlier_result(tmp_path):
+    def write():
+        with results.staged_folder(tmp_path) as scratch:
+            (scratch / "result").write_text("half")
+            raise OSError(28, "No space left on device")
+
+    (tmp_path / "result").write_text("whole")
+    with pytest.raises(sbaskit.InputError, match="No space left"):
+        write()
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["whole"]

@@ -1,0 +1,74 @@
+"""What sbaskit must reach on real networks."""
+
+import numpy as np
+import pytest
+
+import sbaskit
+
+
+@pytest.fixture(scope="module")
+def iberia(data):
+    return sbaskit.compute_delays(data / "networks/iberia-2008").table
+
+
+@pytest.mark.parametrize("interval_s", [300, 0])
+@pytest.mark.parametrize("user", ["MADR", "SCOA"])
+def test_iberia(iberia, user, interval_s):
+    summary = sbaskit.validate(iberia, users=user, interval_s=interval_s).summary
+    assert summary["rms_residual_m"] <= 0.15
+    assert summary["availability"] >= 0.99
+    assert summary["exceedances"] == 0
+
+
+def test_central_europe_biases_match_the_igs(data):
+    folder = data / "networks/central-europe-2010"
+    igs = {}
+    for line in (folder / "igsg0040.10i").read_text("latin-1").splitlines():
+        if "BIAS / RMS" in line and line[3] == "G":
+            words = line[:60].split()
+            igs[words[words[0] == "G"].upper()] = float(words[-2])
+    biases = sbaskit.compute_delays(
+        [path for path in folder.iterdir() if path.suffix != ".10i"]
+    ).biases
+    error = biases.dcb_ns - biases.id.map(igs)
+    assert biases.kind.value_counts().to_dict() == {"satellite": 32, "receiver": 3}
+    assert np.sqrt((error[biases.kind == "satellite"] ** 2).mean()) <= 0.5
+    assert error[biases.kind == "receiver"].abs().max() <= 1.2
+
+    given = sbaskit.compute_delays(folder).biases
+    assert given.dcb_ns.tolist() == given.id.map(igs).tolist()
+
+
+def test_europe_with_its_wild_rows(data):
+    table = sbaskit.compute_delays(data / "networks/europe-2018").table
+    summary = sbaskit.validate(table, users="GRAZ,LEIJ,REDU,IENG,PENC").summary
+    assert len(table) > 0.998 * 664_101
+    assert summary["rms_residual_m"] <= 0.13
+    assert summary["availability"] >= 0.99
+
+
+def test_the_halloween_storm_trips_the_detector(data):
+    delays = sbaskit.compute_delays(data / "networks/storm-2003")
+    grid = sbaskit.estimate_grid(delays.table)
+    alone = [sbaskit.estimate_grid(delays.table, users=name) for name in ("AMC2", "GARL")]
+    counts = [one.n_points.set_index(igp=["lat", "lon"]) for one in alone]
+    grid = grid.set_index(igp=["lat", "lon"])
+    both = grid.n_points >= 10
+    for count in counts:
+        both &= count.reindex_like(both, fill_value=0) > 0
+
+    def tripped(first, last):
+        chosen = both & (grid.time.dt.hour >= first) & (grid.time.dt.hour < last)
+        return ((grid.status == 3) & chosen).sum() / chosen.sum()
+
+    assert tripped(19, 23) > 0.75
+    assert tripped(10, 15) < 0.01
+    assert delays.table.groupby("station").size().min() > 20_000
+    assert delays.quality.screened.sum() == 0
+
+
+def test_published_biases_are_used_at_the_equator(data):
+    delays = sbaskit.compute_delays(data / "networks/equator-2024")
+    assert set(delays.biases.source) == {"given"}
+    assert delays.table.slant_delay_m.min() > 0
+    assert delays.quality.screened.sum() == 0
