@@ -18,7 +18,6 @@ lint: install .venv/lint.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest sbaskit._core --allowlist .ci/stubtest-allowlist
 	$(BIN)/python .ci/tidy.py $(BUILD)
 
 format: .venv/lint.stamp

@@ -52,7 +52,7 @@ struct Window {
   }
 };
 
-void bind_biases(py::module_& module) {
+void bind_biases(const py::module_& module) {
   py::native_enum<Verdict>(module, "Verdict", "enum.IntEnum")
       .value("good", Verdict::kGood)
       .value("impossible", Verdict::kImpossible)

@@ -59,14 +59,14 @@ py::array fit_planes(Doubles east, Doubles north, Doubles vertical_m, Doubles va
 }
 
 template <class Options, class... Bases>
-py::class_<Options, Bases...> bind_options(py::module_& module, const char* name) {
+py::class_<Options, Bases...> bind_options(const py::module_& module, const char* name) {
   return py::class_<Options, Bases...>(module, name)
       .def(py::init())
       .def("check", &Options::check)
       .def("estimator", [](const Options& options) { return make_estimator(options); });
 }
 
-void bind_estimators(py::module_& module) {
+void bind_estimators(const py::module_& module) {
   const py::class_<Estimator> estimator(module, "Estimator");
   py::class_<FitOptions>(module, "FitOptions")
       .def_readwrite("min_radius_km", &FitOptions::min_radius_km)

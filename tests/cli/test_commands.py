@@ -71,7 +71,8 @@ def test_a_failed_run_leaves_earlier_results(shell, network):
 def test_config_file(shell, network):
     sbaskit.write_delays(network.table(), "d.parquet")
     Path("c.toml").write_text(
-        'users = ["AAAA"]\nsigma-decorr-m = 0.5\nsmoothing = "hatch"\n[validate]\ninterval = 600\njson = true\n'
+        'users = ["AAAA"]\nsigma-decorr-m = 0.5\nsmoothing = "hatch"\n'
+        "[validate]\ninterval = 600\njson = true\n"
     )
     options = json.loads(
         shell("validate", "d.parquet", "--config", "c.toml", "--interval", 900).out

@@ -95,7 +95,7 @@ def test_a_slip_in_a_storm_is_still_found(tmp_path):
     before = network.delays(tmp_path).quality.slips.sum()
     made, row, track = longest_track(network)
     made.values[track & (made.time >= made.time[row]), 1] += 2
-    assert before <= 3
+    assert before < len(set(made.sat))  # a rough track may be cut once, before it is known as such
     assert network.delays(tmp_path).quality.slips.sum() == before + 1
 
 

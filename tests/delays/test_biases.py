@@ -127,7 +127,7 @@ def test_a_short_receiver_fault_is_cut_out(tmp_path):
 
 
 def blob(lat, lon, seconds):
-    return 8 * np.exp(-((lat - 37) ** 2 + (lon - 137) ** 2) / 0.5 - ((seconds - 50000) / 900) ** 2)
+    return 8 * np.exp(-((lat - 37) ** 2 + (lon - 137) ** 2) / 0.5 - ((seconds - 52000) / 5000) ** 2)
 
 
 @pytest.mark.parametrize("places", [PLACES, DENSE])

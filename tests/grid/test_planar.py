@@ -55,7 +55,9 @@ def test_options_reach_the_fit():
 
 
 def test_doubtful_biases_count_as_shared_errors(vector_path):
-    table = scattered(4, lat=40).assign(sat_bias_sigma_m=0.1, station_bias_sigma_m=4.0)
+    table = scattered(4, lat=40, noise=0).assign(
+        elevation_deg=90, sat_bias_sigma_m=0.1, station_bias_sigma_m=4.0
+    )
     grid = sbaskit.estimate_grid(table)
     assert compare(table, grid) > 40
     assert grid.sigma_give_m.min() > 4

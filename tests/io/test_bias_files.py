@@ -20,7 +20,8 @@ def given(paths, day):
 def sinex(*rows):
     text = "%=BIA 1.00\n+BIAS/SOLUTION\n"
     for kind, prn, station, first, second, value in rows:
-        text += f" {kind}  G099 {prn:3} {station:9} {first:4} {second:4} 2024:080:00000 2024:081:00000 ns   {value:>21} {0.1:11}\n"
+        text += f" {kind}  G099 {prn:3} {station:9} {first:4} {second:4} "
+        text += f"2024:080:00000 2024:081:00000 ns   {value:>21} {0.1:11}\n"
     return text + "-BIAS/SOLUTION\n"
 
 

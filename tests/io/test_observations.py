@@ -65,6 +65,7 @@ def test_values_are_exactly_those_of_the_text(thousandths):
         lambda text: gzip.compress(text[:500]) + gzip.compress(text[500:]),
         lambda text: b"\xef\xbb\xbf" + text.replace(b"\n", b"\r\n"),
         lambda text: text.decode().encode("utf-16"),
+        lambda text: text.replace(b"\n", b"\r"),
         lambda text: b"\n".join(row.rstrip() for row in text.split(b"\n")),
     ],
 )

@@ -27,6 +27,7 @@ def read(tmp_path):
 
 def test_names_stay_text(read):
     assert read(CLEAN).station.tolist() == ["0759", "1E10", "NA"]
+    assert read(CLEAN.replace("NA", "1e10")).station.nunique() == 2
 
 
 @pytest.mark.parametrize(

@@ -96,30 +96,31 @@ bool is_faulty_now(std::span<const RegionRow> epoch, const Sky& sky, const Regio
              epoch, [&](const RegionRow& row) { return far(row) && is_enclosed(row, sky); }) >= 2;
 }
 
-// A running median keeps ramps, edges and anything that lasts minutes.
-bool is_spike(std::span<const RegionRow> own, std::size_t at, const RegionFit& fit) {
-  const RegionRow& row = own[at];
-  std::vector<double> track;
-  bool before = false;
-  bool after = false;
+// A spike leaves its track in one step and returns in one. Ramps, edges, smooth peaks and
+// anything that lasts for minutes do not.
+bool is_spike(std::span<const RegionRow> own, const RegionRow& row, const RegionFit& fit) {
   const auto first = std::ranges::lower_bound(own, row.time - kSpikeReach, {}, &RegionRow::time);
   const auto last = std::ranges::upper_bound(own, row.time + kSpikeReach, {}, &RegionRow::time);
-  double step = 0;
-  double previous = 0;
+  std::vector<double> track;
+  std::size_t at = 0;
   for (const RegionRow& other : std::span(first, last)) {
-    if (other.sat_bias != row.sat_bias) continue;
-    before = before || other.time < row.time;
-    after = after || other.time > row.time;
-    if (!track.empty()) step = std::max(step, std::abs(other.residual_m - previous));
-    previous = other.residual_m;
-    track.push_back(other.residual_m);
+    if (&other == &row) at = track.size();
+    if (other.sat_bias == row.sat_bias) track.push_back(other.vertical_m);
   }
-  // Alone in a window with other epochs, it has no track to vouch for it.
-  if (!before && !after) return first->time != (last - 1)->time;
-  const double excess = std::abs(row.residual_m - median(track));
-  // A smooth peak takes several steps to get there.
-  return excess > 0.7 * std::abs(row.residual_m) &&
-         step > 0.7 * std::max(excess, limit_m(row, fit));
+  // Alone among other epochs, it has no track to vouch for it.
+  if (track.size() == 1) return first->time != (last - 1)->time;
+
+  std::vector<double> reordered = track;
+  const double excess = row.vertical_m - median(reordered);
+  const double least_step = 0.7 * std::max(std::abs(excess), limit_m(row, fit));
+  bool leaves = at == 0;
+  bool returns = at + 1 == track.size();
+  for (std::size_t i = 1; i < track.size(); ++i) {
+    const double outward = std::copysign(1.0, excess) * (track[i] - track[i - 1]);
+    leaves = leaves || (i <= at && outward > least_step);
+    returns = returns || (i > at && -outward > least_step);
+  }
+  return leaves && returns && std::abs(excess) > 0.7 * std::abs(row.residual_m);
 }
 
 }  // namespace
@@ -144,7 +145,8 @@ void screen_region(std::span<RegionRow> rows, std::span<RegionRow> thinned, cons
       if (is_faulty_now(epoch, sky, fit)) condemn(epoch, Verdict::kFaultyStation);
     });
     for (std::size_t i = 0; spikes && i < own.size(); ++i) {
-      if (is_far(own[i], fit) && is_spike(own, i, fit)) condemn(own.subspan(i, 1), Verdict::kSpike);
+      if (is_far(own[i], fit) && is_spike(own, own[i], fit))
+        condemn(own.subspan(i, 1), Verdict::kSpike);
     }
   });
 }

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 #include <tuple>
+#include <utility>
 
 #include "require.hpp"
 #include "stats/robust.hpp"
@@ -85,7 +86,7 @@ std::span<const Neighbour> Epoch::neighbours(const Eigen::Vector3d& centre_km,
     for (std::size_t i = 0; i < size(); ++i) {
       found_[found] = {distance2_[i], i};
       found += static_cast<std::size_t>(distance2_[i] <= square(radius_km)) &
-               static_cast<std::size_t>(static_cast<std::ptrdiff_t>(source[i]) != withheld);
+               static_cast<std::size_t>(std::cmp_not_equal(source[i], withheld));
     }
     return std::span(found_.data(), found);
   };

@@ -6,7 +6,7 @@
 
 namespace sbaskit::detail {
 
-// NOLINTBEGIN(*-avoid-c-arrays): std::array would bring inline functions with it
+// NOLINTBEGIN(*-avoid-c-arrays,*-min-max): the standard library's are inline functions
 template <class Isa>
 class Lanes {
   using Vector = Isa::Vector;
@@ -18,7 +18,7 @@ class Lanes {
  public:
   static void solve(const Problem* const* problems, std::size_t count, double* memory) {
     for (std::size_t first = 0; first < count; first += kLanes) {
-      Lanes lanes(problems + first, count - first < kLanes ? count - first : kLanes, memory);
+      const Lanes lanes(problems + first, count - first < kLanes ? count - first : kLanes, memory);
       lanes.load();
       lanes.factor();
       lanes.whiten();
@@ -189,6 +189,6 @@ class Lanes {
   std::size_t size_ = 0;
   Vector *variance_, *sat_loading_, *station_loading_, *sat_, *station_, *columns_, *triangle_;
 };
-// NOLINTEND(*-avoid-c-arrays)
+// NOLINTEND(*-avoid-c-arrays,*-min-max)
 
 }  // namespace sbaskit::detail

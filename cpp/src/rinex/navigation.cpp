@@ -58,9 +58,7 @@ class NavigationReader {
     }
   }
 
-  [[nodiscard]] bool continues(std::string_view line) const {
-    return is_blank(columns(line, 0, 3));
-  }
+  static bool continues(std::string_view line) { return is_blank(columns(line, 0, 3)); }
 
   void read_next() {
     std::string_view line = lines_.next();

@@ -270,7 +270,8 @@ class BodyReader {
     const std::size_t first = header_.rinex2() ? 32 : 41;
     for (std::size_t i = 0; i < count; ++i) note_sat(columns(line, first + (3 * i), 3));
     const std::string_view clock = trim(lines_.next());
-    if (std::ranges::count(clock, ' ') > 1) {
+    if (std::ranges::count(clock, ' ') > 1 ||
+        clock.find_first_not_of("0123456789-& ") != std::string_view::npos) {
       lines_.reject("expected the receiver clock, found", clock);
     }
     ++serial_;

@@ -68,7 +68,7 @@ class CompactWriter {
              std::span<const std::uint8_t> lli) {
     if (epoch != next_epoch_ || series_.empty()) {
       series_.assign(values.size(), {});
-      flags_.clear();
+      flags_.assign(2 * values.size(), '?');  // CRX2RNX needs every flag of a new satellite
     }
     next_epoch_ = epoch + 1;
     std::string flags;

@@ -66,7 +66,7 @@ def _apply_config(context: typer.Context, path: Path | None) -> None:
                 # As text, so that it is checked just as the flag would be.
                 text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
                 try:
-                    own[name].type.convert(text, own[name], context)
+                    own[name].process_value(context, text)
                 except typer.BadParameter as error:
                     raise InputError(f"{path}: {key}: {error.message}") from None
                 context.default_map[str(own[name].name)] = text

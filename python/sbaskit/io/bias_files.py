@@ -216,4 +216,6 @@ def read_bias_file(source: Source, kind: Kind, log: Log) -> list[Bias]:
         raise InputError(f"{source}: {faults[0]}")
     for fault in faults[:10]:
         log.lose(f"{source}: {fault}", "the other lines are used")
+    if kind is not Kind.BIAS_SINEX and reader.span == _ALWAYS and biases:
+        log.warn(f"{source}: it states no date; its biases are taken to suit the observations")
     return _without_false_zeros(biases)

@@ -89,7 +89,7 @@ def _inflate(source: Source, data: bytes, limit: int, kind: str, new: Callable[[
         stream = new()
         try:
             parts.append(stream.decompress(data, limit - size))
-        except (OSError, igzip_lib.IsalError) as error:
+        except (OSError, igzip_lib.IsalError) as error:  # type: ignore[misc]
             # Only the checksum at the end vouches for any of it.
             raise InputError(f"{source}: the {kind} data are corrupt ({error})") from None
         size += len(parts[-1])
@@ -165,5 +165,8 @@ def read_content(source: Source, head: int | None = None) -> Content:
     if len(content.data) > LARGEST_BYTES:
         raise InputError(f"{source}: it unpacks to more than {LARGEST_BYTES >> 30} GiB")
     if content.data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return Content(content.data.decode("utf-16", "ignore").encode(), content.damage)
+        content = Content(content.data.decode("utf-16", "ignore").encode(), content.damage)
+    start = content.data[:4096]
+    if b"\r" in start and b"\n" not in start and b"\0" not in start:  # lines that end in CR alone
+        return Content(content.data.replace(b"\r", b"\n"), content.damage)
     return content

@@ -122,9 +122,10 @@ def _checked(table: Table, log: Log) -> pd.DataFrame:
     table.require(REQUIRED)
     if table.cells.empty:
         raise InputError(f"{table.name}: the table has no rows")
+    spellings: dict[str, str] = {}  # MADR and Madr are one station, or one could not be held out
     columns: dict[str, Any] = {
         "time": read_times(table, log),
-        "station": _names(table, "station", str),
+        "station": _names(table, "station", lambda name: spellings.setdefault(name.upper(), name)),
         "sat": _names(table, "sat", tidy_sat_name),
     }
     usable = ~(pd.isna(columns["time"]) | columns["station"].isna() | columns["sat"].isna())

@@ -50,4 +50,4 @@ def read_times(table: Table, log: Log) -> NDArray[np.datetime64]:
     offset = (times.view(np.int64) + _CLOCK_SLACK_NS) % 10**9 - _CLOCK_SLACK_NS
     if not offset.any():
         return times
-    return times - np.where(offset < _CLOCK_SLACK_NS, offset, 0).astype("timedelta64[ns]")
+    return np.asarray(times - np.where(offset < _CLOCK_SLACK_NS, offset, 0).astype("m8[ns]"))

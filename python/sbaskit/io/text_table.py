@@ -24,6 +24,9 @@ def decode(data: bytes) -> tuple[str, str | None]:
         return data.decode("utf-8-sig"), None
     except UnicodeDecodeError:
         pass
+    patched = data.decode("utf-8-sig", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", patched)) > patched.count("\ufffd"):
+        return patched, "UTF-8 with stray bytes"
     # Japanese comes in runs of high bytes, and accented Latin letters come singly.
     if re.search(rb"[\x81-\x9f][\x40-\xfc][\x81-\x9f\xe0-\xef]", data):
         try:
@@ -106,7 +109,7 @@ def read_text_table(source: Source, key_columns: Sequence[str], log: Log) -> Tab
         raise InputError(f"{source}: line {line}: NUL bytes; the file is damaged or is not text")
     text, code_page = decode(content.data)
     if code_page:
-        log.warn(f"{source}: not UTF-8, so it is read as {code_page}")
+        log.warn(f"{source}: not clean UTF-8, so it is read as {code_page}")
     header = _find_header(text, key_columns)
     if header is None:
         raise InputError(f"{source}: no header line with the column {', '.join(key_columns)}")

@@ -73,7 +73,7 @@ def measure(
     sights = _core.sights(position_m.tolist(), sky.positions_m.reshape(-1, 3)).reshape(*shape, 4)
     per_epoch = interval_s / 3600
     gaps = np.convolve(
-        random.binomial(1, errors.gaps_per_hour * per_epoch, shape[0]),
+        np.asarray(random.random(shape[0]) < errors.gaps_per_hour * per_epoch, float),
         np.ones(max(1, round(300 / interval_s))),
     )
     epoch, sat = seen = np.nonzero((sights[..., 0] > _MASK_DEG) & (gaps[: shape[0], None] == 0))
