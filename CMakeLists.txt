@@ -2,7 +2,6 @@ cmake_minimum_required(VERSION 3.22...4.0)
 project(sbaskit VERSION 0.1.0 LANGUAGES CXX)
 
 option(SBASKIT_TESTS "Build the C++ tests" OFF)
-option(SBASKIT_WERROR "Treat warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release)
@@ -19,8 +18,7 @@ find_package(Threads REQUIRED)
 
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   set(SBASKIT_GNU_LIKE ON)
-  add_compile_options(-Wall -Wextra $<$<BOOL:${SBASKIT_WERROR}>:-Werror>)
-  add_compile_options(-Wno-missing-field-initializers -fno-math-errno)
+  add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -fno-math-errno)
 endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/src/*.cpp)

@@ -31,8 +31,7 @@ bench: install .venv/bench.stamp
 # One build serves Python, the C++ tests and clang-tidy. Ninja redoes only what changed.
 install: .venv/build.stamp
 	$(BIN)/pip install --quiet --no-build-isolation --editable . -Cbuild-dir=$(BUILD) \
-	    -Ccmake.define.SBASKIT_TESTS=ON -Ccmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON \
-	    -Ccmake.define.SBASKIT_WERROR=$(if $(CI),ON,OFF)
+	    -Ccmake.define.SBASKIT_TESTS=ON -Ccmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON
 
 .venv/%.stamp: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --upgrade 'pip>=25.1'

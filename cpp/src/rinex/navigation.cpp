@@ -77,7 +77,7 @@ class NavigationReader {
     // RINEX 2 gives only the number, though its QZSS extension adds the letter.
     const bool lettered = version_ >= 3 || is_upper(line[0]);
     const auto sat =
-        lettered ? to_sat(line) : to_sat(" " + std::string(columns(line, 0, 2)), file_system_);
+        lettered ? to_sat(line) : to_sat(std::string{file_system_, line[0], column(line, 1)});
     if (!sat) lines_.reject("expected a satellite, found", line);
     if (sat_system(*sat) == 'G' && legacy) {
       out_.ephemerides.push_back(read_ephemeris(*sat, line));

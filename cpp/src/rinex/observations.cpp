@@ -48,6 +48,7 @@ class BodyReader {
 
   Observations read() && {
     header_.read(lines_);
+    body_bytes_ = lines_.bytes_left();
     std::optional<FormatError> first_error;
     while (!lines_.done()) {
       const Lines start = lines_;
@@ -186,6 +187,7 @@ class BodyReader {
 
   void read_epoch(const EpochLine& epoch, std::string_view line) {
     out_.epochs.push_back(header_.gps_time(epoch.time));
+    if (out_.epochs.size() == 32) reserve();
     const auto count = static_cast<std::size_t>(epoch.count);
     if (out_.compact) {
       read_compact(line, count);
@@ -200,6 +202,14 @@ class BodyReader {
         out_.lli[i] |= 1U;
       }
     }
+  }
+
+  // Growing by doubling would touch twice the memory, which costs as much as the decoding.
+  void reserve() {
+    const std::size_t records = out_.sat.size() * body_bytes_ / (body_bytes_ - lines_.bytes_left());
+    const std::size_t values = std::min(records * 3 / 2 * out_.codes.size(), body_bytes_);
+    out_.values.reserve(values);
+    out_.lli.reserve(values);
   }
 
   SatId note_sat(std::string_view field) {
@@ -289,6 +299,7 @@ class BodyReader {
   Observations out_;
   ObservationHeader header_;
 
+  std::size_t body_bytes_ = 0;
   std::vector<SatId> provisional_;
   std::array<std::size_t, 26> counts_{};
   std::size_t sure_epochs_ = 0;

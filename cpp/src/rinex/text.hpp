@@ -17,6 +17,7 @@ class Lines {
   explicit Lines(std::string_view text);
 
   [[nodiscard]] bool done() const { return at_ == end_; }
+  [[nodiscard]] std::size_t bytes_left() const { return static_cast<std::size_t>(end_ - at_); }
   /// The number of the line last returned.
   [[nodiscard]] std::size_t number() const { return number_; }
   /// Whether that line had no line end, as in a download that was cut off.
