@@ -54,12 +54,25 @@ def test_values_are_exactly_those_of_the_text(thousandths):
     np.testing.assert_array_equal(found["values"][0], [value or np.nan for value in values])
 
 
+@settings(deadline=None, derandomize=True, max_examples=500)
+@given(st.text(" -1", min_size=10, max_size=10))
+def test_a_malformed_value_is_never_taken_for_a_number(start):
+    text = (header3() + epoch3(0, {"G01": (7, 7)}).replace("         7", start, 1)).encode()
+    try:
+        expected = float(start + ".000") or np.nan
+    except ValueError:
+        with pytest.raises(_core.FormatError, match="not a number"):
+            _core.parse_observations(text, "G")
+    else:
+        np.testing.assert_equal(_core.parse_observations(text, "G")["values"][0, 0], expected)
+
+
 @pytest.mark.parametrize(
     "pack",
     [
         gzip.compress,
         bz2.compress,
-        ncompress.compress,
+        lambda text: ncompress.compress(text),
         zipped,
         lambda text: zipped(gzip.compress(text)),
         lambda text: gzip.compress(text[:500]) + gzip.compress(text[500:]),

@@ -22,34 +22,41 @@ std::uint64_t eight_digits(std::uint64_t digits) {
   return ((digits * 10000) + (digits >> 32U)) & 0xFFFFFFFF;
 }
 
+// 0xFF in each byte that is not a digit.
+std::uint64_t non_digits(std::uint64_t word) {
+  const std::uint64_t value = word ^ (kOnes * '0');
+  const std::uint64_t high_bits =
+      (((value & (kOnes * 0x7F)) + (kOnes * 0x76)) | value) & (kOnes * 0x80);
+  return (high_bits >> 7U) * 0xFF;
+}
+
 // Nearly every field is blanks, a sign, and digits with three after the point. This reads those
-// eight characters at a time, and returns false for anything else.
+// eight characters at a time, with no branch on their length or sign, and fails on anything else.
 bool read_thousandths(const char* field, std::int64_t& value) {
   if constexpr (std::endian::native != std::endian::little) return false;
-  if (field[10] != '.') return false;
   // Sixteen characters: three blanks, columns 0 to 9 and columns 11 to 13.
-  std::uint64_t high = (load(field) << 24U) | 0x202020;
-  std::uint64_t low = (load(field + 5) & 0xFFFFFFFFFF) | (load(field + 6) & 0xFFFFFF0000000000);
+  const std::uint64_t high = (load(field) << 24U) | 0x202020;
+  const std::uint64_t low =
+      (load(field + 5) & 0xFFFFFFFFFF) | (load(field + 6) & 0xFFFFFF0000000000);
+  const std::uint64_t high_lead = non_digits(high);
+  const std::uint64_t low_lead = non_digits(low);
+  const std::uint64_t high_marks = (high ^ (kOnes * ' ')) & high_lead;
+  const std::uint64_t low_marks = (low ^ (kOnes * ' ')) & low_lead;
 
-  const std::uint64_t high_marks = high ^ (kOnes * ' ');
-  const std::uint64_t low_marks = low ^ (kOnes * ' ');
-  std::uint64_t& leading = high_marks != 0 ? high : low;
-  const auto blank_bits =
-      static_cast<unsigned>(std::countr_zero(high_marks != 0 ? high_marks : low_marks)) & ~7U;
-  if (high_marks == 0 && blank_bits > 40) return false;
-  const bool minus = ((leading >> blank_bits) & 0xFFU) == '-';
-  if (minus) leading += std::uint64_t{'0' - '-'} << blank_bits;
-  leading |= (kOnes * '0') & ((std::uint64_t{1} << blank_bits) - 1);
-  if (high_marks == 0) high = kOnes * '0';
-
-  high ^= kOnes * '0';
-  low ^= kOnes * '0';
-  if (((high | low | (high + (kOnes * 6)) | (low + (kOnes * 6))) & (kOnes * 0xF0)) != 0)
-    return false;
-  const auto size =
-      static_cast<std::int64_t>((eight_digits(high) * 100'000'000) + eight_digits(low));
-  value = minus ? -size : size;
-  return true;
+  // What is not a digit must lead, and be blank but for a minus in its last place.
+  constexpr std::uint64_t kMinus = kOnes * (' ' ^ '-');
+  const std::uint64_t high_sign = high_lead & ~((high_lead >> 8U) | (low_lead << 56U)) & kMinus;
+  const std::uint64_t low_sign = low_lead & ~(low_lead >> 8U) & kMinus;
+  const std::uint64_t minus = 0 - static_cast<std::uint64_t>((high_marks | low_marks) != 0);
+  const std::uint64_t faults = (high_lead & (high_lead + 1)) | (low_lead & (low_lead + 1)) |
+                               (low_lead >> 40U) | ((low_lead << 56U) & ~high_lead) |
+                               (high_marks ^ (high_sign & minus)) |
+                               (low_marks ^ (low_sign & minus));
+  constexpr std::uint64_t kDigits = kOnes * 0x0F;
+  const std::uint64_t size = (eight_digits(high & ~high_lead & kDigits) * 100'000'000) +
+                             eight_digits(low & ~low_lead & kDigits);
+  value = static_cast<std::int64_t>((size ^ minus) - minus);
+  return faults == 0 && field[10] == '.';
 }
 
 double read_unusual(const Lines& lines, std::string_view field) {
