@@ -19,6 +19,11 @@ def public(thing):
 def test_the_stubs_name_just_what_the_extension_has():
     stub = ast.parse(Path(sbaskit.__file__).with_name("_core.pyi").read_text())
     assert names(stub.body) == public(_core)
-    for node in stub.body:
-        if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
-            assert names(node.body) == public(getattr(_core, node.name)), node.name
+    classes = {node.name: node for node in stub.body if isinstance(node, ast.ClassDef)}
+
+    def members(node):
+        bases = [classes[base.id] for base in node.bases if getattr(base, "id", "")[:1] == "_"]
+        return names(node.body).union(*map(members, bases))
+
+    for name in public(_core) & set(classes):
+        assert members(classes[name]) == public(getattr(_core, name)), name

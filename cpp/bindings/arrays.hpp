@@ -51,6 +51,7 @@ void bind_geo(py::module_& module);
 void bind_stats(py::module_& module);
 void bind_rinex(py::module_& module);
 void bind_delays(py::module_& module);
+void bind_estimators(const py::module_& module);
 void bind_grid(py::module_& module);
 
 }  // namespace sbaskit::bindings

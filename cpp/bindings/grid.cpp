@@ -4,7 +4,6 @@
 #include "grid/bare_fit.hpp"
 #include "grid/batch.hpp"
 #include "grid/whiten.hpp"
-#include "sbaskit/grid/planar.hpp"
 #include "sbaskit/grid/points.hpp"
 
 namespace sbaskit::bindings {
@@ -15,13 +14,15 @@ using Doubles = const Array<double>&;
 
 // Keeps the arrays alive that the spans of a table point into.
 struct Columns {
+  Array<Time> time;
   Array<std::int32_t> station;
   Array<SatId> sat;
   Array<double> lat_deg, lon_deg, elevation_deg, slant_delay_m, sigma_m, sat_bias_sigma_m,
       station_bias_sigma_m;
 
   [[nodiscard]] detail::PointColumns spans() const {
-    return {view(station),
+    return {view(time),
+            view(station),
             view(sat),
             view(lat_deg),
             view(lon_deg),
@@ -58,30 +59,6 @@ py::array fit_planes(Doubles east, Doubles north, Doubles vertical_m, Doubles va
       .reshape({east.shape(0), py::ssize_t{3}});
 }
 
-template <class Options, class... Bases>
-py::class_<Options, Bases...> bind_options(const py::module_& module, const char* name) {
-  return py::class_<Options, Bases...>(module, name)
-      .def(py::init())
-      .def("check", &Options::check)
-      .def("estimator", [](const Options& options) { return make_estimator(options); });
-}
-
-void bind_estimators(const py::module_& module) {
-  const py::class_<Estimator> estimator(module, "Estimator");
-  py::class_<FitOptions>(module, "FitOptions")
-      .def_readwrite("min_radius_km", &FitOptions::min_radius_km)
-      .def_readwrite("max_radius_km", &FitOptions::max_radius_km)
-      .def_readwrite("target_points", &FitOptions::target_points)
-      .def_readwrite("min_points", &FitOptions::min_points)
-      .def_readwrite("sigma_sat_m", &FitOptions::sigma_sat_m)
-      .def_readwrite("sigma_station_m", &FitOptions::sigma_station_m)
-      .def_readwrite("p_fa", &FitOptions::p_fa)
-      .def_readwrite("p_md", &FitOptions::p_md)
-      .def_readwrite("do_not_use", &FitOptions::do_not_use);
-  bind_options<PlanarOptions, FitOptions>(module, "PlanarOptions")
-      .def_readwrite("sigma_decorr_m", &PlanarOptions::sigma_decorr_m);
-}
-
 }  // namespace
 
 void bind_grid(py::module_& module) {
@@ -92,6 +69,7 @@ void bind_grid(py::module_& module) {
       .value("tripped", Status::kTripped)
       .value("do_not_use", Status::kDoNotUse)
       .value("out_of_range", Status::kOutOfRange)
+      .value("poor_geometry", Status::kPoorGeometry)
       .finalize();
   py::native_enum<VectorPath>(module, "VectorPath", "enum.Enum")
       .value("eigen", VectorPath::kEigen)
@@ -101,14 +79,14 @@ void bind_grid(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(LatLon, lat_deg, lon_deg);
   PYBIND11_NUMPY_DTYPE(Target, place, half_lat_deg, half_lon_deg, withheld);
   PYBIND11_NUMPY_DTYPE(Estimate, status, givei, n_points, delay_m, sigma_m, sigma_formal_m, chi2,
-                       chi2_threshold, r_irreg2, fit_radius_km);
+                       chi2_threshold, r_irreg2, fit_radius_km, sigma_measurement_m, east_m_per_km,
+                       north_m_per_km, rcm, n_thinned, order, rule, metric);
   module.attr("TARGET") = py::dtype::of<Target>();
   module.attr("GIVE_VARIANCE") = kGiveVariance;
 
-  bind_estimators(module);
   py::class_<Columns>(module, "PointColumns")
-      .def(py::init<Array<std::int32_t>, Array<SatId>, Doubles, Doubles, Doubles, Doubles, Doubles,
-                    Doubles, Doubles>());
+      .def(py::init<Array<Time>, Array<std::int32_t>, Array<SatId>, Doubles, Doubles, Doubles,
+                    Doubles, Doubles, Doubles, Doubles>());
   module.def("vector_paths", detail::vector_paths);
   module.def("give_indicator", py::vectorize(give_indicator));
   module.def("grid_points_around",

@@ -6,5 +6,6 @@ PYBIND11_MODULE(_core, module) {
   sbaskit::bindings::bind_stats(module);
   sbaskit::bindings::bind_rinex(module);
   sbaskit::bindings::bind_delays(module);
+  sbaskit::bindings::bind_estimators(module);
   sbaskit::bindings::bind_grid(module);
 }

@@ -5,7 +5,7 @@
 
 #include "check.hpp"
 #include "grid/whiten.hpp"
-#include "sbaskit/grid/planar.hpp"
+#include "sbaskit/grid/fits.hpp"
 
 using namespace sbaskit;
 using namespace sbaskit::test;

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sbaskit.delays.options import DelayOptions
     from sbaskit.errors import InputError
     from sbaskit.grid.estimate import estimate_grid
-    from sbaskit.grid.methods import Planar
+    from sbaskit.grid.methods import Adaptive, Kriging, Mmse, Planar, Quadratic, Reference, Zeroth
     from sbaskit.integrity.validation import Validation, validate
     from sbaskit.io.delay_table import read_delays, write_delays
     from sbaskit.io.grid_file import read_grid, write_grid
@@ -28,7 +28,7 @@ _HOMES = {
     "delays.options": ("DelayOptions",),
     "errors": ("InputError",),
     "grid.estimate": ("estimate_grid",),
-    "grid.methods": ("Planar",),
+    "grid.methods": ("Adaptive", "Kriging", "Mmse", "Planar", "Quadratic", "Reference", "Zeroth"),
     "integrity.validation": ("Validation", "validate"),
     "io.delay_table": ("read_delays", "write_delays"),
     "io.grid_file": ("read_grid", "write_grid"),
@@ -39,14 +39,20 @@ _HOMES = {
 }
 
 __all__ = [
+    "Adaptive",
     "DelayOptions",
     "Delays",
     "InputError",
+    "Kriging",
+    "Mmse",
     "Observations",
     "Orbits",
     "Planar",
+    "Quadratic",
+    "Reference",
     "RunResult",
     "Validation",
+    "Zeroth",
     "__version__",
     "compute_delays",
     "demo",

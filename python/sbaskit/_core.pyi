@@ -160,34 +160,111 @@ class Status(enum.IntEnum):
     tripped = 3
     do_not_use = 4
     out_of_range = 5
+    poor_geometry = 6
 
 class VectorPath(enum.Enum):
     eigen = 0
     avx2 = 1
     avx512 = 2
 
-class Estimator: ...
+class Metric(enum.Enum):
+    rcm = 0
+    cnm = 1
+    frm = 2
+    dcm = 3
+
+class Estimator:
+    @property
+    def memory_s(self) -> float: ...
+
+class BoundingRule:
+    def __init__(
+        self,
+        order: int,
+        metric: Metric,
+        t1: float,
+        t2: float,
+        t3: float,
+        b1_m: float,
+        b2_m: float,
+        /,
+    ) -> None: ...
+
+class ThreatModel:
+    def __init__(
+        self,
+        radius_edges_km: Sequence[float],
+        rcm_edges: Sequence[float],
+        sigma_undersampled_m: Sequence[float],
+        sigma_temporal_m: float,
+        /,
+    ) -> None: ...
+
+class Deprivation:
+    def __init__(self, hole_km: float, azimuth_deg: float, width_deg: float, /) -> None: ...
 
 class FitOptions:
     min_radius_km: float
     max_radius_km: float
     target_points: int
     min_points: int
+    max_points: int
     sigma_sat_m: float
     sigma_station_m: float
+    detector: bool
     p_fa: float
-    p_md: float
+    trip_threshold: float
+    r_noise: float
     do_not_use: bool
+    p_md: float
+    real_time: bool
+    give_floor_m: float
+    threats: ThreatModel
+    deprivation: Deprivation
 
-class PlanarOptions(FitOptions):
-    sigma_decorr_m: float
+class _Options:
     def __init__(self) -> None: ...
     def check(self) -> None: ...
     def estimator(self) -> Estimator: ...
 
+class _PolynomialOptions(FitOptions, _Options):
+    sigma_decorr_m: float
+    deweight_km: float
+
+class ZerothOptions(_PolynomialOptions): ...
+class PlanarOptions(_PolynomialOptions): ...
+class QuadraticOptions(_PolynomialOptions): ...
+
+class AdaptiveOptions(_PolynomialOptions):
+    rules: list[BoundingRule]
+
+class KrigingOptions(FitOptions, _Options):
+    sigma_nominal_m: float
+    sigma_total_m: float
+    decorrelation_km: float
+
+class MmseOptions(_Options):
+    decorrelation_km: float
+    give_decorrelation_km: float
+    cycle_s: float
+    measurement_noise: bool
+    sigma_sat_m: float
+    sigma_station_m: float
+    subgrid_radius_km: float
+    min_points: int
+    max_points: int
+
+class ReferenceOptions:
+    cycle_s: float
+    min_cells: int
+    def __init__(self) -> None: ...
+    def check(self) -> None: ...
+    def estimator(self, delays: Estimator, /) -> Estimator: ...
+
 class PointColumns:
     def __init__(
         self,
+        time: _Times,
         station: _Indices,
         sat: _Sats,
         lat_deg: _Floats,

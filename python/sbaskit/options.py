@@ -23,9 +23,11 @@ def option(default: T, help: str) -> T:
 
 
 def to_core(options: "DataclassInstance", core: Core, **converted: Any) -> Core:
-    """Copy every field to the C++ struct, which then checks itself."""
+    """Copy every field to the C++ struct, which then checks itself. None leaves one out."""
     for item in fields(options):
         value = converted.get(item.name, getattr(options, item.name))
+        if item.name in converted and value is None:
+            continue
         try:
             setattr(core, item.name, value)
         except TypeError:

@@ -82,6 +82,7 @@ def test_config_file(shell, network):
         0.5,
         900,
     )
+    assert not shell("validate", "d.parquet", "--config", "c.toml", "--leave-one-out").failed
     for text, message in [
         ("sigma_decor_m = 1", "did you mean sigma_decorr_m"),
         ("p_fa = 'x'", "p_fa"),

@@ -9,7 +9,7 @@ import pytest
 import sbaskit
 from sbaskit.delays.signals import choose_signals
 from sbaskit.simulate import rinex
-from tests.simulated import PLACES
+from tests.simulated import PLACES, Network
 
 
 @pytest.fixture
@@ -124,3 +124,47 @@ def test_signal_priority():
     assert chosen(C1C=full, C1W=none, C2W=full) == [("C1C-C2W", 100)]
     assert chosen(C1C=full, C1W=half, C2W=full) == [("C1C-C2W", 100)]
     assert chosen(C1C=half[::-1], C1W=half, C2W=full) == [("C1W-C2W", 50), ("C1C-C2W", 50)]
+
+
+def test_files_at_two_rates_are_both_used(network, folder):
+    made = network.made["AAAA"]
+    seconds = (made.time - made.time[0]) / np.timedelta64(1, "s")
+    rewrite(folder, "AAAA.rnx", made, seconds < 3600)
+    rewrite(folder, "slow.rnx", made, (seconds >= 3600) & (seconds % 300 == 0))
+    table = sbaskit.compute_delays(folder).table
+    assert ((table.station == "AAAA") & (table.time.dt.hour >= 13)).sum() > 250
+
+
+def test_saved_biases_keep_their_date_and_their_doubt(tmp_path):
+    Network(1).write(tmp_path)
+    first = sbaskit.run(tmp_path, tmp_path / "out").delays
+    again = sbaskit.compute_delays(tmp_path)
+    assert sum("an earlier result" in warning for warning in again.warnings) == 2
+    pd.testing.assert_frame_equal(again.table, first.table)
+
+    saved = tmp_path / "out/biases.csv"
+    fed = sbaskit.compute_delays([tmp_path, saved])
+    assert set(fed.biases.source) == {"given"}
+    np.testing.assert_allclose(
+        fed.table.station_bias_sigma_m, first.table.station_bias_sigma_m, rtol=1e-3
+    )
+    saved.write_text(saved.read_text().replace("2024-03-20", "2019-03-20"))
+    assert "given" not in set(sbaskit.compute_delays([tmp_path, saved]).biases.source)
+
+
+def test_a_reversed_sign_is_noticed(network, tmp_path, caplog):
+    table = network.table()
+    table["slant_delay_m"] *= -1
+    sbaskit.estimate_grid(table)
+    assert "sign is reversed" in caplog.text
+    table.to_parquet(tmp_path / "table.parquet")
+    with pytest.raises(sbaskit.InputError, match=r"sign is reversed|wild"):
+        sbaskit.compute_delays(tmp_path / "table.parquet", strict=True)
+
+
+def test_a_held_out_station_under_a_second_name_is_noticed(network, caplog):
+    table = network.table()
+    sbaskit.validate(
+        pd.concat([table, table[table.station == "AAAA"].assign(station="COPY")]), users="AAAA"
+    )
+    assert "COPY has the same pierce points as the held-out AAAA" in caplog.text

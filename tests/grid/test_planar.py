@@ -160,7 +160,7 @@ def test_a_gap_is_not_monitored():
 def test_python_and_cpp_have_the_same_defaults(options):
     core = getattr(options, "_core_options", _core.DelayOptions)()
     for name, value in dataclasses.asdict(options).items():
-        if isinstance(value, int | float | str):
+        if name != "delays_from":
             assert getattr(getattr(core, name), "name", getattr(core, name)) == value, name
 
 

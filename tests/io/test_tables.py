@@ -118,3 +118,23 @@ def test_a_failed_write_leaves_the_earlier_result(tmp_path):
     with pytest.raises(sbaskit.InputError, match="No space left"):
         write()
     assert [path.read_text() for path in tmp_path.iterdir()] == ["whole"]
+
+
+def test_a_table_cut_in_its_last_number_is_not_taken_silently(read, caplog):
+    read(CLEAN[:-2])
+    assert "if it was cut off" in caplog.text
+
+
+def test_a_flipped_bit_in_parquet_is_refused(network, tmp_path):
+    sbaskit.write_delays(network.table(), tmp_path / "d.parquet")
+    content = bytearray((tmp_path / "d.parquet").read_bytes())
+    content[len(content) // 3] ^= 1
+    (tmp_path / "d.parquet").write_bytes(content)
+    with pytest.raises(sbaskit.InputError, match="damaged"):
+        sbaskit.read_delays(tmp_path / "d.parquet")
+
+
+def test_radians_are_refused(network):
+    table = network.table()
+    with pytest.raises(sbaskit.InputError, match="radians"):
+        sbaskit.estimate_grid(table.assign(elevation_deg=np.radians(table.elevation_deg)))

@@ -10,6 +10,7 @@ namespace sbaskit::detail {
 
 /// The columns of a delay table.
 struct PointColumns {
+  std::span<const Time> time;  ///< in order
   std::span<const std::int32_t> station;
   std::span<const SatId> sat;
   std::span<const double> lat_deg, lon_deg, elevation_deg, slant_delay_m, sigma_m;

@@ -4,37 +4,22 @@
 #include <cmath>
 #include <numeric>
 #include <tuple>
+#include <unordered_map>
 #include <utility>
 
-#include "require.hpp"
 #include "stats/robust.hpp"
 
-namespace sbaskit {
+namespace sbaskit::detail {
 
-void FitOptions::check() const {
-  using detail::require;
-  require(min_radius_km >= 0 && max_radius_km >= min_radius_km,
-          "min_radius_km must lie between 0 and max_radius_km");
-  require(max_radius_km > 0 && max_radius_km <= kShellRadiusKm,
-          "max_radius_km must lie between 0 and 6728");
-  require(min_points >= 1 && target_points >= min_points,
-          "min_points must lie between 1 and target_points");
-  require(sigma_sat_m >= 0 && std::isfinite(sigma_sat_m), "sigma_sat_m must not be negative");
-  require(sigma_station_m >= 0 && std::isfinite(sigma_station_m),
-          "sigma_station_m must not be negative");
-  require(p_fa > 0 && p_fa <= 0.5, "p_fa must lie between 0 and 0.5");
-  require(p_md > 0 && p_md <= 0.5, "p_md must lie between 0 and 0.5");
-}
-
-namespace detail {
-
-void check_targets(std::span<const Target> targets, std::span<const Estimate> estimates) {
-  require(targets.size() == estimates.size(), "there must be one estimate for each target");
-  for (const Target& target : targets) {
-    require(std::abs(target.place.lat_deg) <= 90 &&
-                std::isfinite(target.place.lon_deg + target.half_lat_deg + target.half_lon_deg),
-            "a target has an impossible place or extent");
-  }
+bool nearly_in_line(std::span<const double> east, std::span<const double> north) {
+  const Eigen::Map<const Eigen::ArrayXd> x(east.data(), std::ssize(east));
+  const Eigen::Map<const Eigen::ArrayXd> y(north.data(), std::ssize(north));
+  const double xx = x.square().mean() - square(x.mean());
+  const double yy = y.square().mean() - square(y.mean());
+  const double xy = (x * y).mean() - (x.mean() * y.mean());
+  const double half_gap = std::sqrt(square((xx - yy) / 2) + square(xy));
+  const double across = ((xx + yy) / 2) - half_gap;
+  return across < square(1e-3) || across < square(0.02) * (across + (2 * half_gap));
 }
 
 void Epoch::assign(std::span<const PiercePoint> points, double sigma_sat_m,
@@ -48,16 +33,13 @@ void Epoch::assign(std::span<const PiercePoint> points, double sigma_sat_m,
        {&x, &y, &z, &vertical_m, &noise_variance, &sat_loading, &station_loading, &distance2_}) {
     column->resize(count);
   }
+  place.resize(count);
   sat.resize(count);
   station.resize(count);
   found_.resize(count);
 
   for (std::size_t i = 0; i < count; ++i) {
     const PiercePoint& point = points[source[i]];
-    require(std::isfinite(point.place.lat_deg + point.place.lon_deg + point.elevation_deg +
-                          point.slant_delay_m + point.sigma_m + point.sat_bias_sigma_m +
-                          point.station_bias_sigma_m),
-            "a pierce point holds a number that is not finite");
     const Eigen::Vector3d position = shell_point_km(point.place);
     const double to_vertical = 1 / obliquity(point.elevation_deg);
     x[i] = position.x();
@@ -67,19 +49,57 @@ void Epoch::assign(std::span<const PiercePoint> points, double sigma_sat_m,
     noise_variance[i] = square(point.sigma_m * to_vertical);
     sat_loading[i] = std::max(sigma_sat_m, point.sat_bias_sigma_m) * to_vertical;
     station_loading[i] = std::max(sigma_station_m, point.station_bias_sigma_m) * to_vertical;
+    place[i] = point.place;
     sat[i] = point.sat;
     station[i] = point.station;
   }
 }
 
-std::span<const Neighbour> Epoch::neighbours(const Eigen::Vector3d& centre_km,
-                                             std::ptrdiff_t withheld, const FitOptions& options) {
+void Epoch::deprive(const LocalFrame& frame, const Deprivation& deprivation) {
+  const double azimuth = deprivation.sector_azimuth_deg * kDegree;
+  const double edge = std::cos(deprivation.sector_width_deg / 2 * kDegree);
+  for (std::size_t i = 0; i < size(); ++i) {
+    const Eigen::Vector2d offset(at(i).dot(frame.east), at(i).dot(frame.north));
+    const bool in_sector =
+        deprivation.sector_width_deg > 0 &&
+        offset.dot(Eigen::Vector2d(std::sin(azimuth), std::cos(azimuth))) > edge * offset.norm();
+    if (in_sector || distance2_[i] < square(deprivation.hole_km)) distance2_[i] = INFINITY;
+  }
+}
+
+std::span<Neighbour> Epoch::thin(std::span<Neighbour> points, int most) const {
+  std::unordered_map<std::int64_t, std::size_t> best;
+  for (double spacing_km = 25; most > 0 && std::ssize(points) > most;) {
+    const auto cube = [&](std::size_t i) {
+      const auto step = [&](double km) {
+        return static_cast<std::int64_t>((km + kShellRadiusKm) / spacing_km);
+      };
+      return (((step(x[i]) * 1024) + step(y[i])) * 1024) + step(z[i]);
+    };
+    best.clear();
+    for (const Neighbour& near : points) {
+      std::size_t& kept = best.try_emplace(cube(near.point), near.point).first->second;
+      if (measurement_variance(near.point) < measurement_variance(kept)) kept = near.point;
+    }
+    const auto rest = std::ranges::remove_if(
+        points, [&](const Neighbour& near) { return best[cube(near.point)] != near.point; });
+    points = points.first(points.size() - rest.size());
+    spacing_km *= 1.25;
+  }
+  return points;
+}
+
+std::span<Neighbour> Epoch::neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
+                                       const FitOptions& options) {
+  const Eigen::Vector3d centre_km = kShellRadiusKm * frame.up;
   const auto count = static_cast<Eigen::Index>(size());
   const auto column = [&](std::vector<double>& values) {
     return Eigen::Map<Eigen::ArrayXd>(values.data(), count);
   };
   column(distance2_) = (column(x) - centre_km.x()).square() + (column(y) - centre_km.y()).square() +
                        (column(z) - centre_km.z()).square();
+  if (options.deprivation.hole_km > 0 || options.deprivation.sector_width_deg > 0)
+    deprive(frame, options.deprivation);
   // Without branches: whether a point is near is as good as random.
   const auto within = [&](double radius_km) {
     std::size_t found = 0;
@@ -104,5 +124,4 @@ std::span<const Neighbour> Epoch::neighbours(const Eigen::Vector3d& centre_km,
   return found.first(found.size() - rest.size());
 }
 
-}  // namespace detail
-}  // namespace sbaskit
+}  // namespace sbaskit::detail

@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "sbaskit/grid/planar.hpp"
+#include "sbaskit/grid/fits.hpp"
 
 namespace sbaskit::detail {
 
@@ -21,21 +21,35 @@ struct Epoch {
   [[nodiscard]] std::size_t size() const { return source.size(); }
   [[nodiscard]] Eigen::Vector3d at(std::size_t i) const { return {x[i], y[i], z[i]}; }
 
-  /// The points that `options` give a fit at `centre_km`, in the epoch's order.
-  std::span<const Neighbour> neighbours(const Eigen::Vector3d& centre_km, std::ptrdiff_t withheld,
-                                        const FitOptions& options);
+  /// The points that `options` give a fit at the origin of `frame`, in the epoch's order.
+  std::span<Neighbour> neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
+                                  const FitOptions& options);
+
+  /// If there are over `most` (not 0), keeps the least noisy in each cube of a lattice, whose
+  /// spacing grows from 25 km by a quarter at a time until few enough are left.
+  [[nodiscard]] std::span<Neighbour> thin(std::span<Neighbour> points, int most) const;
+
+  /// The variance of one measurement, with its biases.
+  [[nodiscard]] double measurement_variance(std::size_t i) const {
+    return noise_variance[i] + (sat_loading[i] * sat_loading[i]) +
+           (station_loading[i] * station_loading[i]);
+  }
 
   std::vector<std::size_t> source;  ///< the index in the input
   std::vector<double> x, y, z;      ///< km
+  std::vector<LatLon> place;
   std::vector<double> vertical_m, noise_variance, sat_loading, station_loading;
   std::vector<std::int32_t> sat, station;
 
  private:
+  void deprive(const LocalFrame& frame, const Deprivation& deprivation);
+
   std::vector<double> distance2_;
   std::vector<Neighbour> found_, ranked_;
 };
 
-/// Throws std::invalid_argument unless the arguments suit Estimator::estimate.
-void check_targets(std::span<const Target> targets, std::span<const Estimate> estimates);
+/// Whether points with these offsets, in 1000 km, spread less than 1 km across their long axis,
+/// or less than 2 % of their spread along it. They say nothing of the sky to either side then.
+bool nearly_in_line(std::span<const double> east, std::span<const double> north);
 
 }  // namespace sbaskit::detail

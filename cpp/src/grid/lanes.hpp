@@ -20,9 +20,16 @@ class Lanes {
     for (std::size_t first = 0; first < count; first += kLanes) {
       const Lanes lanes(problems + first, count - first < kLanes ? count - first : kLanes, memory);
       lanes.load();
-      lanes.factor();
+      const bool field = problems[0]->positions != nullptr;
+      if (field) {
+        lanes.load_field();
+        lanes.template factor<true>();
+      } else {
+        lanes.template factor<false>();
+      }
       lanes.whiten();
       lanes.store();
+      if (field) lanes.store_solved();
     }
   }
 
@@ -40,7 +47,8 @@ class Lanes {
     sat_ = station_loading_ + size_;
     station_ = sat_ + size_;
     columns_ = station_ + size_;
-    triangle_ = columns_ + (padded_width_ * size_);
+    positions_ = columns_ + (padded_width_ * size_);
+    triangle_ = positions_ + (4 * size_);
   }
 
   [[nodiscard]] Vector* row(std::size_t i) const { return triangle_ + (i * (i + 1) / 2); }
@@ -79,9 +87,58 @@ class Lanes {
     for (std::size_t i = width_ * size_; i < padded_width_ * size_; ++i) columns_[i] = Vector{};
   }
 
+  // For x from 0 up. Scaled by a power of two to within 0.35 of zero, 12 terms are exact to 1e-15.
+  [[gnu::always_inline]] static Vector decay(Vector x) {
+    constexpr double kRounder = 6755399441055744.0 + 1023;  // leaves the exponent in the low bits
+    x = x < 700 ? x : Vector{} + 700;
+    const Vector shifted = kRounder - x * 1.4426950408889634;  // NOLINT(modernize-use-std-numbers)
+    const Vector rest =
+        -x - (shifted - kRounder) * 0.6931471805599453;  // NOLINT(modernize-use-std-numbers)
+    double term = 1.0 / 39916800;
+    Vector sum = Vector{} + term;
+#pragma GCC unroll 11
+    for (int k = 11; k > 0; --k) sum = sum * rest + (term *= k);
+    return sum * Isa::power_of_two(shifted);
+  }
+
+  // Leaves the field's covariance in the triangle, for the factorisation to start from.
+  void load_field() const {
+    Vector* const x = positions_;
+    Vector* const y = x + size_;
+    Vector* const z = y + size_;
+    Vector* const sill = z + size_;
+    for (std::size_t c = 0; c < 3; ++c) {
+      transpose(positions_ + (c * size_), 0,
+                [c](const Problem& p) { return p.positions + (c * p.points); });
+    }
+    Vector points{};
+    for (std::size_t lane = 0; lane < kLanes; ++lane) {
+      points[lane] = static_cast<double>(problems_[lane < count_ ? lane : 0]->points);
+    }
+    for (std::size_t i = 0; i < size_; ++i) {
+      sill[i] = points > static_cast<double>(i) ? Vector{} + problems_[0]->sill : Vector{};
+      Vector* const out = row(i);
+      for (std::size_t j = 0; j < i; ++j) {
+        const Vector dx = x[i] - x[j];
+        const Vector dy = y[i] - y[j];
+        const Vector dz = z[i] - z[j];
+        out[j] = Isa::root(dx * dx + dy * dy + dz * dz);
+      }
+      out[i] = Vector{};
+    }
+    // Apart from the roots, so that each loop is short enough for its steps to overlap.
+    for (std::size_t i = 0; i < size_; ++i) {
+      Vector* const out = row(i);
+      for (std::size_t j = 0; j <= i; ++j) out[j] = sill[i] * decay(out[j]);
+    }
+  }
+
+  template <bool kField>
   [[nodiscard, gnu::always_inline]] Vector covariance(std::size_t i, std::size_t j) const {
-    return (sat_[i] == sat_[j] ? sat_loading_[j] : Vector{}) * sat_loading_[i] +
-           (station_[i] == station_[j] ? station_loading_[j] : Vector{}) * station_loading_[i];
+    const Vector biases =
+        (sat_[i] == sat_[j] ? sat_loading_[j] : Vector{}) * sat_loading_[i] +
+        (station_[i] == station_[j] ? station_loading_[j] : Vector{}) * station_loading_[i];
+    return kField ? biases + row(i)[j] : biases;
   }
 
   // Finishes entries j to j + 2 of some rows. The factor's diagonal is stored inverted.
@@ -112,16 +169,17 @@ class Lanes {
     }
   }
 
+  template <bool kField>
   void factor_diagonal(std::size_t j) const {
     Vector* const a = row(j);
     Vector* const b = row(j + 1);
     Vector* const c = row(j + 2);
-    Vector aa = variance_[j] + covariance(j, j);
-    Vector bb = variance_[j + 1] + covariance(j + 1, j + 1);
-    Vector cc = variance_[j + 2] + covariance(j + 2, j + 2);
-    Vector ba = covariance(j + 1, j);
-    Vector ca = covariance(j + 2, j);
-    Vector cb = covariance(j + 2, j + 1);
+    Vector aa = variance_[j] + covariance<kField>(j, j);
+    Vector bb = variance_[j + 1] + covariance<kField>(j + 1, j + 1);
+    Vector cc = variance_[j + 2] + covariance<kField>(j + 2, j + 2);
+    Vector ba = covariance<kField>(j + 1, j);
+    Vector ca = covariance<kField>(j + 2, j);
+    Vector cb = covariance<kField>(j + 2, j + 1);
     for (std::size_t k = 0; k < j; ++k) {
       aa -= a[k] * a[k];
       bb -= b[k] * b[k];
@@ -138,15 +196,16 @@ class Lanes {
     c[j + 2] = Isa::inverse_root(cc - c[j] * c[j] - c[j + 1] * c[j + 1]);
   }
 
+  template <bool kField>
   void factor() const {
-    factor_diagonal(0);
+    factor_diagonal<kField>(0);
     for (std::size_t j = 0; j < size_; j += kTile) {
       for (std::size_t i = j + kTile; i < size_; i += kTile) {
         Vector* const rows[kTile] = {row(i), row(i + 1), row(i + 2)};
-        solve_tile<kTile>(rows, j,
-                          [&](std::size_t r, std::size_t c) { return covariance(i + r, c); });
+        solve_tile<kTile>(
+            rows, j, [&](std::size_t r, std::size_t c) { return covariance<kField>(i + r, c); });
         // As early as can be, so that the next tiles run while its roots are pending.
-        if (i == j + kTile) factor_diagonal(i);
+        if (i == j + kTile) factor_diagonal<kField>(i);
       }
     }
   }
@@ -182,12 +241,40 @@ class Lanes {
     }
   }
 
+  // Back substitution turns the whitened columns into W times the columns.
+  void store_solved() const {
+    for (std::size_t c = 0; c < padded_width_; c += kColumnTile) {
+      Vector* const first = columns_ + (c * size_);
+      for (std::size_t i = size_; i-- > 0;) {
+        Vector sums[kColumnTile];
+#pragma GCC unroll 4
+        for (std::size_t r = 0; r < kColumnTile; ++r) sums[r] = first[(r * size_) + i];
+        for (std::size_t k = size_ - 1; k > i; --k) {
+#pragma GCC unroll 4
+          for (std::size_t r = 0; r < kColumnTile; ++r)
+            sums[r] -= row(k)[i] * first[(r * size_) + k];
+        }
+#pragma GCC unroll 4
+        for (std::size_t r = 0; r < kColumnTile; ++r) first[(r * size_) + i] = sums[r] * row(i)[i];
+      }
+    }
+    for (std::size_t lane = 0; lane < count_; ++lane) {
+      const std::size_t points = problems_[lane]->points;
+      double* const solved = problems_[lane]->solved;
+      for (std::size_t c = 0; c < width_; ++c) {
+        for (std::size_t i = 0; i < points; ++i)
+          solved[(c * points) + i] = columns_[(c * size_) + i][lane];
+      }
+    }
+  }
+
   const Problem* const* problems_;
   std::size_t count_;
   std::size_t width_;
   std::size_t padded_width_ = 0;
   std::size_t size_ = 0;
-  Vector *variance_, *sat_loading_, *station_loading_, *sat_, *station_, *columns_, *triangle_;
+  Vector *variance_, *sat_loading_, *station_loading_, *sat_, *station_, *columns_, *positions_,
+      *triangle_;
 };
 // NOLINTEND(*-avoid-c-arrays,*-min-max)
 

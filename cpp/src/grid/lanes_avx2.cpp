@@ -9,7 +9,13 @@ struct Avx2 {
   // Not __m256d, which may alias anything and so has every pointer loaded again.
   using Vector [[gnu::vector_size(32)]] = double;
 
-  static Vector inverse_root(Vector x) { return 1.0 / _mm256_sqrt_pd(x); }
+  static Vector root(Vector x) { return _mm256_sqrt_pd(x); }
+  static Vector inverse_root(Vector x) { return 1.0 / root(x); }
+
+  /// The number whose biased exponent is in the low bits of `x`.
+  static Vector power_of_two(Vector x) {
+    return _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_castpd_si256(x), 52));
+  }
 
   static Vector gather(const double* const* from, std::size_t i) {
     return Vector{from[0][i], from[1][i], from[2][i], from[3][i]};

@@ -18,6 +18,12 @@ struct Avx512 {
     return y + 0.5 * y * (1.0 - x * y * y);
   }
 
+  static Vector root(Vector x) { return x * inverse_root(x + 1e-300); }
+
+  static Vector power_of_two(Vector x) {
+    return _mm512_castsi512_pd(_mm512_maskz_slli_epi64(kAll, _mm512_castpd_si512(x), 52));
+  }
+
   static Vector gather(const double* const* from, std::size_t i) {
     return Vector{from[0][i], from[1][i], from[2][i], from[3][i],
                   from[4][i], from[5][i], from[6][i], from[7][i]};

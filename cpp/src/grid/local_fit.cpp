@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "grid/give.hpp"
 #include "sbaskit/stats/chi_square.hpp"
+#include "stats/robust.hpp"
 
 namespace sbaskit::detail {
 namespace {
@@ -13,23 +15,49 @@ constexpr std::size_t kBatch = 32;
 
 }  // namespace
 
-std::array<Eigen::Vector2d, 4> Neighbourhood::corners() const {
-  const double sin_lat = frame.up.z();
-  const double cos_lat = frame.north.z();
-  const double sin_up = std::sin(target->half_lat_deg * kDegree);
-  const double cos_up = std::cos(target->half_lat_deg * kDegree);
-  const double sin_across = std::sin(target->half_lon_deg * kDegree);
-  const double cos_across = std::cos(target->half_lon_deg * kDegree);
-  std::array<Eigen::Vector2d, 4> found;
-  for (std::size_t i = 0; i < found.size(); ++i) {
-    const double side = i < 2 ? sin_up : -sin_up;
-    const double sin_corner = (sin_lat * cos_up) + (cos_lat * side);
-    const double cos_corner = (cos_lat * cos_up) - (sin_lat * side);
-    found[i] = kShellRadiusKm / kOffsetUnitKm *
-               Eigen::Vector2d(cos_corner * (i % 2 == 0 ? sin_across : -sin_across),
-                               (sin_corner * cos_lat) - (cos_corner * sin_lat * cos_across));
+Problem Neighbourhood::problem() {
+  return {.points = size(),
+          .width = columns.size() / size(),
+          .columns = columns.data(),
+          .variance = variance.data(),
+          .sat_loading = sat_loading.data(),
+          .station_loading = station_loading.data(),
+          .sat = sat.data(),
+          .station = station.data(),
+          .gram = gram.data(),
+          .positions = positions.empty() ? nullptr : positions.data(),
+          .sill = sill,
+          .solved = solved.data()};
+}
+
+Eigen::Vector3d Neighbourhood::in_cell(double eastward, double northward) const {
+  const double lat = (target->place.lat_deg + (northward * target->half_lat_deg)) * kDegree;
+  const double across = eastward * target->half_lon_deg * kDegree;
+  const double outward = std::cos(lat) * std::cos(across);
+  return kShellRadiusKm / kOffsetUnitKm *
+         Eigen::Vector3d(std::cos(lat) * std::sin(across),
+                         (std::sin(lat) * frame.north.z()) - (outward * frame.up.z()),
+                         (std::sin(lat) * frame.up.z()) + (outward * frame.north.z()) - 1);
+}
+
+void pose_polynomial(Neighbourhood& fit, std::size_t first, std::size_t terms,
+                     std::span<const double> x, std::span<const double> y, double deweight_km) {
+  auto scale = fit.column(first);
+  if (deweight_km > 0) {
+    for (std::size_t i = 0; i < fit.size(); ++i)
+      scale[static_cast<Eigen::Index>(i)] = fit.points[i].distance2_km2;
+    scale = (scale.sqrt() * (-0.5 / deweight_km)).exp();
+  } else {
+    scale.setOnes();
   }
-  return found;
+  fit.column(first + terms) = scale * array_of(fit.delay);
+  if (terms == 1) return;
+  fit.column(first + 1) = scale * array_of(x);
+  fit.column(first + 2) = scale * array_of(y);
+  if (terms == 3) return;
+  fit.column(first + 3) = fit.column(first + 1) * array_of(x);
+  fit.column(first + 4) = fit.column(first + 1) * array_of(y);
+  fit.column(first + 5) = fit.column(first + 2) * array_of(y);
 }
 
 Detector::Limits Detector::limits(std::size_t dof) {
@@ -41,10 +69,10 @@ Detector::Limits Detector::limits(std::size_t dof) {
   return known_[dof];
 }
 
-LocalFit::LocalFit(const FitOptions& options, std::size_t width)
-    : options_(options),
+LocalFit::LocalFit(FitOptions options, std::size_t width)
+    : options_(std::move(options)),
       width_(width),
-      detector_(options.p_fa, options.p_md),
+      detector_(options_.p_fa, options_.p_md),
       whitener_(chosen_vector_path()),
       fits_(kBatch) {}
 
@@ -52,8 +80,10 @@ bool LocalFit::gather(const Target& target, Neighbourhood& fit, Estimate& estima
   fit.target = &target;
   fit.frame = LocalFrame(target.place);
   const Eigen::Vector3d centre = kShellRadiusKm * fit.frame.up;
-  const std::span<const Neighbour> found = epoch_.neighbours(centre, target.withheld, options_);
-  estimate = {.n_points = static_cast<std::int32_t>(found.size())};
+  const std::span<Neighbour> near = epoch_.neighbours(fit.frame, target.withheld, options_);
+  const std::span<const Neighbour> found = epoch_.thin(near, options_.max_points);
+  estimate = {.n_points = static_cast<std::int32_t>(found.size()),
+              .n_thinned = static_cast<std::int32_t>(near.size() - found.size())};
   if (estimate.n_points < options_.min_points) return false;
 
   const std::size_t count = found.size();
@@ -82,12 +112,47 @@ bool LocalFit::gather(const Target& target, Neighbourhood& fit, Estimate& estima
     farthest = std::max(farthest, found[i].distance2_km2);
   }
   estimate.fit_radius_km = std::sqrt(farthest);
-  return true;
+  estimate.status = Status::kSingular;
+  return !nearly_in_line(fit.east, fit.north);
 }
 
-void LocalFit::estimate(std::span<const PiercePoint> points, std::span<const Target> targets,
-                        std::span<Estimate> estimates) {
-  check_targets(targets, estimates);
+void LocalFit::detect(double chi2, std::size_t dof, Estimate& estimate) {
+  const Detector::Limits limits = detector_.limits(dof);
+  const double largest = options_.trip_threshold * limits.threshold;
+  estimate.chi2 = chi2;
+  estimate.chi2_threshold = largest / options_.r_noise;
+  // Walter et al. (2000), eq. 12. Generous noise figures make chi-square small, and the real-time
+  // factor must not then take the bound under the nominal one.
+  estimate.r_irreg2 = options_.real_time ? std::max(1.0, options_.r_noise * chi2 / limits.lower)
+                                         : largest / limits.lower;
+}
+
+void LocalFit::widen(const Neighbourhood& fit, Estimate& estimate) const {
+  Eigen::Vector3d sums = Eigen::Vector3d::Zero();
+  for (std::size_t i = 0; i < fit.size(); ++i) {
+    const double weight =
+        1 / (fit.variance[i] + square(fit.sat_loading[i]) + square(fit.station_loading[i]));
+    sums += weight * Eigen::Vector3d(fit.east[i], fit.north[i], 1);
+  }
+  estimate.rcm = kOffsetUnitKm * sums.head<2>().norm() / (sums.z() * estimate.fit_radius_km);
+
+  const ThreatModel& threats = options_.threats;
+  double variance = square(estimate.sigma_m) + square(threats.sigma_temporal_m);
+  if (!threats.sigma_undersampled_m.empty()) {
+    const auto bin = [](const std::vector<double>& edges, double value) {
+      return static_cast<std::size_t>(std::lower_bound(edges.begin(), edges.end() - 1, value) -
+                                      edges.begin());
+    };
+    variance +=
+        square(threats.sigma_undersampled_m[(bin(threats.radius_edges_km, estimate.fit_radius_km) *
+                                             threats.rcm_edges.size()) +
+                                            bin(threats.rcm_edges, estimate.rcm)]);
+  }
+  estimate.sigma_m = std::max(std::sqrt(variance), options_.give_floor_m / 3.29);
+}
+
+void LocalFit::compute(EpochPoints points, std::span<const Target> targets,
+                       std::span<Estimate> estimates, std::span<const EpochPoints> /*earlier*/) {
   epoch_.assign(points, options_.sigma_sat_m, options_.sigma_station_m);
   for (std::size_t next = 0; next < targets.size();) {
     problems_.clear();
@@ -95,19 +160,15 @@ void LocalFit::estimate(std::span<const PiercePoint> points, std::span<const Tar
       Neighbourhood& fit = fits_[problems_.size()];
       if (!gather(targets[next], fit, estimates[next])) continue;
       pose(fit);
-      problems_.push_back({.points = fit.size(),
-                           .width = width_,
-                           .columns = fit.columns.data(),
-                           .variance = fit.variance.data(),
-                           .sat_loading = fit.sat_loading.data(),
-                           .station_loading = fit.station_loading.data(),
-                           .sat = fit.sat.data(),
-                           .station = fit.station.data(),
-                           .gram = fit.gram.data()});
+      problems_.push_back(fit.problem());
     }
     whitener_.solve(problems_);
     for (Neighbourhood& fit : std::span(fits_).first(problems_.size())) {
-      finish(fit, estimates[static_cast<std::size_t>(fit.target - targets.data())]);
+      Estimate& estimate = estimates[static_cast<std::size_t>(fit.target - targets.data())];
+      if (!finish(fit, estimate)) continue;
+      widen(fit, estimate);
+      conclude(estimate, options_.detector && estimate.chi2 > estimate.chi2_threshold,
+               options_.do_not_use);
     }
   }
 }

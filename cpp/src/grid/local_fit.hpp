@@ -27,14 +27,31 @@ struct Neighbourhood {
   std::vector<double> sat_loading, station_loading;
   std::vector<std::int32_t> sat, station;
   std::vector<double> gram;
+  /// For a random field; see Problem.
+  std::vector<double> positions, solved;
+  double sill = 0;
 
   [[nodiscard]] std::size_t size() const { return points.size(); }
-  [[nodiscard]] std::span<double> column(std::size_t c) {
-    return {columns.data() + (c * size()), size()};
+  [[nodiscard]] Eigen::Map<Eigen::ArrayXd> column(std::size_t c) {
+    return {columns.data() + (c * size()), std::ssize(points)};
   }
-  /// East and north of the four corners of the target's cell.
-  [[nodiscard]] std::array<Eigen::Vector2d, 4> corners() const;
+  [[nodiscard]] Problem problem();
+
+  [[nodiscard]] bool has_cell() const {
+    return target->half_lat_deg != 0 || target->half_lon_deg != 0;
+  }
+  /// East, north and up of a point of the target's cell, whose corners are at 1 and -1.
+  [[nodiscard]] Eigen::Vector3d in_cell(double eastward, double northward) const;
 };
+
+inline Eigen::Map<const Eigen::ArrayXd> array_of(std::span<const double> values) {
+  return {values.data(), std::ssize(values)};
+}
+
+/// Fills the columns from `first` with the first `terms` of 1, x, y, x^2, xy and y^2, and then the
+/// delays. With `deweight_km`, each row is scaled so that W becomes Sakai et al.'s W' = E W E.
+void pose_polynomial(Neighbourhood& fit, std::size_t first, std::size_t terms,
+                     std::span<const double> x, std::span<const double> y, double deweight_km);
 
 /// Chi-square quantiles by degrees of freedom, each computed once.
 class Detector {
@@ -53,23 +70,27 @@ class Detector {
 };
 
 class LocalFit : public Estimator {
- public:
-  void estimate(std::span<const PiercePoint> points, std::span<const Target> targets,
-                std::span<Estimate> estimates) final;
-
  protected:
-  LocalFit(const FitOptions& options, std::size_t width);
+  LocalFit(FitOptions options, std::size_t width);
+
+  void compute(EpochPoints points, std::span<const Target> targets, std::span<Estimate> estimates,
+               std::span<const EpochPoints> earlier) final;
 
   /// Fills the columns and variances.
   virtual void pose(Neighbourhood& fit) = 0;
-  /// Turns the Gram matrix into the estimate.
-  virtual void finish(Neighbourhood& fit, Estimate& estimate) = 0;
+  /// Turns the Gram matrix into a delay and a bound, or returns false: singular, unless it sets
+  /// another status.
+  virtual bool finish(Neighbourhood& fit, Estimate& estimate) = 0;
+
+  /// Records chi-square, its threshold and R_irreg.
+  void detect(double chi2, std::size_t dof, Estimate& estimate);
 
   [[nodiscard]] const Epoch& epoch() const { return epoch_; }
-  Detector& detector() { return detector_; }
+  Whitener& whitener() { return whitener_; }
 
  private:
   bool gather(const Target& target, Neighbourhood& fit, Estimate& estimate);
+  void widen(const Neighbourhood& fit, Estimate& estimate) const;
 
   FitOptions options_;
   std::size_t width_;

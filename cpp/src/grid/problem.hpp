@@ -7,7 +7,7 @@
 
 namespace sbaskit::detail {
 
-inline constexpr std::size_t kMostColumns = 12;
+inline constexpr std::size_t kMostColumns = 16;
 
 /// Measurements with the covariance of Walter et al. (2000), eqs. 3 and 4: `variance` on the
 /// diagonal, plus the product of two points' loadings wherever they share a satellite or a station.
@@ -21,15 +21,21 @@ struct Problem {
   const std::int32_t* sat = nullptr;
   const std::int32_t* station = nullptr;
   double* gram = nullptr;  ///< the result, width by width
+
+  /// With `positions` (all x, all y, all z; in units of the decorrelation distance) the covariance
+  /// gains a random field, sill * exp(-distance), and W times the columns goes to `solved`.
+  const double* positions = nullptr;
+  double sill = 0;
+  double* solved = nullptr;
 };
 
 /// Up to this size a dense factorisation in vector lanes beats the linear-time elimination.
 inline constexpr std::size_t kMostLanePoints = 48;
 /// The working memory of the lane solvers, in doubles.
 inline constexpr std::size_t kLaneMemory =
-    8 * (kMostLanePoints + kMostColumns + 8) * (kMostLanePoints + 1);
+    8 * (kMostLanePoints + kMostColumns + 12) * (kMostLanePoints + 1);
 
-/// Each solves problems of one width, one per lane. `memory` is aligned to 64 bytes.
+/// Each solves problems of one width and sill, one per lane. `memory` is aligned to 64 bytes.
 void solve_lanes_avx2(const Problem* const* problems, std::size_t count, double* memory);
 void solve_lanes_avx512(const Problem* const* problems, std::size_t count, double* memory);
 

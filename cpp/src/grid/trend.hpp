@@ -6,16 +6,20 @@
 
 namespace sbaskit::detail {
 
-/// Walter et al. (2000), eqs. 7, 11 and 16, for a Gram matrix whose first columns are the `kTerms`
-/// of the model and then the delays.
+/// Walter et al. (2000), eqs. 7, 11 and 16, for a Gram matrix that has the `kTerms` of the model
+/// from column `first`, and the delays in column `delays`.
 template <int kTerms>
 class Trend {
  public:
   using Vector = Eigen::Matrix<double, kTerms, 1>;
 
-  Trend(const double* gram, std::size_t width) {
-    const auto size = static_cast<Eigen::Index>(width);
-    const Eigen::Map<const Eigen::MatrixXd> products(gram, size, size);
+  Trend(const double* gram, std::size_t width, std::size_t first = 0, std::size_t delays = kTerms) {
+    const auto products = [&](int i, int j) {
+      const auto at = [&](int k) {
+        return k == kTerms ? delays : first + static_cast<std::size_t>(k);
+      };
+      return gram[(at(i) * width) + at(j)];
+    };
     // L D L', by hand: Eigen's general loops cost as much here as the whole 30-point factorisation.
     for (int j = 0; j <= kTerms; ++j) {
       double pivot = products(j, j);
@@ -43,6 +47,15 @@ class Trend {
   }
   [[nodiscard]] double variance(const Vector& terms) const {
     return reduce(terms).cwiseAbs2().dot(inverse_pivots_);
+  }
+
+  /// The inverse of the terms' Gram matrix, times `terms`.
+  [[nodiscard]] Vector solve(const Vector& terms) const {
+    Vector result = reduce(terms).cwiseProduct(inverse_pivots_);
+    for (int i = kTerms - 2; i >= 0; --i) {
+      for (int j = i + 1; j < kTerms; ++j) result[i] -= lower_(j, i) * result[j];
+    }
+    return result;
   }
 
  private:

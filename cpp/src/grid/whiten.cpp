@@ -53,9 +53,10 @@ void Whitener::solve(std::span<const Problem> problems) {
   for (const Problem& problem : problems) {
     require(problem.width <= kMostColumns && problem.width == problems[0].width,
             "the problems of a batch must have one width");
-    if (problem.points > kMostLanePoints) {
+    const bool large = problem.points > kMostLanePoints;
+    if (large && problem.positions == nullptr) {
       solve_by_elimination(problem);
-    } else if (path_ == VectorPath::kEigen) {
+    } else if (large || path_ == VectorPath::kEigen) {
       solve_dense(problem);
     } else {
       small_.push_back(&problem);
@@ -86,12 +87,23 @@ void Whitener::solve_dense(const Problem& problem) {
                : 0);
     }
     matrix_(j, j) += problem.variance[j];
+    if (problem.positions == nullptr) continue;
+    const auto apart = [&](Index axis) {
+      const Eigen::Map<const Eigen::ArrayXd> along(problem.positions + (axis * n) + j, n - j);
+      return (along - along[0]).square();
+    };
+    matrix_.col(j).tail(n - j).array() +=
+        problem.sill * (-(apart(0) + apart(1) + apart(2)).sqrt()).exp();
   }
   const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> factor(matrix_);
   columns_ =
       Eigen::Map<const Eigen::MatrixXd>(problem.columns, n, static_cast<Index>(problem.width));
   factor.matrixL().solveInPlace(columns_);
   gram_of(problem) = columns_.transpose().lazyProduct(columns_);
+  if (problem.positions != nullptr) {
+    factor.matrixU().solveInPlace(columns_);
+    std::ranges::copy(columns_.reshaped(), problem.solved);
+  }
   if (factor.info() != Eigen::Success)
     gram_of(problem).fill(std::numeric_limits<double>::quiet_NaN());
 }
@@ -158,6 +170,40 @@ void Whitener::solve_by_elimination(const Problem& problem) {
   for (Index sat = 0; sat < columns_.cols(); ++sat) add_outer(columns_.col(sat), -1);
   gram.triangularView<Eigen::StrictlyUpper>() = gram.transpose();
   if (factor.info() != Eigen::Success) gram.fill(std::numeric_limits<double>::quiet_NaN());
+}
+
+// Woodbury's identity, on what the elimination leaves: the factor of the satellites' system.
+std::span<const double> Whitener::weight_diagonal(const Problem& problem) {
+  Problem bare = problem;
+  double unused = 0;
+  bare.width = 1;
+  bare.gram = &unused;
+  solve_by_elimination(bare);
+  const Index sats = matrix_.rows();
+  columns_.setZero(static_cast<Index>(problem.points), sats);
+  diagonal_.resize(problem.points);
+  const auto pull = [&](std::size_t i) { return problem.station_loading[i] / problem.variance[i]; };
+  for (std::size_t first = 0, last = 0; first < problem.points; first = last) {
+    double information = 1;
+    for (; last < problem.points && problem.station[last] == problem.station[first]; ++last) {
+      information += pull(last) * problem.station_loading[last];
+    }
+    for (std::size_t i = first; i < last; ++i) {
+      const double share = pull(i) / information;
+      diagonal_[i] = (1 / problem.variance[i]) - (share * pull(i));
+      columns_(static_cast<Index>(i), slots_[i]) += problem.sat_loading[i] / problem.variance[i];
+      for (std::size_t j = first; j < last; ++j) {
+        columns_(static_cast<Index>(i), slots_[j]) -= share * pull(j) * problem.sat_loading[j];
+      }
+    }
+  }
+  Eigen::Map<Eigen::VectorXd> diagonal(diagonal_.data(), columns_.rows());
+  for (Index s = 0; s < sats; ++s) {
+    for (Index k = 0; k < s; ++k) columns_.col(s) -= matrix_(s, k) * columns_.col(k);
+    columns_.col(s) *= 1 / matrix_(s, s);
+    diagonal -= columns_.col(s).cwiseAbs2();
+  }
+  return diagonal_;
 }
 
 }  // namespace sbaskit::detail

@@ -25,6 +25,9 @@ class Whitener {
   /// Fills each problem's `gram`. If the covariance is not positive definite, it is not finite.
   void solve(std::span<const Problem> problems);
 
+  /// The diagonal of W, for a problem without a field whose stations' points stand together.
+  std::span<const double> weight_diagonal(const Problem& problem);
+
  private:
   void solve_dense(const Problem& problem);
   void solve_by_elimination(const Problem& problem);
@@ -33,6 +36,7 @@ class Whitener {
   std::vector<const Problem*> small_;
   std::vector<double> lane_memory_;
   Eigen::MatrixXd matrix_, columns_;
+  std::vector<double> diagonal_;
   std::vector<std::size_t> order_;
   std::vector<std::int32_t> sats_;
   std::vector<Eigen::Index> slots_;

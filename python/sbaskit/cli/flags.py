@@ -81,16 +81,19 @@ def _parameter(
 
 def _field_flag(item: Field[Any], note: str = "", default: str | None = None) -> inspect.Parameter:
     """None stands for a flag that was not given, so that the class keeps the say on defaults."""
-    kind = item.metadata.get("flag_type") or type(item.default)
+    kind: Any = type(item.default)
     shown = default or (
         f"{item.default:g}" if isinstance(item.default, float) else str(item.default)
+    )
+    flag = flag_name(item.name) + (
+        f"/{flag_name('no_' + item.name)}" if item.default is True else ""
     )
     default_text = "" if item.default is None or item.default is False else f"  [default: {shown}]"
     return _parameter(
         item.name,
         kind | None,
         None,
-        flag_name(item.name),
+        flag,
         help=item.metadata["help"] + note + default_text,
     )
 
@@ -102,7 +105,12 @@ def _method_flags() -> list[inspect.Parameter]:
             owners.setdefault(item.name, {})[name] = item
     flags = []
     for items in owners.values():
-        note = "" if len(items) == len(METHODS) else f" For {', '.join(items)}."
+        lacking = [name for name in METHODS if name not in items]
+        note = (
+            f" Not for {', '.join(lacking)}."
+            if len(lacking) < len(items)
+            else f" For {', '.join(items)}."
+        )
         differ = len({str(item.default) for item in items.values()}) > 1
         flags.append(_field_flag(next(iter(items.values())), note, "by method" if differ else None))
     return flags

@@ -123,6 +123,7 @@ def grid(
 
 @command("validate")
 def validate(
+    context: typer.Context,
     delays: shell.DelaysArgument,
     method: Method,
     users: shell.Users = "",
@@ -136,6 +137,10 @@ def validate(
     """Score the estimates and bounds against measurements that the fits did not see."""
     from sbaskit.report import summary
 
+    # Either flag wins over the other's entry in a configuration file.
+    configured = context.default_map or {}
+    if leave_one_out and users and ("users" in configured) != ("leave_one_out" in configured):
+        users, leave_one_out = ("", True) if "users" in configured else (users, False)
     with shell.progress_display() as progress:
         result = sbaskit.validate(
             delays,

@@ -14,7 +14,7 @@ from sbaskit.delays import priors
 from sbaskit.delays.given import GivenBiases
 from sbaskit.delays.priors import Key
 from sbaskit.errors import InputError, counted, listing
-from sbaskit.io.delay_table import tidy_categories
+from sbaskit.io.delay_table import check_sign, tidy_categories
 from sbaskit.io.timing import usual_interval_s
 from sbaskit.running import Log
 
@@ -175,9 +175,13 @@ def calibrate(
     allowed_m = np.where(receivers, nominal.sigma_station_m, nominal.sigma_sat_m)
     excess = np.maximum(sigma_m**2 - allowed_m**2, 0)
     # An error that all receivers share does not average out, as the fits assume theirs do.
-    shared = max(
-        solver.covariance[np.ix_(receivers, receivers)].mean() - nominal.sigma_station_m**2, 0
+    common_m = np.hypot(
+        np.sqrt(max(solver.covariance[np.ix_(receivers, receivers)].mean(), 0)),
+        given.shared_sigma_ns * _core.DELAY_PER_DCB_NS,
     )
+    shared = max(common_m**2 - nominal.sigma_station_m**2, 0)
+    biases["shared_sigma_ns"] = receivers * round(common_m / abs(_core.DELAY_PER_DCB_NS), 4)
+    biases["start"], biases["end"] = (time.isoformat() for time in table["time"].iloc[[0, -1]])
     fit_sigma_m = np.sqrt(sigma_m**2 + receivers * shared * (receivers.sum() - 1))
 
     sat, station = windows.biases_of("sat"), windows.biases_of("station")
@@ -204,4 +208,5 @@ def calibrate(
             f"{len(poor)} of {used.sum()} biases are poorly determined ({worst}), so their "
             "sigmas are widened; more hours, more stations or a bias file would help"
         )
+    check_sign(table, log)
     return Calibration(table, biases[used].reset_index(drop=True), screened)

@@ -55,6 +55,7 @@ class GivenBiases:
                 )
             else:
                 log.warn(f"{source}: not used, as it holds no GPS code biases")
+        self.shared_sigma_ns = max((bias.shared_ns for bias, _ in timely), default=0.0)
         for bias, source in sorted(timely, key=lambda item: distance(item[0])):
             links = self._links[bias.kind, bias.id]
             links[bias.first].setdefault(bias.second, Given(bias.dcb_ns, bias.sigma_ns, (source,)))

@@ -20,13 +20,15 @@ class Series:
     """Codes and phases on L1 and L2, by their RINEX 3 names."""
     lli: dict[str, NDArray[np.uint8]]
     interval_s: float
+    slowest_interval_s: float
     clashes: int
     """Records left out because an earlier one has other values for the same time."""
 
 
 def join(files: list[Observations], listed_m: NDArray[np.float64] | None) -> Series:
     """Every file needs a position of its own unless one is `listed_m`."""
-    interval_s = min(usual_interval_s(file.epochs) for file in files)
+    intervals_s = [usual_interval_s(file.epochs) for file in files if len(file.epochs) > 1] or [30]
+    interval_s = min(intervals_s)
     # Receiver clocks run milliseconds off, and all stations must share their epochs.
     tick_ns = round(min(interval_s, 1.0) * 1e9)
     stamps = np.concatenate([file.time for file in files]).view(np.int64)
@@ -66,5 +68,6 @@ def join(files: list[Observations], listed_m: NDArray[np.float64] | None) -> Ser
         values={name: column[keep] for name, column in values.items()},
         lli={name: column[keep] for name, column in lli.items()},
         interval_s=interval_s,
+        slowest_interval_s=max(intervals_s),
         clashes=int(differs.sum()),
     )

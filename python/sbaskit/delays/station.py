@@ -1,7 +1,7 @@
 """One station's uncalibrated delays. Runs in a worker thread, so it logs nothing itself."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.delays.options import DelayOptions
 from sbaskit.delays.series import Series, join
-from sbaskit.delays.signals import Choice, choose_signals
+from sbaskit.delays.signals import Choice, choose_signals, rinex3_code
 from sbaskit.errors import InputError, counted, listing
 from sbaskit.io.compression import Source
 from sbaskit.io.observations import SIMULATED_RECEIVER, Observations, load_observations
@@ -60,6 +60,17 @@ def _check_position(source: Source, file: Observations, first: Observations | No
         )
 
 
+def _check_frequencies(source: Source, file: Observations) -> None:
+    present = [
+        code
+        for code, column in file.values.items()
+        if rinex3_code(code) and np.isfinite(column).any()
+    ]
+    if len({code[1] for code in present}) < 2:
+        has = listing(present) or "nothing"
+        raise InputError(f"{source}: it is single-frequency: of GPS L1 and L2 it has {has}")
+
+
 def _read(
     sources: list[Source], listed_m: NDArray[np.float64] | None, out: StationDelays
 ) -> list[Observations]:
@@ -71,6 +82,7 @@ def _read(
             out.notes += [message for message in file.warnings if message not in damage]
             if not len(file):
                 raise InputError(f"{source}: it holds no GPS observations")
+            _check_frequencies(source, file)
             if listed_m is None:
                 _check_position(source, file, files[0] if files else None)
             elif any(
@@ -105,7 +117,9 @@ def _add_delays(
         series.sites_m,
         series.interval_s,
         orbits._core,
-        options._to_core(),
+        replace(
+            options, max_gap_s=max(options.max_gap_s, 2.5 * series.slowest_interval_s)
+        )._to_core(),
     )
     fate = found["fate"]
     for reason in _core.Fate:
@@ -130,11 +144,6 @@ def _add_delays(
 
 def _why_empty(series: Series, out: StationDelays, options: DelayOptions) -> str:
     if out.counts["incomplete"] == len(series.sat):
-        present = [code for code, column in series.values.items() if np.isfinite(column).any()]
-        if len({code[1] for code in present}) < 2:
-            return (
-                f"it is single-frequency: of GPS L1 and L2 it has {listing(present) or 'nothing'}"
-            )
         return "no record has code and phase on both L1 and L2 (--smoothing code needs no phase)"
     if out.counts["short_arc"]:
         name = "min_arc_s" if options.smoothing == "level" else "warmup_s"
@@ -173,5 +182,10 @@ def station_delays(
                 f"{listing(sources)}: {_why_empty(series, out, options)}",
                 f"station {name} is skipped",
             )
+        )
+    elif (lost := out.counts["incomplete"] + out.counts["short_arc"]) > out.counts["kept"] / 2:
+        out.notes.append(
+            f"{listing(sources)}: {counted(lost, 'record')} of {name} are incomplete or in short "
+            f"arcs, against {out.counts['kept']:,} kept"
         )
     return out

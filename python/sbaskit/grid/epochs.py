@@ -67,6 +67,11 @@ def on_the_clock(table: pd.DataFrame, interval_s: float, log: Log) -> pd.DataFra
     return chosen
 
 
+def with_history(method: Method, table: pd.DataFrame, sampled: pd.DataFrame) -> pd.DataFrame:
+    """The rows that the fits need: the epochs between the samples too, if the method looks back."""
+    return table if method._estimator().memory_s else sampled
+
+
 def row_ranges(table: pd.DataFrame, times: NDArray[np.datetime64]) -> NDArray[np.int64]:
     """The first row at each time and the row after its last, in two columns."""
     column = table["time"].to_numpy()
@@ -87,6 +92,7 @@ def point_columns(table: pd.DataFrame) -> _core.PointColumns:
         return table[name].to_numpy() if name in table else np.zeros(len(table))
 
     return _core.PointColumns(
+        table["time"].to_numpy().view(np.int64),
         np.asarray(table["station"].cat.codes, np.int32),
         sat_numbers(table["sat"].cat.categories)[table["sat"].cat.codes.to_numpy()],
         *map(column, _MEASURED),
@@ -104,10 +110,13 @@ def estimate_epochs(
     log: Log,
 ) -> NDArray[Any]:
     """The estimates for each time's range of targets, one time after the other."""
+    method._advise(table, log)
     rows = row_ranges(table, times)
     jobs = np.column_stack([rows, target_ranges])
     work = np.cumsum(np.diff(rows).ravel() * np.diff(target_ranges).ravel())
-    calls = int(np.clip(work[-1] / _WORK_PER_CALL / threads, 1, max(1, len(jobs) // threads)))
+    calls = int(
+        np.clip(work[-1] * method._cost / _WORK_PER_CALL / threads, 1, max(1, len(jobs) // threads))
+    )
     estimator, columns = method._estimator(), point_columns(table)
     return np.concatenate(
         [

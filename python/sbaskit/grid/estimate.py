@@ -14,7 +14,7 @@ from sbaskit.grid import epochs
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.io import results
 from sbaskit.io.compression import PathLike
-from sbaskit.io.delay_table import load_delays, with_sigma
+from sbaskit.io.delay_table import load_calibrated
 from sbaskit.running import Log, Progress, thread_count
 
 # The variable, the estimate's field, the unit and the meaning.
@@ -24,11 +24,23 @@ _VARIABLES = (
     ("givei", "givei", "1", "GIVE indicator; 15 is no bound"),
     ("status", "status", "1", "outcome of the fit"),
     ("n_points", "n_points", "1", "pierce points in the fit"),
+    ("n_thinned", "n_thinned", "1", "pierce points in reach that thinning left out"),
     ("chi2", "chi2", "1", "chi-square of the fit"),
     ("chi2_threshold", "chi2_threshold", "1", "chi-square at which the detector trips"),
     ("r_irreg2", "r_irreg2", "1", "inflation of the variance"),
     ("fit_radius_km", "fit_radius_km", "km", "distance to the farthest point of the fit"),
+    ("rcm", "rcm", "1", "distance to the centroid of the points, over the fit radius"),
 )
+_OF_METHOD = {
+    "adaptive": (
+        ("model", "order", "1", "order of the model chosen; -1 for none"),
+        ("rule", "rule", "1", "row of the bounding table, from 0; -1 for none"),
+        ("metric", "metric", "1", "value of that row's metric; FRM and DCM are in km"),
+    ),
+    "kriging": (
+        ("sigma_measurement_m", "sigma_measurement_m", "m", "sigma from measurement errors"),
+    ),
+}
 
 
 def _grid_times(table: pd.DataFrame, interval_s: float) -> NDArray[np.datetime64]:
@@ -55,7 +67,10 @@ def grid_dataset(
                 np.ascontiguousarray(shaped[field]),
                 {"units": unit, "long_name": meaning},
             )
-            for name, field, unit, meaning in _VARIABLES
+            for name, field, unit, meaning in (
+                *_VARIABLES,
+                *_OF_METHOD.get(record["options"]["method"], ()),
+            )
         },
         coords={
             "time": ("time", times, {"long_name": "GPS time"}),
@@ -79,13 +94,13 @@ def grid_of(
     table: pd.DataFrame, method: Method, users: list[str], interval_s: float, threads: int, log: Log
 ) -> xr.Dataset:
     """`table` has been checked, and has `sigma_m`."""
-    monitors = epochs.on_the_clock(
-        table[~table["station"].isin(users)] if users else table, interval_s, log
-    )
+    table = table[~table["station"].isin(users)] if users else table
+    monitors = epochs.on_the_clock(table, interval_s, log)
     times = _grid_times(monitors, interval_s)
     targets = _core.grid_points_around(
         np.ascontiguousarray(monitors[["ipp_lat_deg", "ipp_lon_deg"]])
     )
+    monitors = epochs.with_history(method, table, monitors)
     ranges = np.tile([0, len(targets)], (len(times), 1))
     estimates = epochs.estimate_epochs(
         method, monitors, times, targets, ranges, threads, "Fitting the grid", log
@@ -116,7 +131,7 @@ def estimate_grid(
     """
     log = Log(progress=progress)
     chosen = as_method(method)
-    table = with_sigma(load_delays(delays, log), log)
+    table = load_calibrated(delays, log)
     return grid_of(
         table, chosen, epochs.find_stations(table, users), interval_s, thread_count(threads), log
     )

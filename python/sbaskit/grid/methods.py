@@ -1,63 +1,202 @@
 """The grid estimators. Each is an options class and a line in `METHODS`."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from sbaskit import _core
 from sbaskit.errors import InputError, suggestion
 from sbaskit.options import option, to_core
+from sbaskit.running import Log
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SIGMA_SAT = "Slant error of a satellite's bias."
+_SIGMA_STATION = "Slant error of a receiver's bias."
+_MIN_POINTS = "With fewer points, the place is not monitored."
+_MAX_POINTS = "More points are thinned evenly; 0 for no limit."
+_MIN_RADIUS = "A fit takes every pierce point this near."
+_DETECTOR = "Whether a large chi-square trips the fit."
+_SIGMA_DECORR = "Scatter of the quiet ionosphere about the model."
+_DEWEIGHT = "Weights fall as exp(-distance / this); 0 for not at all."
+_CYCLE = "The update cycle that the bound covers."
 
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
     name: ClassVar[str]
     _core_options: ClassVar[type[Any]]
+    _cost: ClassVar[float] = 1
+    """Relative to a planar fit, for sizing the steps of progress."""
 
     def __post_init__(self) -> None:
-        self._estimator()
-
-    def _estimator(self) -> _core.Estimator:
         try:
-            estimator: _core.Estimator = to_core(self, self._core_options()).estimator()
+            self._estimator()
         except ValueError as error:
             raise InputError(str(error)) from None
+
+    def _estimator(self) -> _core.Estimator:
+        estimator: _core.Estimator = to_core(self, self._core_options()).estimator()
         return estimator
 
     def _record(self) -> dict[str, Any]:
         return {"method": self.name, **asdict(self)}
 
+    def _advise(self, table: "pd.DataFrame", log: Log) -> None:
+        """Warn where the method's bounds are not to be trusted."""
+
+    def _advise_on_biases(self, table: "pd.DataFrame", log: Log) -> None:
+        column = table.get("station_bias_sigma_m")
+        if column is not None and column.max() > 2 * _core.PlanarOptions().sigma_station_m:
+            log.warn(f"{self.name} does not widen its bounds for the table's doubtful biases")
+
 
 @dataclass(frozen=True, kw_only=True)
 class _LocalFit(Method):
-    min_radius_km: float = option(800.0, "A fit takes every pierce point this near.")
+    min_radius_km: float = option(800.0, _MIN_RADIUS)
     max_radius_km: float = option(2100.0, "It reaches this far to find the target number.")
     target_points: int = option(30, "The number of points that a fit tries to have.")
-    min_points: int = option(10, "With fewer, the place is not monitored.")
-    sigma_sat_m: float = option(0.2, "Slant error of a satellite's bias.")
-    sigma_station_m: float = option(0.3, "Slant error of a receiver's bias.")
+    min_points: int = option(10, _MIN_POINTS)
+    max_points: int = option(0, _MAX_POINTS)
+    sigma_sat_m: float = option(0.2, _SIGMA_SAT)
+    sigma_station_m: float = option(0.3, _SIGMA_STATION)
+    detector: bool = option(True, _DETECTOR)
     p_fa: float = option(1e-3, "The detector's probability of false alarm.")
-    p_md: float = option(1e-3, "Its probability of missed detection.")
+    trip_threshold: float = option(1.0, "It trips at this multiple of that quantile.")
+    r_noise: float = option(1.0, "Multiplies chi-square, for noise that masks an irregularity.")
     do_not_use: bool = option(False, "Answer a trip with 'do not use', not with GIVEI 14.")
+    give_floor_m: float = option(0.0, "The least GIVE.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Planar(_LocalFit):
+class _InflatedFit(_LocalFit):
+    p_md: float = option(1e-3, "The probability of missed detection, which sets R_irreg.")
+    real_time: bool = option(False, "Take R_irreg from each fit's own chi-square.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Polynomial(_InflatedFit):
+    sigma_decorr_m: float = option(0.35, _SIGMA_DECORR)
+    deweight_km: float = option(0.0, _DEWEIGHT)
+
+
+class Planar(_Polynomial):
     """The planar fit and chi-square detector of Walter et al. (2000).
 
     With G the rows (1, east, north) and W the inverse covariance of the points, the bound is
     σ² = R²_irreg (gᵀ(GᵀWG)⁻¹g + σ²_decorr), for the worst corner g of the cell.
-
-    >>> Planar(sigma_decorr_m=0.5).target_points
-    30
     """
 
     name = "planar"
     _core_options = _core.PlanarOptions
 
-    sigma_decorr_m: float = option(0.35, "Scatter of the quiet ionosphere about the model.")
+
+class Zeroth(_Polynomial):
+    """A weighted mean, with the detector and bound of `Planar`."""
+
+    name = "zeroth"
+    _core_options = _core.ZerothOptions
 
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (Planar,)}
+class Quadratic(_Polynomial):
+    """A quadratic surface, with the detector and bound of `Planar`."""
+
+    name = "quadratic"
+    _core_options = _core.QuadraticOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adaptive(_LocalFit):
+    """The geometry monitor of Sakai et al. (2005).
+
+    The geometry of the nearest points chooses a quadratic, planar or zeroth-order model, and the
+    paper's Table 1 gives the bound. That table was fitted to storms over Japan.
+    """
+
+    name = "adaptive"
+    _core_options = _core.AdaptiveOptions
+
+    min_radius_km: float = option(0.0, _MIN_RADIUS)
+    detector: bool = option(False, _DETECTOR)
+    sigma_decorr_m: float = option(0.35, _SIGMA_DECORR)
+    deweight_km: float = option(500.0, _DEWEIGHT)
+
+    def _advise(self, table: "pd.DataFrame", log: Log) -> None:
+        self._advise_on_biases(table, log)
+        near_japan = table["ipp_lat_deg"].between(12, 58) & table["ipp_lon_deg"].between(108, 165)
+        if near_japan.mean() < 0.95:
+            log.warn("adaptive: the published table was fitted over Japan, and holds nowhere else")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kriging(_InflatedFit):
+    """A planar trend plus a random field with an exponential covariance.
+
+    The bound is σ² = R²_irreg σ²_process + σ²_measurement, at the worst place in the cell.
+    """
+
+    name = "kriging"
+    _core_options = _core.KrigingOptions
+    _cost = 10
+
+    max_points: int = option(300, _MAX_POINTS)
+    sigma_nominal_m: float = option(0.3, "The part of the field that no two places share.")
+    sigma_total_m: float = option(1.0, "The whole of the field.")
+    decorrelation_km: float = option(8000.0, "The distance over which the covariance falls by e.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Lejeune(Method):
+    _cost = 100
+
+    cycle_s: float = option(300.0, _CYCLE)
+
+    def _advise(self, table: "pd.DataFrame", log: Log) -> None:
+        self._advise_on_biases(table, log)
+        log.warn(
+            f"{self.name}: this published algorithm aims at 99.9 % and has no detector; "
+            "real errors pass 5.33 times its sigma"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mmse(_Lejeune):
+    """The minimum mean square error grid of Lejeune and El-Arini (1999)."""
+
+    name = "mmse"
+    _core_options = _core.MmseOptions
+
+    decorrelation_km: float = option(2222.4, "The distance over which the covariance falls by e.")
+    give_decorrelation_km: float = option(1666.8, "The GIVE grows by e this far from any point.")
+    measurement_noise: bool = option(True, "Add the measurement variances, as the paper does not.")
+    sigma_sat_m: float = option(0.2, _SIGMA_SAT)
+    sigma_station_m: float = option(0.3, _SIGMA_STATION)
+    subgrid_radius_km: float = option(2500.0, "A wider network is split into overlapping parts.")
+    min_points: int = option(10, _MIN_POINTS)
+    max_points: int = option(200, _MAX_POINTS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reference(_Lejeune):
+    """The Reference GIVE Algorithm of Lejeune and El-Arini (1999), on another method's delays."""
+
+    name = "reference"
+    _core_options = _core.ReferenceOptions
+
+    min_cells: int = option(3, "How many of a grid point's four cells must hold a pierce point.")
+    delays_from: str = option("planar", "The method that gives the grid delays.")
+
+    def _estimator(self) -> _core.Estimator:
+        if self.delays_from == self.name:
+            raise InputError("delays_from must be another method")
+        core = to_core(self, _core.ReferenceOptions(), delays_from=None)
+        return core.estimator(as_method(self.delays_from)._estimator())
+
+
+METHODS: dict[str, type[Method]] = {
+    method.name: method
+    for method in (Planar, Quadratic, Zeroth, Adaptive, Kriging, Mmse, Reference)
+}
 
 
 def method_class(name: str) -> type[Method]:

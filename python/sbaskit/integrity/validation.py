@@ -13,7 +13,7 @@ from sbaskit.grid import epochs
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.io import results
 from sbaskit.io.compression import PathLike
-from sbaskit.io.delay_table import load_delays, with_sigma
+from sbaskit.io.delay_table import load_calibrated
 from sbaskit.running import Log, Progress, thread_count
 
 K_BOUND = 5.33
@@ -51,6 +51,15 @@ def score(residuals: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def _warn_of_twins(samples: pd.DataFrame, monitors: pd.DataFrame, log: Log) -> None:
+    """A station's data under a second name would enter the fits that it is held out of."""
+    firsts = samples.drop_duplicates(["station", "sat"])
+    place = ["time", "sat", "ipp_lat_deg", "ipp_lon_deg"]
+    twins = firsts.merge(monitors[monitors["time"].isin(firsts["time"])], on=place)
+    for user, monitor in sorted(set(zip(twins["station_x"], twins["station_y"], strict=True))):
+        log.warn(f"{monitor} has the same pierce points as the held-out {user}; hold it out too")
+
+
 def residuals_of(
     table: pd.DataFrame, method: Method, users: list[str], interval_s: float, threads: int, log: Log
 ) -> pd.DataFrame:
@@ -59,8 +68,10 @@ def residuals_of(
     if users:
         held_out = samples["station"].isin(users)
         samples, monitors = samples[held_out], samples[~held_out]
+        _warn_of_twins(samples, monitors, log)
     if samples.empty:
         raise InputError(f"{', '.join(users)}: no delays at the epochs of the interval")
+    monitors = epochs.with_history(method, table[~table["station"].isin(users)], monitors)
     times = samples["time"].drop_duplicates().to_numpy()
     ranges = epochs.row_ranges(samples, times)
     targets = epochs.point_targets(samples)
@@ -135,7 +146,7 @@ def validate(
     """
     log = Log(progress=progress)
     chosen = as_method(method)
-    table = with_sigma(load_delays(delays, log), log)
+    table = load_calibrated(delays, log)
     return validation_of(
         table, chosen, held_out(table, users, leave_one_out), interval_s, thread_count(threads), log
     )

@@ -21,6 +21,7 @@ BIAS_KINDS = (Kind.BIAS_TABLE, Kind.BIAS_SINEX, Kind.DCB, Kind.IONEX)
 
 _Span = tuple[datetime, datetime]
 _ALWAYS = (datetime.min, datetime.max)
+_UNDATED = "it states no date; its biases are taken to suit the observations"
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Bias:
     dcb_ns: float
     sigma_ns: float
     span: _Span = _ALWAYS
+    shared_ns: float = 0.0
+    """The part of the sigma that all receivers of the solution have in common."""
 
 
 def _number(text: str) -> float:
@@ -183,13 +186,29 @@ def _read_table(source: Source, log: Log) -> list[Bias]:
     table.refuse(np.array([not name for name in names]), "id", "is not a name like G07 or MADR")
     values, sigmas = table.numbers("dcb_ns"), table.numbers("sigma_ns", 0)
     table.refuse(~np.isfinite(values + sigmas), "id", "lacks its dcb_ns or sigma_ns")
+    shared = (
+        np.nan_to_num(table.numbers("shared_sigma_ns", 0))
+        if "shared_sigma_ns" in cells
+        else 0 * sigmas
+    )
     biases = []
-    for kind, name, pair, value, sigma in zip(
-        kinds, map(str, names), signals, values, sigmas, strict=True
-    ):
+    for i, (kind, name, pair) in enumerate(zip(kinds, map(str, names), signals, strict=True)):
         first, second = (RINEX2_CODES.get(code, code) for code in pair.partition("-")[::2])
         system = name[0] if kind == "satellite" else "G"
-        biases.append(Bias(kind, name, system, first, second, float(value), float(sigma)))
+        span = _ALWAYS
+        if "start" in cells and "end" in cells:
+            try:
+                start, end = (
+                    datetime.fromisoformat(cells[key].iloc[i]) for key in ("start", "end")
+                )
+            except ValueError:
+                raise InputError(f"{table.where(i)}: start or end is not like 2018-11-04") from None
+            span = (start.replace(tzinfo=None), end.replace(tzinfo=None))
+        biases.append(
+            Bias(kind, name, system, first, second, values[i], sigmas[i], span, shared[i])
+        )
+    if any(bias.span == _ALWAYS for bias in biases):
+        log.warn(f"{source}: {_UNDATED}")
     return biases
 
 
@@ -217,5 +236,5 @@ def read_bias_file(source: Source, kind: Kind, log: Log) -> list[Bias]:
     for fault in faults[:10]:
         log.lose(f"{source}: {fault}", "the other lines are used")
     if kind is not Kind.BIAS_SINEX and reader.span == _ALWAYS and biases:
-        log.warn(f"{source}: it states no date; its biases are taken to suit the observations")
+        log.warn(f"{source}: {_UNDATED}")
     return _without_false_zeros(biases)

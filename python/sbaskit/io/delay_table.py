@@ -38,9 +38,9 @@ _RANGES = {
     "ipp_lat_deg": (-90, 90),
     "ipp_lon_deg": (-180, 360),
     "slant_delay_m": (-np.inf, np.inf),
-    "sigma_m": (0, np.inf),
-    "sat_bias_sigma_m": (0, np.inf),
-    "station_bias_sigma_m": (0, np.inf),
+    "sigma_m": (0, 1e6),
+    "sat_bias_sigma_m": (0, 1e6),
+    "station_bias_sigma_m": (0, 1e6),
 }
 _ROW_GROUP = 2**20
 
@@ -50,7 +50,8 @@ def _load_parquet(source: Source) -> Table:
     try:
         with source.path.open("rb") as file:
             plain = content == file.read(4)
-        stored = pq.read_table(source.path if plain else pa.py_buffer(read_content(source).data))
+        data = source.path if plain else pa.py_buffer(read_content(source).data)
+        stored = pq.read_table(data, page_checksum_verification=True)
         cells = stored.to_pandas(strings_to_categorical=True)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{source}: the Parquet file is damaged or cut off ({error})") from None
@@ -132,13 +133,15 @@ def _checked(table: Table, log: Log) -> pd.DataFrame:
     for name in table.cells.columns.difference(list(columns), sort=False):
         if name in _RANGES:
             columns[name] = table.numbers(name, *_RANGES[name])
-            usable &= np.isfinite(columns[name])
+            usable &= np.abs(columns[name]) < 1e30  # nor a fill value, such as netCDF's
         elif name == "azimuth_deg":
             columns[name] = table.numbers(name)
         elif name == "arc" and table.cells[name].astype(str).head(1).str.isdigit().all():
             columns[name] = pd.to_numeric(table.numbers(name), downcast="integer")
         else:
             columns[name] = table.cells[name].array
+    if usable.any() and columns["elevation_deg"][usable].max() < 1.6:
+        raise InputError(f"{table.name}: no elevation_deg reaches 1.6; are they radians?")
     if (columns["ipp_lon_deg"] > 180).any():
         longitude = columns["ipp_lon_deg"]
         columns["ipp_lon_deg"] = np.where(longitude > 180, longitude - 360, longitude)
@@ -181,6 +184,23 @@ def with_sigma(table: pd.DataFrame, log: Log) -> pd.DataFrame:
     return table.assign(sigma_m=DEFAULT_SIGMA_M)
 
 
+def check_sign(table: pd.DataFrame, log: Log) -> None:
+    negative = (table["slant_delay_m"] < -table["sigma_m"]).mean()
+    if negative > 0.3:
+        log.lose(
+            f"{negative:.0%} of the delays are negative, which no ionosphere causes: "
+            "their sign is reversed or their biases are wrong",
+            "the results cannot be trusted",
+        )
+
+
+def load_calibrated(delays: pd.DataFrame | PathLike, log: Log) -> pd.DataFrame:
+    """A table that is ready for the fits."""
+    table = with_sigma(load_delays(delays, log), log)
+    check_sign(table, log)
+    return table
+
+
 def read_delays(path: PathLike, *, strict: bool = False) -> pd.DataFrame:
     """Read and check a delay table in Parquet or CSV, ordered by time, station and satellite.
 
@@ -212,7 +232,7 @@ def write_delays(delays: pd.DataFrame, path: PathLike) -> None:
     )
     with (
         results.staged_file(path) as scratch,
-        pq.ParquetWriter(scratch, schema, use_dictionary=names) as writer,
+        pq.ParquetWriter(scratch, schema, use_dictionary=names, write_page_checksum=True) as writer,
     ):
         for first in range(0, len(table), _ROW_GROUP):
             writer.write_table(table.slice(first, _ROW_GROUP).cast(schema))

@@ -6,11 +6,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
 from sbaskit.errors import InputError
 from sbaskit.io.compression import PathLike, Source, read_content, sources_in
 from sbaskit.io.kinds import HEAD_BYTES, Kind, UnknownKindError, kind_of
 from sbaskit.io.observations import station_of
-from sbaskit.io.results import refuse_overwriting
+from sbaskit.io.results import PROVENANCE, refuse_overwriting
 from sbaskit.running import Log
 
 
@@ -43,6 +47,8 @@ def find_inputs(
     paths: PathLike | Iterable[PathLike], log: Log, outputs: Sequence[PathLike] = ()
 ) -> Inputs:
     """An earlier run's `outputs` may lie inside an input folder, and are not read back."""
+    if isinstance(paths, pd.DataFrame):
+        raise InputError("the inputs must be files; save the table with write_delays first")
     named = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     refuse_overwriting(named, outputs)
     skip = {Path(path).resolve() for path in outputs}
@@ -68,7 +74,24 @@ def find_inputs(
                 log.warn(f"{error}; not used")
             else:
                 log.lose(str(error), "the file is skipped")
+    # Beside observations, an earlier result would quietly override this run's options.
+    for source, kind in inputs.of(Kind.DELAY_TABLE, Kind.BIAS_TABLE) if inputs.stations else ():
+        if source.path not in named and _is_own_result(source):
+            inputs.others[kind].remove(source)
+            log.warn(
+                f"{source}: not used, as it is an earlier result; name it as an input to use it"
+            )
     return inputs
+
+
+def _is_own_result(source: Source) -> bool:
+    head = read_content(source, HEAD_BYTES).data
+    if not head.startswith(b"PAR1"):
+        return b"sbaskit_version" in head
+    try:
+        return PROVENANCE.encode() in (pq.read_schema(source.path).metadata or {})
+    except (pa.ArrowException, OSError):
+        return False
 
 
 def _is_stray(source: Source, named: list[Path]) -> bool:

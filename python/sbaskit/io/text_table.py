@@ -110,6 +110,8 @@ def read_text_table(source: Source, key_columns: Sequence[str], log: Log) -> Tab
     text, code_page = decode(content.data)
     if code_page:
         log.warn(f"{source}: not clean UTF-8, so it is read as {code_page}")
+    if text[-1:].isdigit():
+        log.warn(f"{source}: its last line has no end; if it was cut off, the last number is wrong")
     header = _find_header(text, key_columns)
     if header is None:
         raise InputError(f"{source}: no header line with the column {', '.join(key_columns)}")

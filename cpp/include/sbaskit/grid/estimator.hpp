@@ -31,16 +31,17 @@ struct Target {
   LatLon place;
   double half_lat_deg = 0;
   double half_lon_deg = 0;
-  std::ptrdiff_t withheld = -1;  ///< the index of a pierce point that this target must not use
+  std::ptrdiff_t withheld = -1;  ///< the index of a pierce point whose track it must not use
 };
 
 enum class Status : std::uint8_t {
   kOk,
   kTooFewPoints,
-  kSingular,    ///< the points do not determine the model
-  kTripped,     ///< the irregularity detector tripped; the bound is GIVEI 14's or more
-  kDoNotUse,    ///< it tripped, and the options ask for "do not use"
-  kOutOfRange,  ///< the delay or its bound is more than a message can carry
+  kSingular,      ///< the points are nearly in line, or otherwise do not determine the model
+  kTripped,       ///< the irregularity detector tripped; the bound is GIVEI 14's or more
+  kDoNotUse,      ///< it tripped, and the options ask for "do not use"
+  kOutOfRange,    ///< the delay or its bound is more than a message can carry
+  kPoorGeometry,  ///< the estimator's own rule on where its points lie is not met
 };
 
 inline constexpr std::uint8_t kNotMonitored = 15;
@@ -64,12 +65,22 @@ struct Estimate {
   double delay_m = kNone;                                    ///< vertical, at L1
   double sigma_m = std::numeric_limits<double>::infinity();  ///< the bound over the cell, unrounded
 
-  double sigma_formal_m = kNone;  ///< at the target itself, before any inflation
+  double sigma_formal_m = kNone;       ///< at the target itself, before any inflation
+  double sigma_measurement_m = kNone;  ///< kriging: the part of that which is not the ionosphere's
+  double east_m_per_km = kNone, north_m_per_km = kNone;  ///< the gradient of the trend
   double chi2 = kNone;
   double chi2_threshold = kNone;
   double r_irreg2 = kNone;
   double fit_radius_km = kNone;  ///< to the farthest point used
+  double rcm = kNone;  ///< the distance to their centroid, weighted by inverse variance, over that
+  std::int32_t n_thinned = 0;  ///< points in reach that thinning left out
+
+  std::int8_t order = -1;  ///< adaptive: of the model chosen,
+  std::int8_t rule = -1;   ///< the index of its rule,
+  double metric = kNone;   ///< and the value of that rule's metric
 };
+
+using EpochPoints = std::span<const PiercePoint>;
 
 /// Maps one epoch's pierce points and any targets to estimates. An estimator keeps working
 /// memory, so each thread needs its own clone. A target's result depends neither on the other
@@ -78,12 +89,20 @@ class Estimator {
  public:
   virtual ~Estimator() = default;
 
-  /// `estimates` has the size of `targets`. A numerical failure is a status; invalid input throws
-  /// std::invalid_argument.
-  virtual void estimate(std::span<const PiercePoint> points, std::span<const Target> targets,
-                        std::span<Estimate> estimates) = 0;
+  /// `estimates` has the size of `targets`. `earlier` holds the epochs less than memory_s() before
+  /// this one. A numerical failure is a status; invalid input throws std::invalid_argument.
+  void estimate(EpochPoints points, std::span<const Target> targets, std::span<Estimate> estimates,
+                std::span<const EpochPoints> earlier = {});
+
+  /// How far back the estimator looks. Without those epochs its bounds may be too small.
+  [[nodiscard]] virtual double memory_s() const { return 0; }
 
   [[nodiscard]] virtual std::unique_ptr<Estimator> clone() const = 0;
+
+ protected:
+  /// The same, with its arguments checked.
+  virtual void compute(EpochPoints points, std::span<const Target> targets,
+                       std::span<Estimate> estimates, std::span<const EpochPoints> earlier) = 0;
 };
 
 }  // namespace sbaskit

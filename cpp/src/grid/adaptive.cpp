@@ -1,0 +1,156 @@
+// The geometry monitor of Sakai et al. (2005).
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "grid/local_fit.hpp"
+#include "grid/trend.hpp"
+#include "stats/robust.hpp"
+
+namespace sbaskit {
+namespace detail {
+namespace {
+
+// The columns are a deweighted quadratic and its delays, then the detector's plane and its delays.
+constexpr std::size_t kDelays = 6;
+constexpr std::size_t kWidth = 11;
+// Offsets are in tens of degrees, about the scale that Trend expects.
+constexpr double kUnitDeg = 10;
+constexpr double kBoundSigmas = 5.33;
+
+// The largest eigenvalue of a positive definite matrix. Each squaring doubles the power of the
+// gap to the next, and once that has faded the Rayleigh quotient is exact.
+template <int kSize>
+double largest_eigenvalue(const Eigen::Matrix<double, kSize, kSize>& matrix) {
+  using Matrix = Eigen::Matrix<double, kSize, kSize>;
+  Matrix power = matrix * (1 / matrix.trace());
+  for (int i = 0; i < 50; ++i) {
+    const Matrix next = power.lazyProduct(power);
+    const double purity = next.trace();
+    power = next * (1 / purity);
+    if (purity > 1 - 1e-6) break;
+  }
+  return power.cwiseProduct(matrix).sum();
+}
+
+// The singular values of the weighted design are the roots of its Gram matrix's eigenvalues. The
+// least is taken from the inverse, where it is the largest and so keeps its digits.
+template <int kTerms>
+double condition_number(const Neighbourhood& fit, const Trend<kTerms>& model) {
+  using Vector = Trend<kTerms>::Vector;
+  const Vector degrees = Eigen::Matrix<double, 6, 1>(1, kUnitDeg, kUnitDeg, square(kUnitDeg),
+                                                     square(kUnitDeg), square(kUnitDeg))
+                             .head<kTerms>();
+  const Eigen::Matrix<double, kTerms, kTerms> scale = degrees * degrees.transpose();
+  const Eigen::Map<const Eigen::Matrix<double, kWidth, kWidth>> gram(fit.gram.data());
+  Eigen::Matrix<double, kTerms, kTerms> inverse;
+  for (int i = 0; i < kTerms; ++i) inverse.col(i) = model.solve(Vector::Unit(i));
+  return std::sqrt(
+      largest_eigenvalue<kTerms>(gram.topLeftCorner<kTerms, kTerms>().cwiseProduct(scale)) *
+      largest_eigenvalue<kTerms>(inverse.cwiseQuotient(scale)));
+}
+
+// Eq. 8.
+double bound_m(const BoundingRule& rule, double metric) {
+  if (metric <= rule.t1) return rule.b1_m;
+  if (metric >= rule.t2) return rule.b2_m;
+  return rule.b1_m + ((rule.b2_m - rule.b1_m) * (metric - rule.t1) / (rule.t2 - rule.t1));
+}
+
+class Adaptive final : public LocalFit {
+ public:
+  explicit Adaptive(const AdaptiveOptions& options)
+      : LocalFit(options, kWidth),
+        rules_(options.rules),
+        decorrelation_(square(options.sigma_decorr_m)),
+        deweight_km_(options.deweight_km) {}
+
+  [[nodiscard]] std::unique_ptr<Estimator> clone() const override {
+    return std::make_unique<Adaptive>(*this);
+  }
+
+ protected:
+  void pose(Neighbourhood& fit) override {
+    find_offsets(fit);
+    pose_polynomial(fit, 0, kDelays, x_, y_, deweight_km_);
+    pose_polynomial(fit, kDelays + 1, 3, fit.east, fit.north, 0);
+    for (double& variance : fit.variance) variance += decorrelation_;
+  }
+
+  bool finish(Neighbourhood& fit, Estimate& estimate) override {
+    const Trend<3> plane(fit.gram.data(), kWidth, kDelays + 1, kWidth - 1);
+    if (plane.singular()) return false;
+    detect(plane.chi2(), fit.size() - 3, estimate);
+    estimate.r_irreg2 = Estimate::kNone;
+    centroid_km_.reset();
+    for (const BoundingRule& rule : rules_) {
+      const bool applies = (rule.order == 2 && apply<6>(rule, fit, estimate)) ||
+                           (rule.order == 1 && apply<3>(rule, fit, estimate)) ||
+                           (rule.order == 0 && apply<1>(rule, fit, estimate));
+      if (!applies) continue;
+      estimate.order = static_cast<std::int8_t>(rule.order);
+      estimate.rule = static_cast<std::int8_t>(&rule - rules_.data());
+      return true;
+    }
+    estimate.status = Status::kPoorGeometry;
+    return false;
+  }
+
+ private:
+  void find_offsets(const Neighbourhood& fit) {
+    x_.resize(fit.size());
+    y_.resize(fit.size());
+    for (std::size_t i = 0; i < fit.size(); ++i) {
+      const LatLon place = epoch().place[fit.points[i].point];
+      const double east = place.lon_deg - fit.target->place.lon_deg;
+      x_[i] = (std::abs(east) <= 180 ? east : std::remainder(east, 360)) * (1 / kUnitDeg);
+      y_[i] = (place.lat_deg - fit.target->place.lat_deg) * (1 / kUnitDeg);
+    }
+  }
+
+  // Eqs. 6 and 7. It costs as much as the fit, so it waits until a rule asks.
+  double centroid_km(Neighbourhood& fit) {
+    if (centroid_km_) return *centroid_km_;
+    find_offsets(fit);
+    const auto weights =
+        array_of(whitener().weight_diagonal(fit.problem())) * fit.column(0).square();
+    const double scale = kUnitDeg / weights.sum();
+    const LatLon centroid{fit.target->place.lat_deg + (scale * (weights * array_of(y_)).sum()),
+                          fit.target->place.lon_deg + (scale * (weights * array_of(x_)).sum())};
+    return centroid_km_.emplace((shell_point_km(centroid) - kShellRadiusKm * fit.frame.up).norm());
+  }
+
+  template <int kTerms>
+  bool apply(const BoundingRule& rule, Neighbourhood& fit, Estimate& estimate) {
+    const Trend<kTerms> model(fit.gram.data(), kWidth, 0, kDelays);
+    if (fit.size() <= kTerms || model.singular()) return false;
+    double metric = estimate.fit_radius_km;
+    if (rule.metric == Metric::kRcm) metric = centroid_km(fit) / estimate.fit_radius_km;
+    if (rule.metric == Metric::kDcm) metric = centroid_km(fit);
+    if constexpr (kTerms > 1) {
+      if (rule.metric == Metric::kCnm) metric = condition_number(fit, model);
+    }
+    if (!(metric < rule.t3)) return false;
+    const auto origin = Trend<kTerms>::Vector::Unit(0);
+    estimate.metric = metric;
+    estimate.delay_m = fit.level_m + model.value(origin);
+    estimate.sigma_formal_m = std::sqrt(model.variance(origin) + decorrelation_);
+    estimate.sigma_m = bound_m(rule, metric) / kBoundSigmas;
+    return true;
+  }
+
+  std::vector<BoundingRule> rules_;
+  double decorrelation_, deweight_km_;
+  std::vector<double> x_, y_;
+  std::optional<double> centroid_km_;
+};
+
+}  // namespace
+}  // namespace detail
+
+std::unique_ptr<Estimator> make_estimator(const AdaptiveOptions& options) {
+  options.check();
+  return std::make_unique<detail::Adaptive>(options);
+}
+
+}  // namespace sbaskit

@@ -1,0 +1,84 @@
+// Walter et al. (2000), with the orders and the deweighting of Sakai et al. (2005).
+#include <algorithm>
+#include <cmath>
+
+#include "grid/local_fit.hpp"
+#include "grid/trend.hpp"
+#include "stats/robust.hpp"
+
+namespace sbaskit {
+namespace detail {
+namespace {
+
+template <int kOrder>
+class PolynomialFit final : public LocalFit {
+  static constexpr int kTerms = (kOrder + 1) * (kOrder + 2) / 2;
+  using Model = Trend<kTerms>;
+
+ public:
+  explicit PolynomialFit(const PolynomialOptions<kOrder>& options)
+      : LocalFit(options, (options.deweight_km > 0 ? 2 : 1) * std::size_t{kTerms + 1}),
+        decorrelation_(square(options.sigma_decorr_m)),
+        deweight_km_(options.deweight_km) {}
+
+  [[nodiscard]] std::unique_ptr<Estimator> clone() const override {
+    return std::make_unique<PolynomialFit>(*this);
+  }
+
+ protected:
+  // Eqs. 3 and 6. A deweighted chi-square has no known distribution, so the detector keeps its own.
+  void pose(Neighbourhood& fit) override {
+    pose_polynomial(fit, 0, kTerms, fit.east, fit.north, 0);
+    if (deweight_km_ > 0)
+      pose_polynomial(fit, kTerms + 1, kTerms, fit.east, fit.north, deweight_km_);
+    for (double& variance : fit.variance) variance += decorrelation_;
+  }
+
+  bool finish(Neighbourhood& fit, Estimate& estimate) override {
+    const std::size_t width = fit.columns.size() / fit.size();
+    const Model plain(fit.gram.data(), width);
+    const Model model =
+        deweight_km_ > 0 ? Model(fit.gram.data(), width, kTerms + 1, width - 1) : plain;
+    if (plain.singular() || model.singular()) return false;
+    detect(plain.chi2(), fit.size() - kTerms, estimate);
+    estimate.delay_m = fit.level_m + model.value(terms(0, 0));
+    if constexpr (kOrder > 0) {
+      estimate.east_m_per_km = model.value(Model::Vector::Unit(1)) / kOffsetUnitKm;
+      estimate.north_m_per_km = model.value(Model::Vector::Unit(2)) / kOffsetUnitKm;
+    }
+    double worst = model.variance(terms(0, 0));
+    estimate.sigma_formal_m = std::sqrt(worst + decorrelation_);
+    // A plane is least sure at a corner. A quadratic may be so anywhere, and is tried at 5 by 5.
+    constexpr int kStep = kOrder == 2 ? 1 : 4;
+    for (int row = -2; row <= 2 && kOrder > 0 && fit.has_cell(); row += kStep) {
+      for (int column = -2; column <= 2; column += kStep) {
+        const Eigen::Vector3d point = fit.in_cell(column / 2.0, row / 2.0);
+        worst = std::max(worst, model.variance(terms(point.x(), point.y())));
+      }
+    }
+    estimate.sigma_m = std::sqrt(estimate.r_irreg2 * (worst + decorrelation_));  // eqs. 13 and 17
+    return true;
+  }
+
+ private:
+  static Model::Vector terms(double x, double y) {
+    return Eigen::Matrix<double, 6, 1>(1, x, y, x * x, x * y, y * y).head<kTerms>();
+  }
+
+  double decorrelation_;
+  double deweight_km_;
+};
+
+}  // namespace
+}  // namespace detail
+
+template <int kOrder>
+std::unique_ptr<Estimator> make_estimator(const PolynomialOptions<kOrder>& options) {
+  options.check();
+  return std::make_unique<detail::PolynomialFit<kOrder>>(options);
+}
+template std::unique_ptr<Estimator> make_estimator(const ZerothOptions&);
+template std::unique_ptr<Estimator> make_estimator(const PlanarOptions&);
+template std::unique_ptr<Estimator> make_estimator(const QuadraticOptions&);
+
+}  // namespace sbaskit
