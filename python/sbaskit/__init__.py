@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from sbaskit.io.observations import Observations, read_observations
     from sbaskit.io.orbits import Orbits, read_orbits
     from sbaskit.pipeline import RunResult, demo, run
+    from sbaskit.simulate.network import Simulation, simulate_network
+    from sbaskit.simulate.options import SimulationOptions
 
 # Loaded on first use, so that `import sbaskit` does not wait for pandas and xarray.
 _HOMES = {
@@ -36,6 +38,8 @@ _HOMES = {
     "io.observations": ("Observations", "read_observations"),
     "io.orbits": ("Orbits", "read_orbits"),
     "pipeline": ("RunResult", "demo", "run"),
+    "simulate.network": ("Simulation", "simulate_network"),
+    "simulate.options": ("SimulationOptions",),
 }
 
 __all__ = [
@@ -51,6 +55,8 @@ __all__ = [
     "Quadratic",
     "Reference",
     "RunResult",
+    "Simulation",
+    "SimulationOptions",
     "Validation",
     "Zeroth",
     "__version__",
@@ -63,6 +69,7 @@ __all__ = [
     "read_observations",
     "read_orbits",
     "run",
+    "simulate_network",
     "validate",
     "write_delays",
     "write_grid",

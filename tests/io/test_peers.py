@@ -164,17 +164,7 @@ def test_pierce_points_equal_rtklib(data, observations, orbits):
     np.testing.assert_allclose(_core.obliquity(ours[:, 0]), theirs[:, 4], rtol=1e-9)
 
 
-def test_every_real_file_is_read_or_refused_with_a_reason(data):
-    refused = set()
-    for path in sorted(data.glob("formats/*/*")):
-        try:
-            sbaskit.inspect_file(path)
-        except sbaskit.InputError as error:
-            refused.add((path.name, str(error).split(": ")[2][:11]))
-    almanacs = [
-        "almmops.txt",
-        "almyuma_01jan2020.txt",
-        "test_input_sem387.txt",
-        "test_input_yuma377.txt",
-    ]
-    assert refused == {(name, "not a RINEX") for name in almanacs}
+def test_every_real_file_is_read(data):
+    paths = sorted(data.glob("formats/*/*"))
+    assert len(paths) > 80
+    assert all(sbaskit.inspect_file(path)["kind"] for path in paths)

@@ -3,12 +3,12 @@
 import logging
 import sys
 
-from sbaskit.cli import grid_commands
+from sbaskit.cli import grid_commands, study_commands
 from sbaskit.cli.shell import WarningHandler, app
 from sbaskit.errors import InputError
 from sbaskit.running import logger
 
-__all__ = ["grid_commands", "main"]
+__all__ = ["grid_commands", "main", "study_commands"]
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Running an estimator over the epochs of a delay table."""
 
+import fnmatch
 from collections.abc import Iterable
 from typing import Any
 
@@ -27,18 +28,16 @@ _WORK_PER_CALL = 5e6
 
 
 def find_stations(table: pd.DataFrame, names: str | Iterable[str]) -> list[str]:
-    """The table's own spelling of each name. One string may hold several, with commas."""
+    """The table's own spelling of each name or pattern. One string may hold several, with commas."""
     known = list(table["station"].cat.categories)
     by_capitals = {name.upper(): name for name in known}
     found = []
     for text in names.split(",") if isinstance(names, str) else names:
-        name = text.strip()
-        if name and name not in known and name.upper() not in by_capitals:
-            raise InputError(
-                f"there are no delays of station {name}; {suggestion(name.upper(), known)}"
-            )
-        if name:
-            found.append(name if name in known else by_capitals[name.upper()])
+        name = text.strip().upper()
+        matches = [name] if name in by_capitals else fnmatch.filter(by_capitals, name)
+        if name and not matches:
+            raise InputError(f"there are no delays of station {name}; {suggestion(name, known)}")
+        found += [by_capitals[match] for match in matches]
     if set(found) == set(known):
         raise InputError("every station is held out, so none is left to fit")
     return list(dict.fromkeys(found))

@@ -1,7 +1,8 @@
 """The delay table: one row per measurement."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -219,20 +220,37 @@ def write_delays(delays: pd.DataFrame, path: PathLike) -> None:
     if Path(path).name.lower().endswith((".csv", ".csv.gz")):
         results.write_csv(delays, path)
         return
-    delays.attrs = {}
-    table = pa.Table.from_pandas(delays, preserve_index=False)
-    # Plain strings, so that other programs do not meet categories. Parquet packs them anyway.
-    names = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
-    schema = pa.schema(
-        [
-            field.with_type(field.type.value_type) if field.name in names else field
-            for field in table.schema
-        ],
-        metadata={PROVENANCE: json.dumps(record)},
-    )
-    with (
-        results.staged_file(path) as scratch,
-        pq.ParquetWriter(scratch, schema, use_dictionary=names, write_page_checksum=True) as writer,
-    ):
-        for first in range(0, len(table), _ROW_GROUP):
-            writer.write_table(table.slice(first, _ROW_GROUP).cast(schema))
+    with results.staged_file(path) as scratch, parquet_writer(scratch, record) as write:
+        for first in range(0, max(len(delays), 1), _ROW_GROUP):
+            write(delays.iloc[first : first + _ROW_GROUP])
+
+
+@contextmanager
+def parquet_writer(path: Path, record: dict[str, Any]) -> Iterator[Callable[[pd.DataFrame], None]]:
+    """Gives a function that appends rows. The file begins with the first call."""
+    writers: list[pq.ParquetWriter] = []
+
+    def write(rows: pd.DataFrame) -> None:
+        table = pa.Table.from_pandas(rows, preserve_index=False)
+        if not writers:
+            # Plain strings, so that other programs do not meet categories. They pack as well.
+            text = [
+                field.name
+                for field in table.schema
+                if pa.types.is_dictionary(field.type) or field.name == "station"
+            ]
+            fields = [
+                field.with_type(pa.string()) if field.name in text else field
+                for field in table.schema
+            ]
+            schema = pa.schema(fields, metadata={PROVENANCE: json.dumps(record)})
+            writers.append(
+                pq.ParquetWriter(path, schema, use_dictionary=text, write_page_checksum=True)
+            )
+        writers[0].write_table(table.cast(writers[0].schema))
+
+    try:
+        yield write
+    finally:
+        for writer in writers:
+            writer.close()

@@ -1,6 +1,7 @@
 """Sorting any mix of files and folders by content."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -60,11 +61,13 @@ def find_inputs(
     for source in log.track("Sorting files", sources):
         try:
             head = read_content(source, HEAD_BYTES).data
+            if source.path not in named and _own_format(source, head) in ("truth", "simulation"):
+                continue  # the simulator's answers lie beside its data
             kind = kind_of(source, head)
             if kind is Kind.OBSERVATIONS:
                 inputs.stations[station_of(source, head)].append(source)
-            elif kind is Kind.GRID:
-                log.warn(f"{source}: not used, as a grid is no input here")
+            elif kind in (Kind.GRID, Kind.ALMANAC):
+                log.warn(f"{source}: not used, as no {kind.value} is an input here")
             else:
                 inputs.others[kind].append(source)
         except InputError as error:
@@ -76,7 +79,7 @@ def find_inputs(
                 log.lose(str(error), "the file is skipped")
     # Beside observations, an earlier result would quietly override this run's options.
     for source, kind in inputs.of(Kind.DELAY_TABLE, Kind.BIAS_TABLE) if inputs.stations else ():
-        if source.path not in named and _is_own_result(source):
+        if source.path not in named and _own_format(source, read_content(source, HEAD_BYTES).data):
             inputs.others[kind].remove(source)
             log.warn(
                 f"{source}: not used, as it is an earlier result; name it as an input to use it"
@@ -84,14 +87,15 @@ def find_inputs(
     return inputs
 
 
-def _is_own_result(source: Source) -> bool:
-    head = read_content(source, HEAD_BYTES).data
-    if not head.startswith(b"PAR1"):
-        return b"sbaskit_version" in head
-    try:
-        return PROVENANCE.encode() in (pq.read_schema(source.path).metadata or {})
-    except (pa.ArrowException, OSError):
-        return False
+def _own_format(source: Source, head: bytes) -> str | None:
+    """Which of sbaskit's results the file is, if any."""
+    if head.startswith(b"PAR1"):
+        try:
+            head = (pq.read_schema(source.path).metadata or {}).get(PROVENANCE.encode(), b"")
+        except (pa.ArrowException, OSError):
+            return None
+    found = re.search(rb'format"+: "+sbaskit-(\w+)', head[:4000])
+    return found[1].decode() if found else None
 
 
 def _is_stray(source: Source, named: list[Path]) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit.io import observations as rinex
+from sbaskit.io.almanac import read_almanac
 from sbaskit.io.bias_files import BIAS_KINDS, read_bias_file
 from sbaskit.io.compression import PathLike, Source, as_source
 from sbaskit.io.delay_table import load_delays
@@ -61,6 +62,8 @@ def _summary(source: Source, kind: Kind, log: Log) -> dict[str, Any]:
         return {**_period(times_of(file)), "records": file.records, "satellites": len(sats)}
     if kind in BIAS_KINDS:
         return {"biases": dict(Counter(bias.kind for bias in read_bias_file(source, kind, log)))}
+    if kind is Kind.ALMANAC:
+        return {"satellites": len(read_almanac(source, pd.Timestamp.now()))}
     if kind is Kind.STATIONS:
         return {"stations": len(read_stations(source, log))}
     if kind is Kind.GRID:

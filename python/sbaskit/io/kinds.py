@@ -4,6 +4,7 @@ import re
 from enum import Enum
 
 from sbaskit.errors import InputError
+from sbaskit.io.almanac import SEM, YUMA
 from sbaskit.io.compression import Source, read_content
 from sbaskit.io.text_table import has_columns
 
@@ -21,6 +22,7 @@ class Kind(Enum):
     DELAY_TABLE = "delay table"
     STATIONS = "station list"
     GRID = "grid"
+    ALMANAC = "almanac"
 
 
 class UnknownKindError(InputError):
@@ -50,6 +52,8 @@ def _kind_of_text(head: bytes) -> Kind | None:
         return Kind.SP3
     if re.search(rb"DIFFERENTIAL \(\w\d-\w\d\) CODE BIASES", head[:2000]):
         return Kind.DCB
+    if YUMA.search(head[:2000]) or SEM.match(head):
+        return Kind.ALMANAC
     return next((kind for kind, names in _TABLES.items() if has_columns(head, names)), None)
 
 

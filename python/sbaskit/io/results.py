@@ -14,7 +14,15 @@ from sbaskit._version import __version__
 from sbaskit.errors import InputError
 from sbaskit.io.compression import PathLike
 
-FORMAT_VERSIONS = {"delays": 1, "biases": 1, "quality": 1, "grid": 1, "validation": 1}
+FORMAT_VERSIONS = {
+    "delays": 1,
+    "biases": 1,
+    "quality": 1,
+    "grid": 1,
+    "validation": 1,
+    "truth": 1,
+    "simulation": 1,
+}
 PROVENANCE = "sbaskit"
 """The key in Parquet metadata and in `DataFrame.attrs`, and the column in CSV."""
 

@@ -1,31 +1,14 @@
 """A nominal GPS constellation, and the navigation file that describes it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from sbaskit.io.almanac import GPS_EPOCH, WEEK_S, Elements
 from sbaskit.simulate.rinex import header_line
 
-GPS_EPOCH = pd.Timestamp("1980-01-06")
-WEEK_S = 604800
 _GRAVITY, _EARTH_RATE = 3.986005e14, 7.2921151467e-5
-
-
-@dataclass(frozen=True)
-class Elements:
-    """Almanac elements in metres and radians. `node` is at the start of the week of `time`."""
-
-    sat: str
-    time: pd.Timestamp
-    sqrt_a: float
-    eccentricity: float
-    inclination: float
-    node: float
-    node_rate: float
-    perigee: float
-    mean_anomaly: float
 
 
 def nominal(time: pd.Timestamp) -> list[Elements]:

@@ -43,6 +43,7 @@ class Errors:
     slips_per_hour: float = 0.05
     """For each satellite in view. The receiver flags half of them."""
     gaps_per_hour: float = 0.02
+    bias_ns: float = 8.0
 
 
 @dataclass(frozen=True)
@@ -57,11 +58,16 @@ class Measurements:
     """Elevation, azimuth, and latitude and longitude on the standard's shell."""
     true_delay_m: Floats
     dcb_ns: float
+    levelled_m: Floats
+    """The delay as a calibrated table would have it, with a slowly wandering error."""
+    levelled_sigma_m: Floats
 
 
 def _wandering(shape: tuple[int, ...], memory: float, random: np.random.Generator) -> Floats:
     """First-order Gauss-Markov noise of unit variance along the first axis."""
     response = 1 / (1 - memory * np.exp(-2j * np.pi * np.fft.rfftfreq(shape[0])))
+    # The transform wraps around, which would add variance to a short series.
+    response *= np.sqrt((1 - memory ** shape[0]) / (1 + memory ** shape[0]))
     spectrum = np.fft.rfft(random.standard_normal(shape), axis=0) * response[:, None]
     return np.asarray(np.sqrt(1 - memory**2) * np.fft.irfft(spectrum, shape[0], axis=0))
 
@@ -83,7 +89,7 @@ def measure(
     growth = 1 + 4 * np.exp(-sights[seen][:, 0] / 15)
 
     slipped = random.random(count) < errors.slips_per_hour * per_epoch
-    dcb_ns = float(random.normal(0, 8))
+    dcb_ns = float(random.normal(0, errors.bias_ns))
     code_bias_m = (sky.dcb_ns[sat] + dcb_ns) * 1e-9 * _LIGHT / (1 - _GAMMA)
     memory = np.exp(-interval_s / _MULTIPATH_S)
     columns = []
@@ -104,6 +110,8 @@ def measure(
         ]
     lli = np.zeros((count, 4), np.uint8)
     lli[:, 1] = lli[:, 3] = slipped & (random.random(count) < 0.5)
+    sigma_m = np.hypot(errors.multipath_m, errors.code_noise_m) / 2 * growth
+    levelled_m = delay + sigma_m * _wandering(shape, np.exp(-interval_s / 1800), random)[seen]
     return Measurements(
         position_m,
         sky.times[epoch],
@@ -113,4 +121,6 @@ def measure(
         sights[seen],
         delay,
         dcb_ns,
+        levelled_m,
+        sigma_m,
     )

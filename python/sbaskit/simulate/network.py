@@ -1,0 +1,208 @@
+"""A whole simulated network, written as RINEX or as a delay table, with its truth."""
+
+import gzip
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sbaskit.errors import InputError, suggestion
+from sbaskit.io import results
+from sbaskit.io.almanac import read_almanac
+from sbaskit.io.compression import PathLike, as_source, read_content
+from sbaskit.io.delay_table import parquet_writer
+from sbaskit.io.ionex import read_maps
+from sbaskit.io.kinds import Kind, kind_of
+from sbaskit.io.orbits import read_orbits
+from sbaskit.io.satellites import sat_categorical, sat_name, sat_numbers
+from sbaskit.io.stations import earth_fixed
+from sbaskit.running import Log, Progress, thread_count
+from sbaskit.simulate import constellation, receiver, rinex, weather
+from sbaskit.simulate.ionosphere import daily
+from sbaskit.simulate.networks import choose_network
+from sbaskit.simulate.options import SimulationOptions
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The result of `simulate_network`."""
+
+    output: Path
+    stations: tuple[str, ...]
+    users: tuple[str, ...]
+    """The stations that the network means to be held out."""
+
+
+def _features(text: str) -> tuple[str, ...]:
+    presets = {"quiet": weather.QUIET, "storm": weather.STORM, "none": ()}
+    choices = presets | {name: (name,) for name in weather.STORM}
+    words = [word.strip() for word in text.split(",")]
+    if unknown := [word for word in words if word not in choices]:
+        raise InputError(f"unknown ionosphere {unknown[0]!r}; {suggestion(unknown[0], choices)}")
+    return tuple(name for word in words for name in choices[word])
+
+
+def _orbit_text(orbits: PathLike | None, times: pd.DatetimeIndex) -> bytes:
+    source = as_source(orbits) if orbits else None
+    if source and kind_of(source) is not Kind.ALMANAC:
+        read_orbits(source.path, strict=True)
+        return read_content(source).data
+    almanac = read_almanac(source, times[0]) if source else constellation.nominal(times[0])
+    return constellation.navigation_text(almanac, times[0], times[-1]).encode()
+
+
+def _sky(
+    stations: pd.DataFrame,
+    options: SimulationOptions,
+    orbits: PathLike | None,
+    ionex: PathLike | None,
+    folder: Path,
+) -> receiver.Sky:
+    count = int(options.hours * 3600 / options.sampling_s)
+    times = pd.date_range(options.start, periods=count, freq=f"{options.sampling_s}s", unit="ns")
+    (folder / "orbits.txt").write_bytes(_orbit_text(orbits, times))
+    found = read_orbits(folder / "orbits.txt")
+    names = np.array([f"G{number:02d}" for number in range(1, 64)])
+    positions_m = found.position(names, times.to_numpy()[:, None])
+    known = np.isfinite(positions_m[..., 0])
+    if not known.any(axis=1).all():
+        first = min(span[0] for span in found._spans.values()).astype("datetime64[m]")
+        raise InputError(
+            f"{orbits}: the orbits begin at {first} and do not cover "
+            f"{options.hours:g} h from {options.start}; set --start and --hours"
+        )
+    flying = known.any(axis=0)
+    dcb_ns = np.random.default_rng([options.seed, 0]).normal(0, options.sat_bias_ns, flying.sum())
+    vertical = weather.make_weather(
+        weather.from_maps(read_maps(as_source(ionex))) if ionex else daily,
+        _features(options.ionosphere),
+        stations["lat_deg"].to_numpy(),
+        stations["lon_deg"].to_numpy(),
+        (times - times[0].normalize()).total_seconds().to_numpy(),
+        options.seed,
+    )
+    return receiver.Sky(
+        times.to_numpy(),
+        sat_numbers(names[flying]),
+        positions_m[:, flying],
+        dcb_ns - dcb_ns.mean(),
+        vertical,
+    )
+
+
+def _geometry(name: str, made: receiver.Measurements) -> pd.DataFrame:
+    sights = dict(
+        zip(
+            ("elevation_deg", "azimuth_deg", "ipp_lat_deg", "ipp_lon_deg"),
+            made.sights.T,
+            strict=True,
+        )
+    )
+    return pd.DataFrame(
+        {"time": made.time, "station": name, "sat": sat_categorical(made.sat), **sights}
+    )
+
+
+def _stations(
+    stations: pd.DataFrame,
+    sky: receiver.Sky,
+    options: SimulationOptions,
+    folder: Path,
+    threads: int,
+    log: Log,
+) -> Iterator[tuple[str, receiver.Measurements]]:
+    errors = receiver.Errors(
+        code_noise_m=options.code_noise_m,
+        multipath_m=options.multipath_m,
+        slips_per_hour=options.slips_per_hour,
+        gaps_per_hour=options.gaps_per_hour,
+        bias_ns=options.receiver_bias_ns,
+    )
+
+    def work(i: int) -> tuple[str, receiver.Measurements]:
+        name, random = str(stations.index[i]), np.random.default_rng([options.seed, 2, i])
+        made = receiver.measure(
+            sky, earth_fixed(*stations.iloc[i]), errors, options.sampling_s, random
+        )
+        if len(made.time) and options.format != "table":
+            compact = options.format == "hatanaka"
+            text = rinex.observation_text(name, made, options.sampling_s, compact)
+            path = folder / (f"{name}.crx.gz" if compact else f"{name}.rnx")
+            path.write_bytes(gzip.compress(text, 3, mtime=0) if compact else text)
+        return name, made
+
+    return log.map("Simulating", work, range(len(stations)), threads)
+
+
+def simulate_network(
+    network: PathLike,
+    output: PathLike,
+    options: SimulationOptions | None = None,
+    *,
+    stations: int | None = None,
+    orbits: PathLike | None = None,
+    ionex: PathLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Write simulated observations, or a delay table, and the truth behind them.
+
+    `network` is 'msas', 'waas', 'geonet' (with any number of `stations`) or a station list.
+    `orbits` is a YUMA, SEM, navigation or SP3 file in place of the nominal constellation, and
+    `ionex` a file of maps in place of the built-in daily background.
+    """
+    log, chosen, folder = Log(progress=progress), options or SimulationOptions(), Path(output)
+    places, users = choose_network(network, stations, log)
+    record = {
+        **asdict(chosen),
+        "network": str(network),
+        "orbits": orbits and str(orbits),
+        "ionex": ionex and str(ionex),
+    }
+    biases = {}
+    with results.staged_folder(folder) as scratch:
+        sky = _sky(places, chosen, orbits, ionex, scratch)
+        with ExitStack() as stack:
+            truth = stack.enter_context(
+                parquet_writer(scratch / "truth.parquet", results.provenance("truth", record, True))
+            )
+            table = stack.enter_context(
+                parquet_writer(
+                    scratch / "delays.parquet", results.provenance("delays", record, True)
+                )
+            )
+            for name, made in _stations(places, sky, chosen, scratch, thread_count(threads), log):
+                biases[name] = made.dcb_ns
+                geometry = _geometry(name, made)
+                truth(
+                    geometry[["time", "station", "sat"]].assign(
+                        true_slant_delay_m=made.true_delay_m
+                    )
+                )
+                if chosen.format == "table":
+                    table(
+                        geometry.assign(
+                            slant_delay_m=made.levelled_m, sigma_m=made.levelled_sigma_m
+                        )
+                    )
+        description = {
+            **results.provenance("simulation", record, True),
+            "users": users,
+            "stations": places.to_dict("index"),
+            "dcb_ns": {
+                "satellite": dict(
+                    zip(map(sat_name, sky.sats.tolist()), sky.dcb_ns.tolist(), strict=True)
+                ),
+                "receiver": biases,
+            },
+        }
+        results.write_json(description, scratch / "simulation.json")
+        if stale := sorted(
+            {path.name for path in folder.iterdir() if path.is_file()}
+            - {path.name for path in scratch.iterdir()}
+        ):
+            log.warn(f"{folder} also holds {stale[0]}, which is not of this simulation")
+    return Simulation(folder, tuple(places.index), tuple(users))
