@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-COMPARISONS = ("reading", "fitting")
+COMPARISONS = ("reading", "fitting", "estimators")
 
 
 def main() -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sbaskit
+from sbaskit.grid.methods import METHODS
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +46,11 @@ def test_europe_with_its_wild_rows(data):
     assert len(table) > 0.998 * 664_101
     assert summary["rms_residual_m"] <= 0.13
     assert summary["availability"] >= 0.99
+
+    study = sbaskit.compare(table, METHODS, users="GRAZ,LEIJ,REDU,IENG,PENC")
+    scores = study.tables["compare"].query("set == 'all'").set_index("method")
+    assert set(scores.index[scores.exceedances > 0]) == {"mmse", "reference"}
+    assert (scores.rms_residual_m < 0.16).all()
 
 
 def test_the_halloween_storm_trips_the_detector(data):

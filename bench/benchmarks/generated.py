@@ -1,6 +1,8 @@
 """Seeded, simulated inputs for the benchmarks."""
 
 import gzip
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sbaskit
+from sbaskit import _core
+from sbaskit.grid.methods import METHODS
 
 
 def fits(count: int, points: int) -> tuple[NDArray[Any], ...]:
@@ -59,3 +63,40 @@ def observation_files(folder: Path) -> dict[str, str]:
     )
     files["rinex2"].write_bytes(_as_rinex2(sbaskit.read_observations(files["rinex3"])))
     return {name: str(path.resolve()) for name, path in files.items()}
+
+
+def epochs_of_thirty(epochs: int, targets: int) -> tuple[dict[str, NDArray[Any]], NDArray[Any]]:
+    """Columns of epochs by 30 pierce points, and each epoch's targets among and around them."""
+    random = np.random.default_rng(1)
+    shape = (epochs, 30)
+    columns = {
+        "time": np.broadcast_to(np.arange(epochs)[:, None] * 10**9, shape),
+        "station": np.broadcast_to(np.arange(30, dtype=np.int32) // 6, shape),
+        "sat": (7101 + random.random((epochs, 5, 9)).argsort()[..., :6])
+        .reshape(shape)
+        .astype(np.uint16),
+        "lat": random.uniform(29, 41, shape),
+        "lon": random.uniform(130, 144, shape),
+        "elevation": random.uniform(10, 90, shape),
+        "slant": random.uniform(4, 5, shape),
+        "sigma": random.uniform(0.05, 0.4, shape),
+    }
+    columns["slant"] *= _core.obliquity(columns["elevation"])
+    places = np.zeros((epochs, targets), _core.TARGET)
+    places["place"]["lat_deg"] = random.uniform(28, 42, places.shape)
+    places["place"]["lon_deg"] = random.uniform(129, 145, places.shape)
+    places["withheld"] = -1
+    return columns, places
+
+
+def estimating(
+    method: str, columns: dict[str, NDArray[Any]], targets: NDArray[Any]
+) -> Callable[[], NDArray[Any]]:
+    """A call of the whole estimator on one thread."""
+    zeros = np.zeros(columns["sigma"].size)
+    table = _core.PointColumns(*(column.ravel() for column in columns.values()), zeros, zeros)
+    starts = np.arange(len(targets))[:, None] + [0, 1]
+    jobs = np.hstack([30 * starts, targets.shape[1] * starts])
+    return partial(
+        _core.estimate_epochs, METHODS[method]()._estimator(), table, targets.ravel(), jobs, 1
+    )

@@ -34,3 +34,14 @@ class PlanarFit:
 
     def time_fits(self, path: str, points: int) -> None:
         _core.fit_planes(*self.arguments, self.path)
+
+
+class Estimators:
+    params = ("planar", "quadratic", "zeroth", "adaptive", "kriging", "mmse", "reference")
+    param_names = ("method",)
+
+    def setup(self, method: str) -> None:
+        self.work = generated.estimating(method, *generated.epochs_of_thirty(32, 64))
+
+    def time_thirty_points(self, method: str) -> None:
+        self.work()

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     from sbaskit.errors import InputError
     from sbaskit.grid.estimate import estimate_grid
     from sbaskit.grid.methods import Adaptive, Kriging, Mmse, Planar, Quadratic, Reference, Zeroth
+    from sbaskit.integrity.comparison import compare
+    from sbaskit.integrity.decorrelation import study_decorrelation
+    from sbaskit.integrity.geometry import calibrate_adaptive, study_metrics
+    from sbaskit.integrity.histograms import study_residuals
+    from sbaskit.integrity.study import Study
+    from sbaskit.integrity.threats import calibrate_threats
     from sbaskit.integrity.validation import Validation, validate
     from sbaskit.io.delay_table import read_delays, write_delays
     from sbaskit.io.grid_file import read_grid, write_grid
@@ -21,6 +27,7 @@ if TYPE_CHECKING:
     from sbaskit.io.observations import Observations, read_observations
     from sbaskit.io.orbits import Orbits, read_orbits
     from sbaskit.pipeline import RunResult, demo, run
+    from sbaskit.report.studies import write_study
     from sbaskit.simulate.network import Simulation, simulate_network
     from sbaskit.simulate.options import SimulationOptions
 
@@ -31,6 +38,13 @@ _HOMES = {
     "errors": ("InputError",),
     "grid.estimate": ("estimate_grid",),
     "grid.methods": ("Adaptive", "Kriging", "Mmse", "Planar", "Quadratic", "Reference", "Zeroth"),
+    "integrity.comparison": ("compare",),
+    "integrity.decorrelation": ("study_decorrelation",),
+    "integrity.geometry": ("calibrate_adaptive", "study_metrics"),
+    "integrity.histograms": ("study_residuals",),
+    "integrity.study": ("Study",),
+    "integrity.threats": ("calibrate_threats",),
+    "report.studies": ("write_study",),
     "integrity.validation": ("Validation", "validate"),
     "io.delay_table": ("read_delays", "write_delays"),
     "io.grid_file": ("read_grid", "write_grid"),
@@ -57,9 +71,13 @@ __all__ = [
     "RunResult",
     "Simulation",
     "SimulationOptions",
+    "Study",
     "Validation",
     "Zeroth",
     "__version__",
+    "calibrate_adaptive",
+    "calibrate_threats",
+    "compare",
     "compute_delays",
     "demo",
     "estimate_grid",
@@ -70,9 +88,13 @@ __all__ = [
     "read_orbits",
     "run",
     "simulate_network",
+    "study_decorrelation",
+    "study_metrics",
+    "study_residuals",
     "validate",
     "write_delays",
     "write_grid",
+    "write_study",
 ]
 
 

@@ -120,3 +120,26 @@ def test_help_loads_no_heavy_library():
 
 def test_every_public_name_loads_and_is_documented():
     assert all(getattr(sbaskit, name).__doc__ for name in sbaskit.__all__)
+
+
+def test_from_a_simulated_storm_to_a_calibrated_grid(shell):
+    simulate = (
+        "simulate --network msas --ionosphere storm --format table --hours 8 --sampling-s 300 -o s"
+    )
+    assert "U020" in shell(*simulate.split()).out
+    for name, words in {
+        "compare": "compare --users U* --methods planar,adaptive --no-detector --real-time",
+        "residuals": "residuals --users U* --method kriging",
+        "metrics": "metrics --users U*",
+        "decorrelation": "decorrelation --untripped",
+        "bounding": "calibrate-adaptive --users U*",
+        "threats": "calibrate-threats --users U*",
+    }.items():
+        assert shell(*words.split(), "s/delays.parquet", "-o", "o").out.startswith("SIMULATED")
+        assert all(Path(f"o/{name}.{kind}").stat().st_size for kind in ("csv", "json", "png"))
+    for flags in ("--threats o/threats.json", "--method adaptive --table o/bounding.json"):
+        assert not shell("grid", "s/delays.parquet", "-o", "g.nc", *flags.split()).failed
+    assert (
+        "--table does not apply"
+        in shell("grid", "s/delays.parquet", "-o", "g.nc", "--table", "x").error
+    )

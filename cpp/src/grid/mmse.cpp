@@ -131,8 +131,8 @@ class Mmse final : public CycleEstimator {
     factor_.triangularView<Eigen::Lower>().solveInPlace(delays_);
     for (const std::size_t i : members) {
       const Eigen::ArrayXd km = distances_km(shell_point_km(targets[i].place), n);
-      Eigen::VectorXd toward = covariance(km);
-      factor_.triangularView<Eigen::Lower>().solveInPlace(toward);
+      const Eigen::VectorXd toward =
+          factor_.triangularView<Eigen::Lower>().solve(covariance(km).matrix());
       const double error_variance = std::max(variance - toward.squaredNorm(), 0.0);  // eq. 2
       worst_[i] = std::max(worst_[i], error_variance);
       estimates[i].delay_m = mean + toward.dot(delays_);  // eq. 1

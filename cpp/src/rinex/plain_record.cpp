@@ -44,7 +44,7 @@ bool read_thousandths(const char* field, std::int64_t& value) {
   const std::uint64_t low_marks = (low ^ (kOnes * ' ')) & low_lead;
 
   // What is not a digit must lead, and be blank but for a minus in its last place.
-  constexpr std::uint64_t kMinus = kOnes * (' ' ^ '-');
+  constexpr std::uint64_t kMinus = (kOnes * ' ') ^ (kOnes * '-');
   const std::uint64_t high_sign = high_lead & ~((high_lead >> 8U) | (low_lead << 56U)) & kMinus;
   const std::uint64_t low_sign = low_lead & ~(low_lead >> 8U) & kMinus;
   const std::uint64_t minus = 0 - static_cast<std::uint64_t>((high_marks | low_marks) != 0);

@@ -81,7 +81,7 @@ def _parameter(
 
 def _field_flag(item: Field[Any], note: str = "", default: str | None = None) -> inspect.Parameter:
     """None stands for a flag that was not given, so that the class keeps the say on defaults."""
-    kind: Any = type(item.default)
+    kind: Any = Path if item.default is None else type(item.default)
     shown = default or (
         f"{item.default:g}" if isinstance(item.default, float) else str(item.default)
     )
@@ -147,6 +147,13 @@ def command(name: str) -> Callable[[Command], Command]:
                 parameters.append(
                     _parameter("method", str, "planar", metavar="M", help=f"{', '.join(METHODS)}.")
                 )
+            elif kind == list[Method]:
+                flags = _method_flags()
+                parameters.append(
+                    _parameter(
+                        "methods", str, "planar,adaptive,kriging", metavar="A,B", help="Or all."
+                    )
+                )
             elif hasattr(kind, "__dataclass_fields__"):
                 flags = [_field_flag(item) for item in fields(kind)]
             else:
@@ -168,11 +175,13 @@ def command(name: str) -> Callable[[Command], Command]:
             del arguments["config"]
             for group, (kind, names) in groups.items():
                 settings = _taken(arguments, names)
-                arguments[group] = (
-                    make_methods([arguments[group]], settings)[0]
-                    if kind is Method
-                    else kind(**settings)
-                )
+                if kind is Method:
+                    arguments[group] = make_methods([arguments[group]], settings)[0]
+                elif kind == list[Method]:
+                    listed = METHODS if arguments[group] == "all" else arguments[group].split(",")
+                    arguments[group] = make_methods(listed, settings)
+                else:
+                    arguments[group] = kind(**settings)
             function(**arguments)
 
         everything = [*parameters, config, *extra]

@@ -1,7 +1,8 @@
 """The commands that simulate networks and judge estimators."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,6 +10,7 @@ import sbaskit
 from sbaskit.cli import shell
 from sbaskit.cli.flags import command
 from sbaskit.errors import counted
+from sbaskit.grid.methods import Adaptive, Method
 from sbaskit.simulate.options import SimulationOptions
 
 
@@ -44,3 +46,153 @@ def simulate(
         )
     users = f"\nUsers       {','.join(made.users)}" if made.users else ""
     summary.show(f"Written     {counted(len(made.stations), 'station')} in {output}{users}", True)
+
+
+Storms = Annotated[
+    list[Path],
+    typer.Argument(metavar="DELAYS", help="Calibrated delay tables, such as one a storm."),
+]
+Folder = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="DIR", help="Write the tables and the picture here."),
+]
+
+
+def _conduct(
+    study: Callable[..., "sbaskit.Study"], output: Path | None, *inputs: Any, **options: Any
+) -> None:
+    from sbaskit.report import summary
+
+    with shell.progress_display() as progress:
+        found = study(*inputs, **options, progress=progress)
+    if output:
+        sbaskit.write_study(found, output)
+    table = next(iter(found.tables.values())).to_string(index=False, float_format="{:.4g}".format)
+    figures = [
+        f"{name} = {value:.4g}" for name, value in found.summary.items() if isinstance(value, float)
+    ]
+    summary.show("\n".join([table, *figures]), found.summary["simulated"])
+
+
+@command("compare")
+def compare(
+    delays: Storms,
+    methods: list[Method],
+    output: Folder = None,
+    users: shell.Users = "",
+    interval: shell.Interval = 300,
+    threads: shell.Threads = None,
+) -> None:
+    """Score several methods, on all samples and on those they have in common."""
+    _conduct(
+        sbaskit.compare, output, delays, methods, users=users, interval_s=interval, threads=threads
+    )
+
+
+@command("residuals")
+def residuals(
+    delays: Storms,
+    method: Method,
+    output: Folder = None,
+    users: shell.Users = "",
+    interval: shell.Interval = 300,
+    threads: shell.Threads = None,
+) -> None:
+    """Histograms of residuals through the detector and inflation, and of chi-square."""
+    _conduct(
+        sbaskit.study_residuals,
+        output,
+        delays,
+        method,
+        users=users,
+        interval_s=interval,
+        threads=threads,
+    )
+
+
+@command("metrics")
+def metrics(
+    delays: Storms,
+    fit: Adaptive,
+    output: Folder = None,
+    users: shell.Users = "",
+    interval: shell.Interval = 300,
+    threads: shell.Threads = None,
+) -> None:
+    """Residuals against each geometry metric, and the coverage curves."""
+    _conduct(
+        sbaskit.study_metrics,
+        output,
+        delays,
+        fit,
+        users=users,
+        interval_s=interval,
+        threads=threads,
+    )
+
+
+@command("decorrelation")
+def decorrelation(
+    delays: Storms,
+    output: Folder = None,
+    untripped: Annotated[
+        bool, typer.Option("--untripped", help="Only where the detector passes.")
+    ] = False,
+    interval: shell.Interval = 300,
+    threads: shell.Threads = None,
+) -> None:
+    """How delays differ with distance and time; fits sigma_decorr and the kriging covariance."""
+    _conduct(
+        sbaskit.study_decorrelation,
+        output,
+        delays,
+        untripped=untripped,
+        interval_s=interval,
+        threads=threads,
+    )
+
+
+@command("calibrate-adaptive")
+def calibrate_adaptive(
+    delays: Storms,
+    output: shell.OutputFolder,
+    fit: Adaptive,
+    users: shell.Users = "",
+    margin: Annotated[float, typer.Option(help="Multiplies the bounds.")] = 1,
+    interval: shell.Interval = 300,
+    threads: shell.Threads = None,
+) -> None:
+    """Fit the adaptive method's bounding table to storms, as bounding.json for --table."""
+    _conduct(
+        sbaskit.calibrate_adaptive,
+        output,
+        delays,
+        fit,
+        users=users,
+        margin=margin,
+        interval_s=interval,
+        threads=threads,
+    )
+
+
+@command("calibrate-threats")
+def calibrate_threats(
+    delays: Storms,
+    output: shell.OutputFolder,
+    method: Method,
+    users: shell.Users = "",
+    life_s: Annotated[float, typer.Option(help="How long a user may apply a grid.")] = 600,
+    interval: shell.Interval = 300,
+    threads: shell.Threads = None,
+) -> None:
+    """Build the undersampled and temporal threat terms, as threats.json for --threats."""
+    _conduct(
+        sbaskit.calibrate_threats,
+        output,
+        delays,
+        method,
+        users=users,
+        life_s=life_s,
+        interval_s=interval,
+        threads=threads,
+    )

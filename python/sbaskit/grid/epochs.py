@@ -28,7 +28,7 @@ _WORK_PER_CALL = 5e6
 
 
 def find_stations(table: pd.DataFrame, names: str | Iterable[str]) -> list[str]:
-    """The table's own spelling of each name or pattern. One string may hold several, with commas."""
+    """The stations that names or patterns mean. One string may hold several, with commas."""
     known = list(table["station"].cat.categories)
     by_capitals = {name.upper(): name for name in known}
     found = []
@@ -84,6 +84,14 @@ def point_targets(table: pd.DataFrame) -> NDArray[np.void]:
     targets["place"]["lon_deg"] = table["ipp_lon_deg"]
     targets["withheld"] = -1
     return targets
+
+
+def local_frames(lat_deg: NDArray[np.float64], lon_deg: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each place, the rows east, north and up."""
+    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
+    up = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    east = np.column_stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)])
+    return np.stack([east, np.cross(up, east), up], axis=1)
 
 
 def point_columns(table: pd.DataFrame) -> _core.PointColumns:

@@ -1,6 +1,8 @@
 """The grid estimators. Each is an options class and a line in `METHODS`."""
 
-from dataclasses import asdict, dataclass
+import os
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from sbaskit import _core
@@ -19,6 +21,7 @@ _MIN_RADIUS = "A fit takes every pierce point this near."
 _DETECTOR = "Whether a large chi-square trips the fit."
 _SIGMA_DECORR = "Scatter of the quiet ionosphere about the model."
 _DEWEIGHT = "Weights fall as exp(-distance / this); 0 for not at all."
+_CALIBRATIONS = {"threats": "threats", "table": "bounding"}
 _CYCLE = "The update cycle that the bound covers."
 
 
@@ -35,8 +38,11 @@ class Method:
         except ValueError as error:
             raise InputError(str(error)) from None
 
+    def _to_core(self) -> Any:
+        return to_core(self, self._core_options())
+
     def _estimator(self) -> _core.Estimator:
-        estimator: _core.Estimator = to_core(self, self._core_options()).estimator()
+        estimator: _core.Estimator = self._to_core().estimator()
         return estimator
 
     def _record(self) -> dict[str, Any]:
@@ -49,6 +55,20 @@ class Method:
         column = table.get("station_bias_sigma_m")
         if column is not None and column.max() > 2 * _core.PlanarOptions().sigma_station_m:
             log.warn(f"{self.name} does not widen its bounds for the table's doubtful biases")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variant(Method):
+    """A method with C++ options that only the studies set."""
+
+    base: Method
+    changes: dict[str, Any]
+
+    def _to_core(self) -> Any:
+        core = self.base._to_core()
+        for name, value in self.changes.items():
+            setattr(core, name, value)
+        return core
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +86,44 @@ class _LocalFit(Method):
     r_noise: float = option(1.0, "Multiplies chi-square, for noise that masks an irregularity.")
     do_not_use: bool = option(False, "Answer a trip with 'do not use', not with GIVEI 14.")
     give_floor_m: float = option(0.0, "The least GIVE.")
+    threats: str | os.PathLike[str] | None = option(None, "A threats.json to add to the bounds.")
+
+    @cached_property
+    def _files(self) -> dict[str, dict[str, Any]]:
+        """The calibration files, read once so that the record shows what was used."""
+        paths = {name: path for name in _CALIBRATIONS if (path := getattr(self, name, None))}
+        if not paths:
+            return {}
+        from sbaskit.io.calibration_files import read_calibration
+
+        return {name: read_calibration(path, _CALIBRATIONS[name]) for name, path in paths.items()}
+
+    def _to_core(self) -> Any:
+        core = to_core(self, self._core_options(), threats=None, table=None)
+        if self._files:
+            from sbaskit.io.calibration_files import bounding_rules, threat_model
+
+            if "threats" in self._files:
+                core.threats = threat_model(self._files["threats"])
+            if "table" in self._files:
+                core.rules = bounding_rules(self._files["table"]["rules"])
+        return core
+
+    def _record(self) -> dict[str, Any]:
+        return super()._record() | self._files
+
+    def _advise(self, table: "pd.DataFrame", log: Log) -> None:
+        own = {"method": self.name} | {
+            item.name: getattr(self, item.name)
+            for item in fields(self)
+            if item.name not in _CALIBRATIONS
+        }
+        for name, content in self._files.items():
+            then = content.get("options", {})
+            if changed := [key for key, value in own.items() if then.get(key, value) != value]:
+                log.warn(f"{getattr(self, name)}: calibrated with another {changed[0]}; redo it")
+            if content.get("simulated") and not table.attrs.get("sbaskit", {}).get("simulated"):
+                log.warn(f"{getattr(self, name)}: calibrated on simulated data")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +168,8 @@ class Adaptive(_LocalFit):
     """The geometry monitor of Sakai et al. (2005).
 
     The geometry of the nearest points chooses a quadratic, planar or zeroth-order model, and the
-    paper's Table 1 gives the bound. That table was fitted to storms over Japan.
+    paper's Table 1 gives the bound. That table was fitted to storms over Japan; elsewhere, give
+    a `table` from `calibrate_adaptive`.
     """
 
     name = "adaptive"
@@ -120,11 +179,13 @@ class Adaptive(_LocalFit):
     detector: bool = option(False, _DETECTOR)
     sigma_decorr_m: float = option(0.35, _SIGMA_DECORR)
     deweight_km: float = option(500.0, _DEWEIGHT)
+    table: str | os.PathLike[str] | None = option(None, "A bounding.json in place of the paper's.")
 
     def _advise(self, table: "pd.DataFrame", log: Log) -> None:
+        super()._advise(table, log)
         self._advise_on_biases(table, log)
         near_japan = table["ipp_lat_deg"].between(12, 58) & table["ipp_lon_deg"].between(108, 165)
-        if near_japan.mean() < 0.95:
+        if not self.table and near_japan.mean() < 0.95:
             log.warn("adaptive: the published table was fitted over Japan, and holds nowhere else")
 
 

@@ -22,6 +22,9 @@ FORMAT_VERSIONS = {
     "validation": 1,
     "truth": 1,
     "simulation": 1,
+    "study": 1,
+    "bounding": 1,
+    "threats": 1,
 }
 PROVENANCE = "sbaskit"
 """The key in Parquet metadata and in `DataFrame.attrs`, and the column in CSV."""

@@ -16,6 +16,13 @@ _MSAS = {
     "SPRO": (43.1, 141.4), "HOTA": (36.7, 140.5), "TKYO": (35.8, 139.5),
     "KOBE": (34.7, 135.1), "FKOK": (33.7, 130.4), "NAHA": (26.2, 127.7),
 }  # fmt: skip
+# Towns from Wakkanai to Ishigaki, with outlying islands, as GEONET has.
+_MSAS_USERS = (
+    (45.4, 141.7), (43.3, 145.6), (43.8, 142.4), (41.8, 140.7), (39.7, 140.1), (39.6, 141.9),
+    (38.3, 140.9), (37.9, 139.0), (36.6, 136.7), (35.7, 140.8), (35.2, 136.9), (33.5, 135.8),
+    (35.5, 133.1), (33.6, 133.5), (34.2, 129.3), (31.6, 130.6), (33.1, 139.8), (28.4, 129.5),
+    (27.1, 142.2), (24.3, 124.2),
+)  # fmt: skip
 _WAAS = {
     "ZAB1": (35.2, -106.6), "ZAU1": (41.8, -88.3), "ZBW1": (42.7, -71.5), "ZDC1": (39.1, -77.5),
     "ZDV1": (40.2, -105.1), "ZFW1": (32.8, -97.1), "ZHU1": (30.0, -95.3), "ZJX1": (30.7, -81.9),
@@ -37,9 +44,9 @@ _BACKBONE = np.array([
 ])  # fmt: skip
 
 
-def _along_japan(count: int, by_area: bool) -> np.ndarray[tuple[int, int], np.dtype[np.float64]]:
+def _along_japan(count: int) -> np.ndarray[tuple[int, int], np.dtype[np.float64]]:
     """The same places for every seed, from a sequence that leaves no clumps."""
-    width = (_BACKBONE[1:, 2] + _BACKBONE[:-1, 2]) / 2 if by_area else 1
+    width = (_BACKBONE[1:, 2] + _BACKBONE[:-1, 2]) / 2
     share = np.r_[0, np.cumsum(np.hypot(*np.diff(_BACKBONE[:, :2], axis=0).T) * width)]
     along = (np.arange(count) + 0.5) / count * share[-1]
     lat, lon, half = (np.interp(along, share, column) for column in _BACKBONE.T)
@@ -55,16 +62,14 @@ def choose_network(
         raise InputError("a number of stations, from 1 to 9999, applies to the network geonet only")
     users: dict[str, tuple[float, float]] = {}
     if network == "msas":
-        users = {
-            f"U{i + 1:03d}": (lat, lon) for i, (lat, lon) in enumerate(_along_japan(20, False))
-        }
+        users = {f"U{i + 1:03d}": place for i, place in enumerate(_MSAS_USERS)}
         places = _MSAS | users
     elif network == "waas":
         places = _WAAS
     elif network == "geonet":
         places = {
             f"{i + 1:04d}": (lat, lon)
-            for i, (lat, lon) in enumerate(_along_japan(stations or 1300, True))
+            for i, (lat, lon) in enumerate(_along_japan(stations or 1300))
         }
     elif Path(network).exists():
         listed = read_stations(Source(Path(network)), log)

@@ -1,0 +1,54 @@
+"""Several methods on the same samples."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from sbaskit.errors import InputError
+from sbaskit.grid.methods import Method, as_method
+from sbaskit.integrity.study import Campaign, Study, Tables
+from sbaskit.integrity.validation import score
+from sbaskit.running import Progress
+
+
+def compare(
+    delays: Tables,
+    methods: Iterable[str | Method] = ("planar", "adaptive", "kriging"),
+    *,
+    users: str | Iterable[str] = (),
+    interval_s: float = 300.0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Score each method on all samples, and on those that all of them make available.
+
+    This is Table 2 of Sakai et al. (2005). `delays` is one delay table or several. Samples are
+    those of the stations in `users`, or else each measurement left out in turn.
+    """
+    chosen = [
+        as_method(method)
+        for method in (methods.split(",") if isinstance(methods, str) else methods)
+    ]
+    if not chosen:
+        raise InputError("there is no method to compare")
+    names = [method.name for method in chosen]
+    labels = [f"{name} {i + 1}" if names.count(name) > 1 else name for i, name in enumerate(names)]
+    campaign = Campaign(delays, users, interval_s, threads, progress)
+    found = campaign.residuals(chosen)
+    common = np.all([residuals["status"] == "ok" for residuals in found], axis=0)
+    rows = [
+        {
+            "method": label,
+            "set": name,
+            **score(residuals.assign(status=residuals["status"].where(within))),
+        }
+        for name, within in (("all", np.ones_like(common)), ("common", common))
+        for label, residuals in zip(labels, found, strict=True)
+    ]
+    return campaign.result(
+        "compare",
+        {"compare": pd.DataFrame(rows)},
+        {},
+        {"methods": [method._record() for method in chosen]},
+    )

@@ -1,0 +1,165 @@
+"""Residuals against the geometry metrics, and the bounding table that follows (Sakai et al.)."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sbaskit.errors import InputError
+from sbaskit.grid.methods import Adaptive, Variant
+from sbaskit.integrity.study import Campaign, Study, Tables
+from sbaskit.io.calibration_files import bounding_rules
+from sbaskit.running import Progress
+
+_PAIRS = (
+    ("quadratic", "cnm"),
+    ("quadratic", "rcm"),
+    ("planar", "cnm"),
+    ("planar", "rcm"),
+    ("zeroth", "frm"),
+    ("zeroth", "dcm"),
+)
+# The cascade of Table 1, with the share of the samples left that lies under each threshold.
+_CASCADE = {
+    ("quadratic", "cnm"): (0.28, 0.77, 0.83),
+    ("planar", "rcm"): (0.38, 0.46, 0.53),
+    ("planar", "cnm"): (0.12, 0.33, 0.33),
+    ("zeroth", "frm"): (0.08, 0.58, 1.0),
+}
+_LEAST_SAMPLES = 2000
+
+
+def _by_metric(
+    campaign: Campaign, method: Adaptive, pairs: Iterable[tuple[str, str]]
+) -> list[pd.DataFrame]:
+    """Each model's residuals with one metric, through a table whose only rule always applies."""
+    always = {"t1": 0, "t2": 0, "t3": None, "b1_m": 1, "b2_m": 1}
+    rules = [
+        bounding_rules([{"model": model, "metric": metric, **always}]) for model, metric in pairs
+    ]
+    return campaign.residuals([Variant(base=method, changes={"rules": rule}) for rule in rules])
+
+
+def _coverage(metric: NDArray[np.float64], size_m: NDArray[np.float64]) -> pd.DataFrame:
+    order = np.argsort(metric, kind="stable")
+    metric, size_m = metric[order], size_m[order]
+    ends = np.unique(
+        np.ceil(np.linspace(0.02, 1, 50) * len(metric)).astype(int).clip(1, len(metric))
+    )
+    return pd.DataFrame(
+        {
+            "coverage": ends / len(metric),
+            "threshold": metric[ends - 1],
+            "rms_residual_m": np.sqrt(np.cumsum(size_m**2)[ends - 1] / ends),
+            "max_residual_m": np.maximum.accumulate(size_m)[ends - 1],
+            "max_in_step_m": np.maximum.reduceat(size_m, np.r_[0, ends[:-1]]),
+        }
+    )
+
+
+def study_metrics(
+    delays: Tables,
+    method: Adaptive | None = None,
+    *,
+    users: str | Iterable[str] = (),
+    interval_s: float = 300.0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """The residual of each model against each metric, and the coverage curves.
+
+    These are Figures 4 and 8 to 11 of Sakai et al. (2005). `method` sets the points and weights;
+    `delays` and `users` are as for `compare`.
+    """
+    chosen = method or Adaptive()
+    campaign = Campaign(delays, users, interval_s, threads, progress)
+    found = dict(zip(_PAIRS, _by_metric(campaign, chosen, _PAIRS), strict=True))
+    plane = found["planar", "cnm"]
+    found["planar", "chi2"] = plane.assign(metric=plane["chi2"] / plane["chi2_threshold"])
+    curves = []
+    for (model, metric), residuals in found.items():
+        fitted = residuals.dropna(subset=["metric", "residual_m"])
+        if fitted.empty:
+            raise InputError(f"no sample has a {model} fit")
+        curve = _coverage(fitted["metric"].to_numpy(), fitted["residual_m"].abs().to_numpy())
+        curves.append(pd.DataFrame({"model": model, "metric": metric, **curve.to_dict("series")}))
+    overview = pd.concat(
+        curve.iloc[[len(curve) // 2 - 1, len(curve) * 4 // 5 - 1, -1], :-1] for curve in curves
+    )
+    tables = {
+        "metrics": overview.reset_index(drop=True),
+        "coverage": pd.concat(curves, ignore_index=True),
+    }
+    return campaign.result("metrics", tables, {}, chosen._record())
+
+
+def _tightest(ramp: NDArray[np.float64], size_m: NDArray[np.float64]) -> tuple[float, float]:
+    """The b1 <= b2 of least mean bound that cover every sample; `ramp` is 0 at b1 and 1 at b2."""
+    order = np.argsort(ramp, kind="stable")
+    records = order[size_m[order] == np.maximum.accumulate(size_m[order])]
+    at, size = ramp[records], size_m[records]
+    b1 = np.linspace(size[at == 0].max(initial=0.1), max(size.max(), 0.1), 500)[:, None]
+    b2 = (b1 + (size[at > 0] - b1) / at[at > 0]).max(axis=1, initial=0).clip(b1[:, 0])
+    best = np.argmin(b1[:, 0] + ramp.mean() * (b2 - b1[:, 0]))
+    return float(b1[best, 0]), float(b2[best])
+
+
+def _fit_rule(
+    residuals: pd.DataFrame, left: NDArray[np.bool_], shares: tuple[float, ...], margin: float
+) -> dict[str, Any]:
+    metric, size_m = residuals["metric"].to_numpy(), residuals["residual_m"].abs().to_numpy()
+    fitted = (residuals["status"] == "ok").to_numpy()
+    if (left & fitted).sum() < 100:
+        raise InputError("too few samples are left for a row of the table; give more storms")
+    t1, t2, t3 = (float(f"{t:.4g}") for t in np.quantile(metric[left & fitted], shares))
+    taken = left & fitted & (metric < (np.inf if shares[2] == 1 else t3))
+    # The largest of few samples says little, so a thin row must cover those of the rows above too.
+    covered = taken if taken.sum() >= _LEAST_SAMPLES else taken | (fitted & ~left)
+    ramp = np.clip((metric[covered] - t1) / max(t2 - t1, 1e-12), 0, 1)
+    b1, b2 = (float(np.floor(100 * margin * b + 1) / 100) for b in _tightest(ramp, size_m[covered]))
+    left &= ~taken
+    return {
+        "t1": t1,
+        "t2": t2,
+        "t3": None if shares[2] == 1 else t3,
+        "b1_m": b1,
+        "b2_m": b2,
+        "samples": int(taken.sum()),
+    }
+
+
+def calibrate_adaptive(
+    delays: Tables,
+    method: Adaptive | None = None,
+    *,
+    users: str | Iterable[str] = (),
+    margin: float = 1.0,
+    interval_s: float = 300.0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Fit the bounding table of `Adaptive` to storms. `write_study` saves it as bounding.json.
+
+    The thresholds take the same shares of the samples as the paper's. The bounds are the tightest
+    that cover every residual, times `margin`. They promise nothing for a worse storm.
+    """
+    if not 1 <= margin < np.inf:
+        raise InputError(f"margin must be 1 or more, not {margin:g}")
+    chosen = method or Adaptive()
+    campaign = Campaign(delays, users, interval_s, threads, progress)
+    found = _by_metric(campaign, chosen, _CASCADE)
+    if not (found[0]["chi2"] > found[0]["chi2_threshold"]).any():
+        campaign.log.warn("no fit would trip the detector: these data hold no storm to bound")
+    left = np.ones(len(found[0]), bool)
+    rules = [
+        {"model": model, "metric": metric, **_fit_rule(residuals, left, shares, margin)}
+        for ((model, metric), shares), residuals in zip(_CASCADE.items(), found, strict=True)
+    ]
+    return campaign.result(
+        "bounding",
+        {"bounding": pd.DataFrame(rules)},
+        {"rules": rules},
+        {**chosen._record(), "margin": margin},
+    )

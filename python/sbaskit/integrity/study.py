@@ -1,0 +1,87 @@
+"""What the studies share: their input and their result."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from sbaskit.errors import InputError
+from sbaskit.grid import epochs
+from sbaskit.grid.methods import Method
+from sbaskit.integrity.validation import residuals_of
+from sbaskit.io import results
+from sbaskit.io.compression import PathLike
+from sbaskit.io.delay_table import load_calibrated
+from sbaskit.running import Log, Progress, thread_count
+
+Tables = pd.DataFrame | PathLike | Iterable[pd.DataFrame | PathLike]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The result of a study or a calibration. `write_study` saves and draws it."""
+
+    name: str
+    tables: dict[str, pd.DataFrame]
+    """The first is the main one."""
+    summary: dict[str, Any]
+    """Single figures and the record of origin. For a calibration, the content of its file."""
+
+
+class Campaign:
+    """Delay tables, such as one for each storm. They are read one at a time."""
+
+    def __init__(
+        self,
+        delays: Tables,
+        users: str | Iterable[str],
+        interval_s: float,
+        threads: int | None,
+        progress: Progress | None,
+    ) -> None:
+        self._delays = (
+            [delays] if isinstance(delays, pd.DataFrame | str | os.PathLike) else list(delays)
+        )
+        if not self._delays:
+            raise InputError("a study needs at least one delay table")
+        self._users = users.split(",") if isinstance(users, str) else list(users)
+        self._simulated = False
+        self.interval_s = interval_s
+        self.threads = thread_count(threads)
+        self.log = Log(progress=progress)
+
+    def __iter__(self) -> Iterator[tuple[pd.DataFrame, list[str]]]:
+        for delays in self._delays:
+            table = load_calibrated(delays, self.log)
+            self._simulated |= results.is_simulated(table)
+            yield table, epochs.find_stations(table, self._users)
+
+    def residuals(self, methods: list[Method]) -> list[pd.DataFrame]:
+        """Row for row the same samples under each method: the users', or else every one in turn."""
+        found = [
+            [
+                residuals_of(table, method, users, self.interval_s, self.threads, self.log)
+                for method in methods
+            ]
+            for table, users in self
+        ]
+        return [pd.concat(parts, ignore_index=True) for parts in zip(*found, strict=True)]
+
+    def result(
+        self,
+        name: str,
+        tables: dict[str, pd.DataFrame],
+        figures: dict[str, Any],
+        options: dict[str, Any],
+    ) -> Study:
+        options = {
+            **options,
+            "users": [name for name in self._users if name],
+            "interval_s": self.interval_s,
+        }
+        kind = name if name in results.FORMAT_VERSIONS else "study"
+        return Study(
+            name, tables, {**results.provenance(kind, options, self._simulated), **figures}
+        )
