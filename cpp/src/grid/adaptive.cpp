@@ -28,7 +28,7 @@ double largest_eigenvalue(const Eigen::Matrix<double, kSize, kSize>& matrix) {
     const Matrix next = power.lazyProduct(power);
     const double purity = next.trace();
     power = next * (1 / purity);
-    if (purity > 1 - 1e-6) break;
+    if (purity > 1 - 2e-5) break;  // leaves an error under 1e-10
   }
   return power.cwiseProduct(matrix).sum();
 }
@@ -43,11 +43,9 @@ double condition_number(const Neighbourhood& fit, const Trend<kTerms>& model) {
                              .head<kTerms>();
   const Eigen::Matrix<double, kTerms, kTerms> scale = degrees * degrees.transpose();
   const Eigen::Map<const Eigen::Matrix<double, kWidth, kWidth>> gram(fit.gram.data());
-  Eigen::Matrix<double, kTerms, kTerms> inverse;
-  for (int i = 0; i < kTerms; ++i) inverse.col(i) = model.solve(Vector::Unit(i));
   return std::sqrt(
       largest_eigenvalue<kTerms>(gram.topLeftCorner<kTerms, kTerms>().cwiseProduct(scale)) *
-      largest_eigenvalue<kTerms>(inverse.cwiseQuotient(scale)));
+      largest_eigenvalue<kTerms>(model.inverse().cwiseQuotient(scale)));
 }
 
 // Eq. 8.

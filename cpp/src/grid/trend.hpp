@@ -21,10 +21,13 @@ class Trend {
       return gram[(at(i) * width) + at(j)];
     };
     // L D L', by hand: Eigen's general loops cost as much here as the whole 30-point factorisation.
+#pragma GCC unroll 8
     for (int j = 0; j <= kTerms; ++j) {
       double pivot = products(j, j);
+#pragma GCC unroll 8
       for (int i = 0; i < j; ++i) {
         double entry = products(i, j);
+#pragma GCC unroll 8
         for (int k = 0; k < i; ++k) entry -= lower_(j, k) * lower_(i, k) * pivots_[k];
         lower_(j, i) = entry * inverse_pivots_[i];
         pivot -= entry * lower_(j, i);
@@ -52,10 +55,25 @@ class Trend {
   /// The inverse of the terms' Gram matrix, times `terms`.
   [[nodiscard]] Vector solve(const Vector& terms) const {
     Vector result = reduce(terms).cwiseProduct(inverse_pivots_);
+#pragma GCC unroll 8
     for (int i = kTerms - 2; i >= 0; --i) {
+#pragma GCC unroll 8
       for (int j = i + 1; j < kTerms; ++j) result[i] -= lower_(j, i) * result[j];
     }
     return result;
+  }
+
+  [[nodiscard]] Eigen::Matrix<double, kTerms, kTerms> inverse() const {
+    // The columns of the factor's inverse transpose, each from those before it.
+    Eigen::Matrix<double, kTerms, kTerms> upper = decltype(upper)::Identity();
+#pragma GCC unroll 8
+    for (int j = 1; j < kTerms; ++j) {
+#pragma GCC unroll 8
+      for (int i = 0; i < j; ++i) upper.col(j) -= lower_(j, i) * upper.col(i);
+    }
+    const Eigen::Matrix<double, kTerms, kTerms> scaled =
+        inverse_pivots_.asDiagonal() * upper.transpose();
+    return upper.lazyProduct(scaled);
   }
 
  private:
@@ -63,7 +81,9 @@ class Trend {
   static constexpr double kLeastSpread2 = 1e-6;
 
   [[nodiscard]] Vector reduce(Vector terms) const {
+#pragma GCC unroll 8
     for (int j = 1; j < kTerms; ++j) {
+#pragma GCC unroll 8
       for (int i = 0; i < j; ++i) terms[j] -= lower_(j, i) * terms[i];
     }
     return terms;
