@@ -123,3 +123,49 @@ def test_real_files(data, name, day, key, value):
     biases, log = given([data / "formats" / name], day)
     assert biases.find(*key).dcb_ns == pytest.approx(value, abs=1e-4)
     assert not log.warnings
+
+
+SINEX = sinex(("DSB", "G01", "", "C1W", "C2W", -8.25), ("DSB", "G02", "", "C1W", "C2W", 2.5))
+DCB = dcb("P1-P2", ("G01", -8.25), ("G02", 2.5))
+
+
+@pytest.mark.parametrize("text", [SINEX, DCB], ids=["sinex", "dcb"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: text.replace("  ", "\u00a0 "),
+        lambda text: text.replace("-8", "\u22128"),
+        lambda text: text + "\x1a",
+        lambda text: text.replace("G01", "G03") + text.replace("DIFF", "-" * 80 + "\nDIFF"),
+    ],
+    ids=["nbsp", "minus", "ctrl-z", "joined"],
+)
+def test_spellings_give_the_same_biases(tmp_path, text, change):
+    (tmp_path / "file").write_bytes(change(text).encode())
+    biases, log = given([tmp_path / "file"], "2024-03-20")
+    assert biases.find("satellite", "G01", "C1W-C2W").dcb_ns == -8.25
+    assert not log.warnings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SINEX.replace("\n ", "\n"),
+        SINEX.replace("    ", "\t"),
+        SINEX.replace("-8.25", " -8.25"),
+        DCB.replace("\n", "\n "),
+        dcb("P1-P2", (" R    G01", 1)),
+    ],
+    ids=["trimmed", "tabs", "value", "indented", "system"],
+)
+def test_changed_spacing_is_named(files, text):
+    biases, log = given(files(text), "2024-03-20")
+    assert biases.find("satellite", "G01", "C1W-C2W") is None
+    assert "not in their columns" in log.warnings[0]
+
+
+def test_a_line_cut_before_its_sigma_is_not_used(files):
+    biases, log = given(files(SINEX[: SINEX.rindex("0.1")]), "2024-03-20")
+    assert biases.find("satellite", "G01", "C1W-C2W").sigma_ns == 0.1
+    assert biases.find("satellite", "G02", "C1W-C2W") is None
+    assert "cut off" in log.warnings[0]

@@ -86,3 +86,20 @@ def test_sp3_interpolates_but_not_across_a_gap(read, caplog):
     error = np.linalg.norm(orbits.position("G05", times) - truth.position("G05", times), axis=1)
     assert (error[:3] < [0.01, 0.1, 5]).all()
     assert np.isnan(error[3])
+
+
+@pytest.mark.parametrize(
+    ("encoding", "end"), [("utf-8-sig", "\n"), ("utf-16", "\r\n"), ("cp1252", " \r")]
+)
+def test_sp3_as_editors_save_it(tmp_path, encoding, end):
+    lines = ["#cP2024  3 17  0  0  0.00000000      16", "%c G  cc GPS ccc", "/* Z\u00fcrich"]
+    for i, time in enumerate(pd.date_range(SUNDAY, periods=16, freq="15min")):
+        lines += [
+            f"*  {time:%Y %m %d %H %M}  0.00000000",
+            "PG05" + "".join(f"{x:14.6f}" for x in (15000 + i, -15000, 16000)),
+        ]
+    (tmp_path / "file").write_bytes(end.join([*lines, "EOF"]).encode(encoding))
+    orbits = sbaskit.read_orbits(tmp_path / "file", strict=True)
+    assert orbits.position("G05", SUNDAY + pd.Timedelta("2h")) == pytest.approx(
+        [15008e3, -15000e3, 16000e3]
+    )

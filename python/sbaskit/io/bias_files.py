@@ -22,6 +22,7 @@ BIAS_KINDS = (Kind.BIAS_TABLE, Kind.BIAS_SINEX, Kind.DCB, Kind.IONEX)
 _Span = tuple[datetime, datetime]
 _ALWAYS = (datetime.min, datetime.max)
 _UNDATED = "it states no date; its biases are taken to suit the observations"
+_MOVED = "the fields are not in their columns; the spacing has been changed"
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class _Reader:
 
     span = _ALWAYS
     closing: str | None = None
+    closed = False
 
     def read(self, line: str) -> Iterator[Bias]:
         raise NotImplementedError
@@ -83,17 +85,23 @@ class _DcbReader(_Reader):
         if month := re.search(r"YEAR (\d{4}), MONTH (\d\d)", line):
             start = datetime(int(month[1]), int(month[2]), 1)
             self.span = (start, (start + timedelta(days=31)).replace(day=1))
+            self.in_rows = False  # the title of a file joined on
         elif ending := re.search(r"ENDING D(?:AY )?(\d+), (\d{4})", line):
             end = _day_of_year(ending[2], ending[1])
             self.span = (end - timedelta(days=30), end + timedelta(days=1))
+            self.in_rows = False
         elif pair := re.search(r"DIFFERENTIAL \((\w\d)-(\w\d)\)", line):
             first, second = (RINEX2_CODES.get(code, code) for code in pair.groups())
             self.signals, self.in_rows = (first, second), False
         elif line.startswith("***"):
             self.in_rows = True
+        elif line.lstrip().startswith("***"):
+            raise ValueError(_MOVED)
         elif self.in_rows and self.signals and line.strip():
             if len(line.rstrip()) < 47:
-                raise ValueError("the line is cut short")
+                raise ValueError("the line is cut short, or has lost its spacing")
+            if not line[:1].strip() and re.match(r"\s+[A-Z](\d\d)?\s", line[:6]):
+                raise ValueError(_MOVED)  # or any system would pass for GPS
             values = _number(line[22:35]), _number(line[35:47])
             yield Bias(*_owner(line[:3], line[6:22]), *self.signals, *values, self.span)
 
@@ -103,6 +111,7 @@ class _IonexReader(_Reader):
 
     def read(self, line: str) -> Iterator[Bias]:
         label = line[60:].strip()
+        self.closed = self.closing in line
         if label == "EPOCH OF FIRST MAP":
             start = datetime(int(line[:6]), int(line[6:12]), int(line[12:18]))
             self.span = (start, start + timedelta(days=1))
@@ -116,10 +125,20 @@ class _IonexReader(_Reader):
 
 class _SinexReader(_Reader):
     closing = "-BIAS/SOLUTION"
+    in_rows = False
 
     def read(self, line: str) -> Iterator[Bias]:
+        if "BIAS/SOLUTION" in line and line.lstrip()[0] in "+-":
+            self.closed = self.closing in line
+            self.in_rows = not self.closed
+        if self.closed or not re.match(r"\s*(DSB|OSB|DCB)\s", line):
+            return
+        if not re.match(r" \w{3} .{19} [A-Z]\d", line):
+            if self.in_rows:
+                raise ValueError(_MOVED if len(line) > 27 else "the line is cut short")
+            return
         # Phase biases, and those of one receiver to one satellite, are not of use here.
-        if line[:5] not in (" DSB ", " OSB ", " DCB ") or line[25:26] != "C":
+        if line[25] != "C":
             return
         if line[15:24].strip() and line[12:14].strip():
             return
@@ -127,6 +146,8 @@ class _SinexReader(_Reader):
             raise ValueError(f"the unit is {line[65:69].strip()!r}, not ns")
         if len(line.rstrip()) < 91:
             raise ValueError("the line is cut short")
+        if line[90:91].strip() and line[91:92].strip():
+            raise ValueError(_MOVED)
         start, end = (
             open_end if text.strip("0: ") == "" else _day_of_year(*text.strip().split(":"))
             for text, open_end in zip((line[35:49], line[50:64]), _ALWAYS, strict=True)
@@ -217,19 +238,25 @@ def read_bias_file(source: Source, kind: Kind, log: Log) -> list[Bias]:
         return _read_table(source, log)
     reader = {Kind.DCB: _DcbReader, Kind.IONEX: _IonexReader, Kind.BIAS_SINEX: _SinexReader}[kind]()
     content = read_content(source)
-    lines = content.data.decode("latin-1").split("\n")
+    # Text copied from a web page keeps its columns once each of these is one byte again.
+    data = content.data.replace("\u00a0".encode(), b" ").replace("\u2212".encode(), b"-")
+    lines = data.rstrip(b"\x1a").decode("latin-1").replace("\xa0", " ").split("\n")
     biases: list[Bias] = []
     faults = []
     for number, line in enumerate(lines, 1):
-        if reader.closing and reader.closing in line:
-            break
         try:
-            biases.extend(reader.read(line.rstrip("\r")))
+            found = list(reader.read(line.rstrip("\r")))
         except (ValueError, TypeError, OverflowError) as error:
             faults.append(f"line {number}: {error}")
-    else:
-        if reader.closing:
-            faults.append(f"line {len(lines)}: the file is cut off before {reader.closing}")
+            continue
+        # Where a file is cut off, its last number may have lost digits.
+        if not reader.closing or number < len(lines):
+            biases.extend(found)
+        if reader.closed and kind is Kind.IONEX:
+            break
+    if reader.closing and not reader.closed:
+        faults.append(f"line {len(lines)}: the file is cut off before {reader.closing}")
+    if not reader.closed:
         faults.extend(content.damage)
     if faults and not biases:
         raise InputError(f"{source}: {faults[0]}")
