@@ -105,6 +105,13 @@ def _rounded_up(variance: Floats) -> Floats:
     return np.asarray(np.ceil(1000 * np.sqrt(np.maximum(variance, 0))) / 1000)
 
 
+def _non_decreasing(table: Floats) -> Floats:
+    """A worse geometry never gets less. One better than all that were seen gets no credit."""
+    seen = np.maximum.accumulate(np.maximum.accumulate(table, axis=0), axis=1)
+    backward = np.where(seen > -np.inf, seen, np.inf)[::-1, ::-1]
+    return np.minimum.accumulate(np.minimum.accumulate(backward, axis=0), axis=1)[::-1, ::-1]
+
+
 def calibrate_threats(
     delays: Tables,
     method: str | Method = "planar",
@@ -126,7 +133,8 @@ def calibrate_threats(
         raise InputError(f"a threat model is built for planar or kriging, not for {given.name}")
     if not 0 <= life_s <= 3600:
         raise InputError(f"life_s must lie between 0 and 3600, not {life_s:g}")
-    chosen = replace(given, threats=None)
+    # The floor comes after the threat terms, so it must not hide what they have to cover.
+    chosen = replace(given, threats=None, give_floor_m=0.0)
     campaign = Campaign(delays, users, interval_s, threads, progress)
     edges_km = np.linspace(chosen.min_radius_km, chosen.max_radius_km, 8)
     now, aged = np.full((2, len(edges_km), len(_RCM_EDGES)), -np.inf)
@@ -153,8 +161,7 @@ def calibrate_threats(
     if not samples.any():
         raise InputError("no fit passes the detector, so there is nothing to calibrate")
 
-    # A worse geometry never gets less, which also fills the bins that have no samples.
-    sigma_m = _rounded_up(np.maximum.accumulate(np.maximum.accumulate(now, axis=0), axis=1))
+    sigma_m = _rounded_up(_non_decreasing(now))
     if not sigma_m.any():
         campaign.log.warn("the fits bound every measurement already: these data hold no threat")
     figures = {
@@ -168,4 +175,5 @@ def calibrate_threats(
         name: pd.DataFrame(values, index, [f"rcm_to_{edge:g}" for edge in _RCM_EDGES]).reset_index()
         for name, values in (("threats", sigma_m), ("threat_samples", samples))
     }
-    return campaign.result("threats", tables, figures, {**chosen._record(), "life_s": life_s})
+    options = {**chosen._record(), "give_floor_m": given.give_floor_m, "life_s": life_s}
+    return campaign.result("threats", tables, figures, options)
