@@ -60,11 +60,12 @@ def _adaptive(
     matrix = covariance(variance + 0.35**2, *errors)
     distance = RADIUS * np.sqrt(2 - 2 * (places @ frames[:, 2, :, None])[..., 0])
     scale = np.exp(distance / -1000)
-    gram = gram_by_cholesky(
-        matrix,
-        np.stack([np.ones_like(x), x, y, x * x, x * y, y * y, vertical], -1) * scale[..., None],
+    columns = (
+        np.stack([np.ones_like(x), x, y, x * x, x * y, y * y, vertical], -1) * scale[..., None]
     )
-    metric = _condition(gram[:, :6, :6])
+    gram = gram_by_cholesky(matrix, columns)
+    unshared = (columns[..., :6] / (variance + 0.35**2)[..., None]).mT @ columns[..., :6]
+    metric = _condition(unshared)
     delay = np.linalg.solve(gram[:, :6, :6], gram[:, :6, 6:])[:, 0, 0]
     bound = np.interp(metric, [55, 180], [4.4, 9.4])
 
@@ -74,7 +75,7 @@ def _adaptive(
     east, north = (np.radians((share * offset[rest]).sum(1) / share.sum(1)) for offset in (x, y))
     lat = np.arcsin(frames[rest, 2, 2])
     haversine = np.sin(north / 2) ** 2 + np.cos(lat) * np.cos(lat + north) * np.sin(east / 2) ** 2
-    rcm, cnm = 2 * RADIUS * np.sqrt(haversine) / radius, _condition(gram[:, :3, :3])
+    rcm, cnm = 2 * RADIUS * np.sqrt(haversine) / radius, _condition(unshared[rest, :3, :3])
     planar = np.linalg.solve(gram[:, :3, :3], gram[:, :3, 6:])[:, 0, 0]
     delay[rest] = np.where((rcm < 0.45) | (cnm < 23), planar, gram[:, 0, 6] / gram[:, 0, 0])
     bounds = [np.interp(rcm, [0.41, 0.43], [11, 12]), np.interp(cnm, [18, 23], [9.2, 20])]

@@ -52,6 +52,12 @@ def test_europe_with_its_wild_rows(data):
     assert set(scores.index[scores.exceedances > 0]) == {"mmse", "reference"}
     assert (scores.rms_residual_m < 0.16).all()
 
+    planar, kriging = (
+        sbaskit.validate(table, name, leave_one_out=True, interval_s=7200).summary
+        for name in ("planar", "kriging")
+    )
+    assert kriging["rms_residual_m"] <= planar["rms_residual_m"]
+
 
 def test_the_halloween_storm_trips_the_detector(data):
     delays = sbaskit.compute_delays(data / "networks/storm-2003")

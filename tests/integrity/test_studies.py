@@ -6,6 +6,7 @@ import pytest
 
 import sbaskit
 from sbaskit.integrity.geometry import Campaign, _by_metric
+from sbaskit.integrity.threats import _non_decreasing
 from tests.reference import fits
 from tests.simulated import scattered
 
@@ -18,11 +19,12 @@ def storm(tmp_path_factory):
     return sbaskit.read_delays(folder / "delays.parquet")
 
 
-@pytest.mark.xfail(
-    strict=True, reason="the simulated geometry is better than the paper's; see docs"
-)
-def test_the_msas_geometry_has_the_papers_condition_numbers(storm):
-    campaign = Campaign(storm, "U*", 300, None, None)
+def test_the_msas_geometry_has_the_papers_condition_numbers(data, tmp_path):
+    # The 28 satellites of the paper's own storm.
+    options = sbaskit.SimulationOptions(format="table", sampling_s=300, start="2003-10-30")
+    orbits = data / "networks" / "storm-2003" / "brdc3030.03n.gz"
+    sbaskit.simulate_network("msas", tmp_path, options, orbits=orbits)
+    campaign = Campaign(tmp_path / "delays.parquet", "U*", 300, None, None)
     (found,) = _by_metric(campaign, sbaskit.Adaptive(), [("quadratic", "cnm")])
     shares = [(found.metric < limit).mean() for limit in (55, 180, 250)]
     assert shares == pytest.approx([0.28, 0.77, 0.83], abs=0.08)
@@ -126,6 +128,23 @@ def test_the_threat_model_bounds_what_only_a_user_saw(tmp_path, method):
         widened.sigma_give_m**2,
         plain.sigma_give_m**2 + added + study.summary["sigma_temporal_m"] ** 2,
     )
+
+
+def test_a_floor_hides_no_threat_and_no_bin_is_left_empty():
+    table = scattered(6, epochs=20, noise=0.1).assign(elevation_deg=90.0, slant_delay_m=5.0)
+    table.loc[table.index[table.station == "S005"][40], "slant_delay_m"] = 11
+    bare, floored = (
+        sbaskit.calibrate_threats(table, sbaskit.Kriging(give_floor_m=floor), users="S005").summary
+        for floor in (0, 3)
+    )
+    assert np.max(bare["sigma_undersampled_m"]) > 0.5
+    assert floored["sigma_undersampled_m"] == bare["sigma_undersampled_m"]
+
+    unseen = -np.inf
+    filled = _non_decreasing(
+        np.array([[unseen, unseen, unseen], [unseen, 2, 1], [unseen, 3, unseen]])
+    )
+    assert filled.tolist() == [[2, 2, 2], [2, 2, 2], [3, 3, 3]]
 
 
 def test_the_temporal_term_covers_a_change_between_grids():

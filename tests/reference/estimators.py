@@ -64,10 +64,12 @@ def adaptive(epoch, lat, lon):
     share = np.diag(weight) / np.trace(weight)
     dcm = np.linalg.norm(on_shell(lat + share @ y, lon + share @ x) - on_shell(lat, lon))
     root = np.linalg.cholesky(weight).T
+    noise = near.points.sigma_m.to_numpy() / obliquity(near.points.elevation_deg.to_numpy())
+    unshared = np.exp(-near.distance / 1000) / np.hypot(noise, 0.35)
     for rule, (order, name, t1, t2, t3, b1, b2) in enumerate(TABLE_1):
         design = root @ terms(x, y, order)
         metric = {
-            "cnm": np.linalg.cond(design),
+            "cnm": np.linalg.cond(unshared[:, None] * terms(x, y, order)),
             "rcm": dcm / near.distance.max(),
             "frm": near.distance.max(),
         }[name]

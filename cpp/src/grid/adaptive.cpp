@@ -16,37 +16,9 @@ constexpr std::size_t kDelays = 6;
 constexpr std::size_t kWidth = 11;
 // Offsets are in tens of degrees, about the scale that Trend expects.
 constexpr double kUnitDeg = 10;
+constexpr std::array<double, 6> kInDegrees{
+    1, kUnitDeg, kUnitDeg, kUnitDeg * kUnitDeg, kUnitDeg * kUnitDeg, kUnitDeg * kUnitDeg};
 constexpr double kBoundSigmas = 5.33;
-
-// The largest eigenvalue of a positive definite matrix. Each squaring doubles the power of the
-// gap to the next, and once that has faded the Rayleigh quotient is exact.
-template <int kSize>
-double largest_eigenvalue(const Eigen::Matrix<double, kSize, kSize>& matrix) {
-  using Matrix = Eigen::Matrix<double, kSize, kSize>;
-  Matrix power = matrix * (1 / matrix.trace());
-  for (int i = 0; i < 50; ++i) {
-    const Matrix next = power.lazyProduct(power);
-    const double purity = next.trace();
-    power = next * (1 / purity);
-    if (purity > 1 - 2e-5) break;  // leaves an error under 1e-10
-  }
-  return power.cwiseProduct(matrix).sum();
-}
-
-// The singular values of the weighted design are the roots of its Gram matrix's eigenvalues. The
-// least is taken from the inverse, where it is the largest and so keeps its digits.
-template <int kTerms>
-double condition_number(const Neighbourhood& fit, const Trend<kTerms>& model) {
-  using Vector = Trend<kTerms>::Vector;
-  const Vector degrees = Eigen::Matrix<double, 6, 1>(1, kUnitDeg, kUnitDeg, square(kUnitDeg),
-                                                     square(kUnitDeg), square(kUnitDeg))
-                             .head<kTerms>();
-  const Eigen::Matrix<double, kTerms, kTerms> scale = degrees * degrees.transpose();
-  const Eigen::Map<const Eigen::Matrix<double, kWidth, kWidth>> gram(fit.gram.data());
-  return std::sqrt(
-      largest_eigenvalue<kTerms>(gram.topLeftCorner<kTerms, kTerms>().cwiseProduct(scale)) *
-      largest_eigenvalue<kTerms>(model.inverse().cwiseQuotient(scale)));
-}
 
 // Eq. 8.
 double bound_m(const BoundingRule& rule, double metric) {
@@ -70,6 +42,7 @@ class Adaptive final : public LocalFit {
  protected:
   void pose(Neighbourhood& fit) override {
     find_offsets(fit);
+    fit.units = kInDegrees.data();
     pose_polynomial(fit, 0, kDelays, x_, y_, deweight_km_);
     pose_polynomial(fit, kDelays + 1, 3, fit.east, fit.north, 0);
     for (double& variance : fit.variance) variance += decorrelation_;
@@ -126,7 +99,7 @@ class Adaptive final : public LocalFit {
     if (rule.metric == Metric::kRcm) metric = centroid_km(fit) / estimate.fit_radius_km;
     if (rule.metric == Metric::kDcm) metric = centroid_km(fit);
     if constexpr (kTerms > 1) {
-      if (rule.metric == Metric::kCnm) metric = condition_number(fit, model);
+      if (rule.metric == Metric::kCnm) metric = fit.condition[kTerms == 3 ? 0 : 1];
     }
     if (!(metric < rule.t3)) return false;
     const auto origin = Trend<kTerms>::Vector::Unit(0);

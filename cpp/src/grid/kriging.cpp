@@ -45,7 +45,8 @@ class Kriging final : public LocalFit {
     fit.column(0).setOnes();
     fit.column(1) = array_of(fit.east);
     fit.column(2) = array_of(fit.north);
-    toward = sill_ * (toward.sqrt() * -per_km_).exp();
+    whitener().fade(toward, per_km_);
+    toward *= sill_;
     fit.column(4) = array_of(fit.delay);
   }
 
@@ -81,7 +82,9 @@ class Kriging final : public LocalFit {
                 (corner[static_cast<Eigen::Index>(axis)] * kOffsetUnitKm * per_km_))
             .square();
       };
-      toward_ = sill_ * (-(apart(0) + apart(1) + apart(2)).sqrt()).exp();
+      toward_ = apart(0) + apart(1) + apart(2);
+      whitener().fade({toward_.data(), toward_.size()}, 1);
+      toward_ *= sill_;
       // A user who interpolates is rid of the plane, but not of the field's change to the corner.
       worst = std::max(worst, inflated(mix, toward_.dot(weights_), measurement));
       // And as in Walter et al., the bound covers the estimate carried along its plane.

@@ -2,7 +2,7 @@
 // triangle. Each including file supplies the vector type. See problem.hpp on what may be used here.
 #pragma once
 
-#include "grid/problem.hpp"
+#include "grid/condition.hpp"
 
 namespace sbaskit::detail {
 
@@ -20,6 +20,7 @@ class Lanes {
     for (std::size_t first = 0; first < count; first += kLanes) {
       const Lanes lanes(problems + first, count - first < kLanes ? count - first : kLanes, memory);
       lanes.load();
+      if (problems[0]->units != nullptr) lanes.store_condition();
       const bool field = problems[0]->positions != nullptr;
       if (field) {
         lanes.load_field();
@@ -31,6 +32,26 @@ class Lanes {
       lanes.store();
       if (field) lanes.store_solved();
     }
+  }
+
+  static void fade(double* values, std::size_t count, double rate) {
+    const auto step = [&](std::size_t first) {
+      Vector squares;
+      __builtin_memcpy(&squares, values + first, sizeof squares);
+      return decay(rate * Isa::root(squares));
+    };
+    if (count < kLanes) {
+      for (std::size_t i = 0; i < count; ++i)
+        values[i] = decay(rate * Isa::root(Vector{} + values[i]))[0];
+      return;
+    }
+    // The last vector overlaps the one before it, so it is read first and written last.
+    const Vector last = step(count - kLanes);
+    for (std::size_t first = 0; first + kLanes < count; first += kLanes) {
+      const Vector faded = step(first);
+      __builtin_memcpy(values + first, &faded, sizeof faded);
+    }
+    __builtin_memcpy(values + count - kLanes, &last, sizeof last);
   }
 
  private:
@@ -85,6 +106,16 @@ class Lanes {
                 [c](const Problem& p) { return p.columns + (c * p.points); });
     }
     for (std::size_t i = width_ * size_; i < padded_width_ * size_; ++i) columns_[i] = Vector{};
+  }
+
+  void store_condition() const {
+    const double* const units = problems_[0]->units;
+    const Vector planar = Condition<Isa, 3>::of(columns_, variance_, size_, units);
+    const Vector quadratic = Condition<Isa, 6>::of(columns_, variance_, size_, units);
+    for (std::size_t lane = 0; lane < count_; ++lane) {
+      problems_[lane]->condition[0] = planar[lane];
+      problems_[lane]->condition[1] = quadratic[lane];
+    }
   }
 
   // For x from 0 up. Scaled by a power of two to within 0.35 of zero, 12 terms are exact to 1e-15.

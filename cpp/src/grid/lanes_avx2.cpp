@@ -17,6 +17,10 @@ struct Avx2 {
     return _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_castpd_si256(x), 52));
   }
 
+  static bool any(Vector x) {
+    return _mm256_movemask_pd(_mm256_cmp_pd(x, Vector{}, _CMP_GT_OQ)) != 0;
+  }
+
   static Vector gather(const double* const* from, std::size_t i) {
     return Vector{from[0][i], from[1][i], from[2][i], from[3][i]};
   }
@@ -29,6 +33,10 @@ struct Avx2 {
 
 void solve_lanes_avx2(const Problem* const* problems, std::size_t count, double* memory) {
   Lanes<Avx2>::solve(problems, count, memory);
+}
+
+void fade_avx2(double* values, std::size_t count, double rate) {
+  Lanes<Avx2>::fade(values, count, rate);
 }
 
 }  // namespace sbaskit::detail

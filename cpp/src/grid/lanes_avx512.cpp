@@ -24,6 +24,8 @@ struct Avx512 {
     return _mm512_castsi512_pd(_mm512_maskz_slli_epi64(kAll, _mm512_castpd_si512(x), 52));
   }
 
+  static bool any(Vector x) { return _mm512_cmp_pd_mask(x, Vector{}, _CMP_GT_OQ) != 0; }
+
   static Vector gather(const double* const* from, std::size_t i) {
     return Vector{from[0][i], from[1][i], from[2][i], from[3][i],
                   from[4][i], from[5][i], from[6][i], from[7][i]};
@@ -39,6 +41,10 @@ struct Avx512 {
 
 void solve_lanes_avx512(const Problem* const* problems, std::size_t count, double* memory) {
   Lanes<Avx512>::solve(problems, count, memory);
+}
+
+void fade_avx512(double* values, std::size_t count, double rate) {
+  Lanes<Avx512>::fade(values, count, rate);
 }
 
 }  // namespace sbaskit::detail

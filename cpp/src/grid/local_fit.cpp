@@ -27,7 +27,9 @@ Problem Neighbourhood::problem() {
           .gram = gram.data(),
           .positions = positions.empty() ? nullptr : positions.data(),
           .sill = sill,
-          .solved = solved.data()};
+          .solved = solved.data(),
+          .units = units,
+          .condition = condition.data()};
 }
 
 Eigen::Vector3d Neighbourhood::in_cell(double eastward, double northward) const {
@@ -40,13 +42,14 @@ Eigen::Vector3d Neighbourhood::in_cell(double eastward, double northward) const 
                          (std::sin(lat) * frame.up.z()) + (outward * frame.north.z()) - 1);
 }
 
-void pose_polynomial(Neighbourhood& fit, std::size_t first, std::size_t terms,
-                     std::span<const double> x, std::span<const double> y, double deweight_km) {
+void LocalFit::pose_polynomial(Neighbourhood& fit, std::size_t first, std::size_t terms,
+                               std::span<const double> x, std::span<const double> y,
+                               double deweight_km) const {
   auto scale = fit.column(first);
   if (deweight_km > 0) {
     for (std::size_t i = 0; i < fit.size(); ++i)
       scale[static_cast<Eigen::Index>(i)] = fit.points[i].distance2_km2;
-    scale = (scale.sqrt() * (-0.5 / deweight_km)).exp();
+    whitener_.fade(scale, 0.5 / deweight_km);
   } else {
     scale.setOnes();
   }

@@ -1,6 +1,7 @@
 // What all fits to a target's neighbourhood share: finding the points, and solving in batches.
 #pragma once
 
+#include <array>
 #include <span>
 #include <vector>
 
@@ -30,6 +31,9 @@ struct Neighbourhood {
   /// For a random field; see Problem.
   std::vector<double> positions, solved;
   double sill = 0;
+  /// For condition numbers; see Problem.
+  const double* units = nullptr;
+  std::array<double, 2> condition{};
 
   [[nodiscard]] std::size_t size() const { return points.size(); }
   [[nodiscard]] Eigen::Map<Eigen::ArrayXd> column(std::size_t c) {
@@ -47,11 +51,6 @@ struct Neighbourhood {
 inline Eigen::Map<const Eigen::ArrayXd> array_of(std::span<const double> values) {
   return {values.data(), std::ssize(values)};
 }
-
-/// Fills the columns from `first` with the first `terms` of 1, x, y, x^2, xy and y^2, and then the
-/// delays. With `deweight_km`, each row is scaled so that W becomes Sakai et al.'s W' = E W E.
-void pose_polynomial(Neighbourhood& fit, std::size_t first, std::size_t terms,
-                     std::span<const double> x, std::span<const double> y, double deweight_km);
 
 /// Chi-square quantiles by degrees of freedom, each computed once.
 class Detector {
@@ -81,6 +80,13 @@ class LocalFit : public Estimator {
   /// Turns the Gram matrix into a delay and a bound, or returns false: singular, unless it sets
   /// another status.
   virtual bool finish(Neighbourhood& fit, Estimate& estimate) = 0;
+
+  /// Fills the columns from `first` with the first `terms` of 1, x, y, x^2, xy and y^2, and then
+  /// the delays. With `deweight_km`, each row is scaled so that W becomes Sakai et al.'s W' = E W
+  /// E.
+  void pose_polynomial(Neighbourhood& fit, std::size_t first, std::size_t terms,
+                       std::span<const double> x, std::span<const double> y,
+                       double deweight_km) const;
 
   /// Records chi-square, its threshold and R_irreg.
   void detect(double chi2, std::size_t dof, Estimate& estimate);

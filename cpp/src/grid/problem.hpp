@@ -27,6 +27,11 @@ struct Problem {
   const double* positions = nullptr;
   double sill = 0;
   double* solved = nullptr;
+
+  /// With `units`, `condition` gets the condition numbers of the first three and the first six
+  /// columns, each times its unit, under `variance` alone.
+  const double* units = nullptr;
+  double* condition = nullptr;
 };
 
 /// Up to this size a dense factorisation in vector lanes beats the linear-time elimination.
@@ -38,5 +43,9 @@ inline constexpr std::size_t kLaneMemory =
 /// Each solves problems of one width and sill, one per lane. `memory` is aligned to 64 bytes.
 void solve_lanes_avx2(const Problem* const* problems, std::size_t count, double* memory);
 void solve_lanes_avx512(const Problem* const* problems, std::size_t count, double* memory);
+
+/// Each turns squared distances into exp(-rate * distance).
+void fade_avx2(double* values, std::size_t count, double rate);
+void fade_avx512(double* values, std::size_t count, double rate);
 
 }  // namespace sbaskit::detail

@@ -3,12 +3,14 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstdlib>
 #include <limits>
 #include <memory>
 #include <numeric>
 #include <string_view>
 
+#include "grid/condition.hpp"
 #include "require.hpp"
 
 namespace sbaskit::detail {
@@ -18,6 +20,19 @@ using Eigen::Index;
 
 Eigen::Map<Eigen::MatrixXd> gram_of(const Problem& problem) {
   return {problem.gram, static_cast<Index>(problem.width), static_cast<Index>(problem.width)};
+}
+
+struct Scalar {
+  using Vector = double;
+  static double root(double x) { return std::sqrt(x); }
+  static double inverse_root(double x) { return 1 / std::sqrt(x); }
+  static bool any(double x) { return x > 0; }
+};
+
+void find_condition(const Problem& p) {
+  if (p.units == nullptr) return;
+  p.condition[0] = Condition<Scalar, 3>::of(p.columns, p.variance, p.points, p.units);
+  p.condition[1] = Condition<Scalar, 6>::of(p.columns, p.variance, p.points, p.units);
 }
 
 }  // namespace
@@ -54,6 +69,7 @@ void Whitener::solve(std::span<const Problem> problems) {
     require(problem.width <= kMostColumns && problem.width == problems[0].width,
             "the problems of a batch must have one width");
     const bool large = problem.points > kMostLanePoints;
+    if (large || path_ == VectorPath::kEigen) find_condition(problem);
     if (large && problem.positions == nullptr) {
       solve_by_elimination(problem);
     } else if (large || path_ == VectorPath::kEigen) {
@@ -73,6 +89,17 @@ void Whitener::solve(std::span<const Problem> problems) {
   const auto solve_lanes = path_ == VectorPath::kAvx2 ? solve_lanes_avx2 : solve_lanes_avx512;
   solve_lanes(small_.data(), small_.size(), static_cast<double*>(memory));
 #endif
+}
+
+void Whitener::fade(Eigen::Map<Eigen::ArrayXd> values, double rate) const {
+#ifdef SBASKIT_X86_LANES
+  if (path_ != VectorPath::kEigen) {
+    const auto in_lanes = path_ == VectorPath::kAvx2 ? fade_avx2 : fade_avx512;
+    in_lanes(values.data(), static_cast<std::size_t>(values.size()), rate);
+    return;
+  }
+#endif
+  values = (values.sqrt() * -rate).exp();
 }
 
 void Whitener::solve_dense(const Problem& problem) {

@@ -25,6 +25,9 @@ class Whitener {
   /// Fills each problem's `gram`. If the covariance is not positive definite, it is not finite.
   void solve(std::span<const Problem> problems);
 
+  /// Turns squared distances into exp(-rate * distance).
+  void fade(Eigen::Map<Eigen::ArrayXd> values, double rate) const;
+
   /// The diagonal of W, for a problem without a field whose stations' points stand together.
   std::span<const double> weight_diagonal(const Problem& problem);
 

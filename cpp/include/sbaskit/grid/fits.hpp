@@ -89,7 +89,7 @@ std::unique_ptr<Estimator> make_estimator(const KrigingOptions& options);
 
 enum class Metric : std::uint8_t {
   kRcm,  ///< the distance to the weighted centroid, over the fit's radius
-  kCnm,  ///< the condition number of the weighted design, with offsets in degrees
+  kCnm,  ///< the condition number of the design in degrees, weighted without the shared biases
   kFrm,  ///< the fit's radius, in km
   kDcm,  ///< the distance to the weighted centroid, in km
 };
