@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-COMPARISONS = ("reading", "fitting", "estimators")
+COMPARISONS = ("reading", "fitting", "estimators", "risk")
 
 
 def main() -> None:

@@ -100,3 +100,12 @@ def estimating(
     return partial(
         _core.estimate_epochs, METHODS[method]()._estimator(), table, targets.ravel(), jobs, 1
     )
+
+
+def risk_covariances(points: int) -> tuple[NDArray[Any], ...]:
+    """The design, process and noise of a risk model, with unequal noise and shared biases."""
+    random = np.random.default_rng(1)
+    station = np.arange(points) // 6
+    noise = np.diag(random.uniform(0.05, 0.4, points) ** 2) + 0.04 * (station[:, None] == station)
+    design = np.column_stack([np.ones(points), random.uniform(-1, 1, (points, 2))])
+    return design, 0.35**2 * np.eye(points), noise

@@ -1,4 +1,4 @@
-"""asv benchmarks of the readers and the fit."""
+"""asv benchmarks of the kernels."""
 
 from pathlib import Path
 
@@ -45,3 +45,22 @@ class Estimators:
 
     def time_thirty_points(self, method: str) -> None:
         self.work()
+
+
+class Risk:
+    params = ("storm_detector", "real_time", "real_time_exact")
+    param_names = ("rule",)
+
+    def setup(self, rule: str) -> None:
+        self.model = sbaskit.RiskModel(*generated.risk_covariances(30))
+        self.rule = (
+            sbaskit.StormDetector()
+            if rule == "storm_detector"
+            else sbaskit.RealTime(exact="exact" in rule)
+        )
+
+    def time_curve(self, rule: str) -> None:
+        self.model.phmi(self.rule, [i / 20 for i in range(1, 201)])
+
+    def time_least_inflation(self, rule: str) -> None:
+        self.model.least_inflation(self.rule, 1e-7)

@@ -50,6 +50,8 @@ void bind_fits(const py::module_& module) {
       .def_readwrite("p_md", &FitOptions::p_md)
       .def_readwrite("real_time", &FitOptions::real_time)
       .def_readwrite("give_floor_m", &FitOptions::give_floor_m)
+      .def_readwrite("phmi_target", &FitOptions::phmi_target)
+      .def_readwrite("report_phmi", &FitOptions::report_phmi)
       .def_readwrite("threats", &FitOptions::threats)
       .def_readwrite("deprivation", &FitOptions::deprivation);
   bind_polynomial<ZerothOptions>(module, "ZerothOptions");

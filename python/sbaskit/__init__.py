@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from sbaskit.integrity.decorrelation import study_decorrelation
     from sbaskit.integrity.geometry import calibrate_adaptive, study_metrics
     from sbaskit.integrity.histograms import study_residuals
+    from sbaskit.integrity.risk import RealTime, RiskModel, StormDetector
+    from sbaskit.integrity.risk_studies import map_phmi, study_phmi
     from sbaskit.integrity.study import Study
     from sbaskit.integrity.threats import calibrate_threats
     from sbaskit.integrity.validation import Validation, validate
@@ -51,6 +53,8 @@ _HOMES = {
     "io.inspection": ("inspect_file",),
     "io.observations": ("Observations", "read_observations"),
     "io.orbits": ("Orbits", "read_orbits"),
+    "integrity.risk": ("RealTime", "RiskModel", "StormDetector"),
+    "integrity.risk_studies": ("map_phmi", "study_phmi"),
     "pipeline": ("RunResult", "demo", "run"),
     "simulate.network": ("Simulation", "simulate_network"),
     "simulate.options": ("SimulationOptions",),
@@ -67,10 +71,13 @@ __all__ = [
     "Orbits",
     "Planar",
     "Quadratic",
+    "RealTime",
     "Reference",
+    "RiskModel",
     "RunResult",
     "Simulation",
     "SimulationOptions",
+    "StormDetector",
     "Study",
     "Validation",
     "Zeroth",
@@ -82,6 +89,7 @@ __all__ = [
     "demo",
     "estimate_grid",
     "inspect_file",
+    "map_phmi",
     "read_delays",
     "read_grid",
     "read_observations",
@@ -90,6 +98,7 @@ __all__ = [
     "simulate_network",
     "study_decorrelation",
     "study_metrics",
+    "study_phmi",
     "study_residuals",
     "validate",
     "write_delays",

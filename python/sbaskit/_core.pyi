@@ -30,6 +30,41 @@ class Orbits:
 
 def chi_square_quantile(p: ArrayLike, dof: ArrayLike, /) -> Any: ...
 def chi_square_upper_quantile(p: ArrayLike, dof: ArrayLike, /) -> Any: ...
+def weighted_chi_square_cdf(weights: _Floats, x: float, /) -> float: ...
+
+class InflationKind(enum.Enum):
+    storm_detector = 0
+    real_time = 1
+    real_time_exact = 2
+
+class Inflation:
+    def __init__(
+        self,
+        kind: InflationKind,
+        scale: float,
+        threshold: float,
+        k: float,
+        floor: float,
+        shape: _Floats,
+        /,
+    ) -> None: ...
+
+class ErrorBudget:
+    process_m2: float
+    measurement_m2: float
+    fixed_m2: float
+    inflated_m2: float
+
+class RiskModel:
+    def __init__(self, design: _Floats, process: _Floats, noise: _Floats, /) -> None: ...
+    @property
+    def whitening(self) -> _Floats: ...
+    def residual_variances(self, u: float, /) -> _Floats: ...
+    def best_weights(self, terms: _Floats, shared: _Floats, /) -> _Floats: ...
+    def budget(self, weights: _Floats, shared: _Floats, own: float, /) -> ErrorBudget: ...
+    def phmi(self, error: ErrorBudget, inflation: Inflation, u: _Floats, /) -> _Floats: ...
+    def worst(self, error: ErrorBudget, inflation: Inflation, /) -> tuple[float, float]: ...
+    def least_scale(self, error: ErrorBudget, inflation: Inflation, target: float, /) -> float: ...
 
 # rinex
 
@@ -219,6 +254,8 @@ class FitOptions:
     p_md: float
     real_time: bool
     give_floor_m: float
+    phmi_target: float | None
+    report_phmi: bool
     threats: ThreatModel
     deprivation: Deprivation
 

@@ -51,6 +51,8 @@ void FitOptions::check() const {
   require(is_size(deprivation.hole_km) && is_size(deprivation.sector_width_deg) &&
               std::isfinite(deprivation.sector_azimuth_deg),
           "the sizes of the deprivation must not be negative");
+  require(!phmi_target || (*phmi_target > 0 && *phmi_target < 1),
+          "phmi_target must lie between 0 and 1; no inflation meets a target of 0");
   check_threats(threats);
 }
 
@@ -78,6 +80,7 @@ void AdaptiveOptions::check() const {
   FitOptions::check();
   require(is_size(sigma_decorr_m) && sigma_decorr_m > 0, "sigma_decorr_m must be positive");
   require(is_size(deweight_km), "deweight_km must not be negative");
+  require(!phmi_target && !report_phmi, "the adaptive bound has no R_irreg, and so no PHMI");
   require(!rules.empty() && rules.size() <= 100,
           "the bounding table must have from 1 to 100 rules");
   for (const BoundingRule& rule : rules) {

@@ -1,9 +1,10 @@
 // Universal kriging with a planar trend (Sparks, Blanch and Pandya, 2011).
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 
-#include "grid/local_fit.hpp"
+#include "grid/fit_risk.hpp"
 #include "grid/trend.hpp"
 #include "stats/robust.hpp"
 
@@ -53,7 +54,7 @@ class Kriging final : public LocalFit {
   bool finish(Neighbourhood& fit, Estimate& estimate) override {
     const Trend<3> plane(fit.gram.data(), kWidth, 0, 4);
     if (plane.singular()) return false;
-    detect(plane.chi2(), fit.size() - 3, estimate);
+    const double scale = detect(plane.chi2(), fit.size() - 3, estimate);
     const Eigen::Map<const Eigen::Matrix<double, kWidth, kWidth>> gram(fit.gram.data());
     // Weights are W times a mix of the first four columns. These reproduce a plane at an offset.
     const auto mix_for = [&](double east, double north) -> Eigen::Vector4d {
@@ -61,18 +62,28 @@ class Kriging final : public LocalFit {
           plane.solve(Eigen::Vector3d(1, east, north) - gram.col(3).head<3>());
       return {trend[0], trend[1], trend[2], 1};
     };
-    const auto inflated = [&](const Eigen::Vector4d& mix, double shared, double measurement) {
-      const double all = total_ - (2 * shared) + mix.dot(gram.topLeftCorner<4, 4>() * mix);
-      return (estimate.r_irreg2 * (all - measurement)) + measurement;
+    const std::optional<RiskModel> risk =
+        needs_risk() ? std::optional(model_of(fit)) : std::nullopt;
+    errors_.clear();
+    // The error of some weights, for the place whose covariance with the points is `toward_`.
+    const auto cover = [&](const Eigen::Vector4d& mix, const Eigen::VectorXd& weights,
+                           double measurement) {
+      const double all =
+          total_ - (2 * toward_.dot(weights)) + mix.dot(gram.topLeftCorner<4, 4>() * mix);
+      ErrorBudget& error =
+          errors_.emplace_back(risk ? risk->budget(weights, toward_, total_) : ErrorBudget());
+      error.fixed_m2 = measurement;
+      error.inflated_m2 = std::max(all - measurement, 0.0);
     };
 
     const Eigen::Vector4d mix = mix_for(0, 0);
     const double measurement = weigh(fit, mix, weights_);
-    double worst = inflated(mix, mix.dot(gram.col(3).head<4>()), measurement);
+    toward_ = fit.column(3);
+    cover(mix, weights_, measurement);
     estimate.delay_m = fit.level_m + mix.dot(gram.col(4).head<4>());
     estimate.east_m_per_km = plane.value({0, 1, 0}) / kOffsetUnitKm;
     estimate.north_m_per_km = plane.value({0, 0, 1}) / kOffsetUnitKm;
-    estimate.sigma_formal_m = std::sqrt(((worst - measurement) / estimate.r_irreg2) + measurement);
+    estimate.sigma_formal_m = std::sqrt(errors_[0].inflated_m2 + measurement);
     estimate.sigma_measurement_m = std::sqrt(measurement);
 
     for (int k = 0; k < 4 && fit.has_cell(); ++k) {
@@ -86,18 +97,32 @@ class Kriging final : public LocalFit {
       whitener().fade({toward_.data(), toward_.size()}, 1);
       toward_ *= sill_;
       // A user who interpolates is rid of the plane, but not of the field's change to the corner.
-      worst = std::max(worst, inflated(mix, toward_.dot(weights_), measurement));
+      cover(mix, weights_, measurement);
       // And as in Walter et al., the bound covers the estimate carried along its plane.
       const Eigen::Vector4d carried = mix_for(corner.x(), corner.y());
-      const double carried_measurement = weigh(fit, carried, carried_weights_);
-      worst =
-          std::max(worst, inflated(carried, toward_.dot(carried_weights_), carried_measurement));
+      cover(carried, carried_weights_, weigh(fit, carried, carried_weights_));
     }
+    if (risk) assess(*risk, errors_, options(), scale, estimate);
+    double worst = 0;
+    for (const ErrorBudget& error : errors_)
+      worst = std::max(worst, error.fixed_m2 + (estimate.r_irreg2 * error.inflated_m2));
     estimate.sigma_m = std::sqrt(worst);
     return true;
   }
 
  private:
+  RiskModel model_of(const Neighbourhood& fit) {
+    const Eigen::Index n = std::ssize(fit.points);
+    const Eigen::Map<const Eigen::MatrixX3d> places(fit.positions.data(), n, 3);
+    Eigen::MatrixXd field(n, n);
+    for (Eigen::Index i = 0; i < n; ++i)
+      field.col(i) = (places.rowwise() - places.row(i)).rowwise().squaredNorm();
+    whitener().fade({field.data(), field.size()}, 1);
+    field *= sill_;
+    field.diagonal().fill(total_);
+    return risk_model(fit, epoch(), 3, std::move(field), options());
+  }
+
   // Forms the weights w, and returns w' M w for the measurement covariance M.
   double weigh(const Neighbourhood& fit, const Eigen::Vector4d& mix, Eigen::VectorXd& weights) {
     const std::size_t n = fit.size();
@@ -122,6 +147,7 @@ class Kriging final : public LocalFit {
 
   double total_, sill_, per_km_;
   std::vector<double> by_sat_;  // all zero between calls
+  std::vector<ErrorBudget> errors_;
   Eigen::VectorXd weights_, carried_weights_, toward_;
 };
 

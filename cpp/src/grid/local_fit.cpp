@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "grid/fit_risk.hpp"
 #include "grid/give.hpp"
 #include "sbaskit/stats/chi_square.hpp"
 #include "stats/robust.hpp"
@@ -77,7 +78,10 @@ LocalFit::LocalFit(FitOptions options, std::size_t width)
       width_(width),
       detector_(options_.p_fa, options_.p_md),
       whitener_(chosen_vector_path()),
-      fits_(kBatch) {}
+      fits_(kBatch) {
+  if (needs_risk() && options_.max_points == 0)
+    options_.max_points = std::max(kMostRiskPoints, options_.target_points);
+}
 
 bool LocalFit::gather(const Target& target, Neighbourhood& fit, Estimate& estimate) {
   fit.target = &target;
@@ -119,15 +123,16 @@ bool LocalFit::gather(const Target& target, Neighbourhood& fit, Estimate& estima
   return !nearly_in_line(fit.east, fit.north);
 }
 
-void LocalFit::detect(double chi2, std::size_t dof, Estimate& estimate) {
+double LocalFit::detect(double chi2, std::size_t dof, Estimate& estimate) {
   const Detector::Limits limits = detector_.limits(dof);
   const double largest = options_.trip_threshold * limits.threshold;
   estimate.chi2 = chi2;
   estimate.chi2_threshold = largest / options_.r_noise;
   // Walter et al. (2000), eq. 12. Generous noise figures make chi-square small, and the real-time
   // factor must not then take the bound under the nominal one.
-  estimate.r_irreg2 = options_.real_time ? std::max(1.0, options_.r_noise * chi2 / limits.lower)
-                                         : largest / limits.lower;
+  const double scale = (options_.real_time ? options_.r_noise : largest) / limits.lower;
+  estimate.r_irreg2 = options_.real_time ? std::max(1.0, scale * chi2) : scale;
+  return scale;
 }
 
 void LocalFit::widen(const Neighbourhood& fit, Estimate& estimate) const {

@@ -88,8 +88,12 @@ class LocalFit : public Estimator {
                        std::span<const double> x, std::span<const double> y,
                        double deweight_km) const;
 
-  /// Records chi-square, its threshold and R_irreg.
-  void detect(double chi2, std::size_t dof, Estimate& estimate);
+  [[nodiscard]] const FitOptions& options() const { return options_; }
+  [[nodiscard]] bool needs_risk() const { return options_.phmi_target || options_.report_phmi; }
+
+  /// Records chi-square, its threshold and R_irreg. Returns R_irreg squared, or in real time the
+  /// factor of chi-square in it.
+  double detect(double chi2, std::size_t dof, Estimate& estimate);
 
   [[nodiscard]] const Epoch& epoch() const { return epoch_; }
   Whitener& whitener() { return whitener_; }

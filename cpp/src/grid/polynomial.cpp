@@ -2,7 +2,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "grid/local_fit.hpp"
+#include "grid/fit_risk.hpp"
 #include "grid/trend.hpp"
 #include "stats/robust.hpp"
 
@@ -40,12 +40,13 @@ class PolynomialFit final : public LocalFit {
     const Model model =
         deweight_km_ > 0 ? Model(fit.gram.data(), width, kTerms + 1, width - 1) : plain;
     if (plain.singular() || model.singular()) return false;
-    detect(plain.chi2(), fit.size() - kTerms, estimate);
+    const double scale = detect(plain.chi2(), fit.size() - kTerms, estimate);
     estimate.delay_m = fit.level_m + model.value(terms(0, 0));
     if constexpr (kOrder > 0) {
       estimate.east_m_per_km = model.value(Model::Vector::Unit(1)) / kOffsetUnitKm;
       estimate.north_m_per_km = model.value(Model::Vector::Unit(2)) / kOffsetUnitKm;
     }
+    places_.assign(1, terms(0, 0));
     double worst = model.variance(terms(0, 0));
     estimate.sigma_formal_m = std::sqrt(worst + decorrelation_);
     // A plane is least sure at a corner. A quadratic may be so anywhere, and is tried at 5 by 5.
@@ -53,9 +54,10 @@ class PolynomialFit final : public LocalFit {
     for (int row = -2; row <= 2 && kOrder > 0 && fit.has_cell(); row += kStep) {
       for (int column = -2; column <= 2; column += kStep) {
         const Eigen::Vector3d point = fit.in_cell(column / 2.0, row / 2.0);
-        worst = std::max(worst, model.variance(terms(point.x(), point.y())));
+        worst = std::max(worst, model.variance(places_.emplace_back(terms(point.x(), point.y()))));
       }
     }
+    if (needs_risk()) assess_risk(fit, model, scale, estimate);
     estimate.sigma_m = std::sqrt(estimate.r_irreg2 * (worst + decorrelation_));  // eqs. 13 and 17
     return true;
   }
@@ -65,6 +67,25 @@ class PolynomialFit final : public LocalFit {
     return Eigen::Matrix<double, 6, 1>(1, x, y, x * x, x * y, y * y).head<kTerms>();
   }
 
+  void assess_risk(Neighbourhood& fit, const Model& model, double scale, Estimate& estimate) {
+    const Eigen::Index n = std::ssize(fit.points);
+    const RiskModel risk = risk_model(fit, epoch(), kTerms,
+                                      decorrelation_ * Eigen::MatrixXd::Identity(n, n), options());
+    // The weights are E W E G times the solution for a place. E is the first of the model's
+    // columns.
+    const auto fade = fit.column(deweight_km_ > 0 ? kTerms + 1 : 0);
+    const Eigen::Map<const Eigen::MatrixXd> design(fade.data(), n, kTerms);
+    std::vector<ErrorBudget> errors;
+    for (const auto& place : places_) {
+      const Eigen::VectorXd weights =
+          fade * risk.solve(design * Eigen::VectorXd(model.solve(place))).array();
+      errors.push_back(risk.budget(weights, Eigen::VectorXd::Zero(n), decorrelation_));
+      errors.back().inflated_m2 = model.variance(place) + decorrelation_;
+    }
+    assess(risk, errors, options(), scale, estimate);
+  }
+
+  std::vector<typename Model::Vector> places_;
   double decorrelation_;
   double deweight_km_;
 };

@@ -81,7 +81,9 @@ def _parameter(
 
 def _field_flag(item: Field[Any], note: str = "", default: str | None = None) -> inspect.Parameter:
     """None stands for a flag that was not given, so that the class keeps the say on defaults."""
-    kind: Any = Path if item.default is None else type(item.default)
+    kind: Any = type(item.default)
+    if item.default is None:
+        kind = float if item.type == float | None else Path
     shown = default or (
         f"{item.default:g}" if isinstance(item.default, float) else str(item.default)
     )

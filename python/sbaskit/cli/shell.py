@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from sbaskit._version import __version__
+from sbaskit.errors import InputError
 from sbaskit.running import Progress
 
 app = typer.Typer(
@@ -47,6 +48,10 @@ Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.
 OutputFolder = Annotated[
     Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write in.")
 ]
+StudyFolder = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="DIR", help="Write the tables and the picture here."),
+]
 Users = Annotated[str, typer.Option(metavar="A,B", help="Stations to hold out of every fit.")]
 Interval = Annotated[
     float, typer.Option(metavar="SECONDS", help="Time between epochs; 0 for every epoch.")
@@ -58,6 +63,13 @@ Stations = Annotated[
 Strict = Annotated[bool, typer.Option("--strict", help="Stop at a bad file instead of going on.")]
 Threads = Annotated[int | None, typer.Option(help="The number of threads.  [default: all cores]")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def numbers(flag: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} takes numbers with commas between, not {text!r}") from None
 
 
 class WarningHandler(logging.Handler):

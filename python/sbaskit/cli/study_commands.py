@@ -52,10 +52,6 @@ Storms = Annotated[
     list[Path],
     typer.Argument(metavar="DELAYS", help="Calibrated delay tables, such as one a storm."),
 ]
-Folder = Annotated[
-    Path | None,
-    typer.Option("--output", "-o", metavar="DIR", help="Write the tables and the picture here."),
-]
 
 
 def _conduct(
@@ -67,18 +63,14 @@ def _conduct(
         found = study(*inputs, **options, progress=progress)
     if output:
         sbaskit.write_study(found, output)
-    table = next(iter(found.tables.values())).to_string(index=False, float_format="{:.4g}".format)
-    figures = [
-        f"{name} = {value:.4g}" for name, value in found.summary.items() if isinstance(value, float)
-    ]
-    summary.show("\n".join([table, *figures]), found.summary["simulated"])
+    summary.show(summary.describe_study(found), found.summary["simulated"])
 
 
 @command("compare")
 def compare(
     delays: Storms,
     methods: list[Method],
-    output: Folder = None,
+    output: shell.StudyFolder = None,
     users: shell.Users = "",
     interval: shell.Interval = 300,
     threads: shell.Threads = None,
@@ -93,7 +85,7 @@ def compare(
 def residuals(
     delays: Storms,
     method: Method,
-    output: Folder = None,
+    output: shell.StudyFolder = None,
     users: shell.Users = "",
     interval: shell.Interval = 300,
     threads: shell.Threads = None,
@@ -114,7 +106,7 @@ def residuals(
 def metrics(
     delays: Storms,
     fit: Adaptive,
-    output: Folder = None,
+    output: shell.StudyFolder = None,
     users: shell.Users = "",
     interval: shell.Interval = 300,
     threads: shell.Threads = None,
@@ -134,7 +126,7 @@ def metrics(
 @command("decorrelation")
 def decorrelation(
     delays: Storms,
-    output: Folder = None,
+    output: shell.StudyFolder = None,
     untripped: Annotated[
         bool, typer.Option("--untripped", help="Only where the detector passes.")
     ] = False,

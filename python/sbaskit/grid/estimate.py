@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sbaskit import _core
+from sbaskit.errors import InputError
 from sbaskit.grid import epochs
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.io import results
@@ -90,10 +91,10 @@ def grid_dataset(
     return grid
 
 
-def grid_of(
+def fit_grid(
     table: pd.DataFrame, method: Method, users: list[str], interval_s: float, threads: int, log: Log
-) -> xr.Dataset:
-    """`table` has been checked, and has `sigma_m`."""
+) -> tuple[NDArray[np.datetime64], NDArray[np.void], NDArray[Any]]:
+    """The times, the grid points, and their estimates. `table` is checked, and has `sigma_m`."""
     table = table[~table["station"].isin(users)] if users else table
     monitors = epochs.on_the_clock(table, interval_s, log)
     times = _grid_times(monitors, interval_s)
@@ -105,7 +106,17 @@ def grid_of(
     estimates = epochs.estimate_epochs(
         method, monitors, times, targets, ranges, threads, "Fitting the grid", log
     )
+    return times, targets, estimates
+
+
+def grid_of(
+    table: pd.DataFrame, method: Method, users: list[str], interval_s: float, threads: int, log: Log
+) -> xr.Dataset:
+    times, targets, estimates = fit_grid(table, method, users, interval_s, threads, log)
     if (estimates["givei"] == 15).all():
+        target = getattr(method, "phmi_target", None)
+        if target and (estimates["status"] == _core.Status.out_of_range).any():
+            raise InputError(f"the PHMI target {target:g} cannot be met by any GIVE up to 45 m")
         most = estimates["n_points"].max()
         log.warn(f"no grid point is ever monitored; the fullest fit has {most} points")
     options = {**method._record(), "users": users, "interval_s": interval_s}

@@ -21,6 +21,7 @@ _MIN_RADIUS = "A fit takes every pierce point this near."
 _DETECTOR = "Whether a large chi-square trips the fit."
 _SIGMA_DECORR = "Scatter of the quiet ionosphere about the model."
 _DEWEIGHT = "Weights fall as exp(-distance / this); 0 for not at all."
+_RISK_COST = 300
 _CALIBRATIONS = {"threats": "threats", "table": "bounding"}
 _CYCLE = "The update cycle that the bound covers."
 
@@ -29,14 +30,18 @@ _CYCLE = "The update cycle that the bound covers."
 class Method:
     name: ClassVar[str]
     _core_options: ClassVar[type[Any]]
-    _cost: ClassVar[float] = 1
-    """Relative to a planar fit, for sizing the steps of progress."""
+    _usual_cost: ClassVar[float] = 1
 
     def __post_init__(self) -> None:
         try:
             self._estimator()
         except ValueError as error:
             raise InputError(str(error)) from None
+
+    @property
+    def _cost(self) -> float:
+        """Relative to a planar fit, for sizing the steps of progress."""
+        return _RISK_COST if getattr(self, "phmi_target", None) else self._usual_cost
 
     def _to_core(self) -> Any:
         return to_core(self, self._core_options())
@@ -69,6 +74,14 @@ class Variant(Method):
         for name, value in self.changes.items():
             setattr(core, name, value)
         return core
+
+    def _advise(self, table: "pd.DataFrame", log: Log) -> None:
+        if "rules" not in self.changes:
+            self.base._advise(table, log)
+
+    @property
+    def _cost(self) -> float:
+        return _RISK_COST if "report_phmi" in self.changes else self.base._cost
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,13 +140,16 @@ class _LocalFit(Method):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _InflatedFit(_LocalFit):
+class InflatedFit(_LocalFit):
     p_md: float = option(1e-3, "The probability of missed detection, which sets R_irreg.")
     real_time: bool = option(False, "Take R_irreg from each fit's own chi-square.")
+    phmi_target: float | None = option(
+        None, "Give each fit the least R_irreg that meets this PHMI."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Polynomial(_InflatedFit):
+class _Polynomial(InflatedFit):
     sigma_decorr_m: float = option(0.35, _SIGMA_DECORR)
     deweight_km: float = option(0.0, _DEWEIGHT)
 
@@ -190,7 +206,7 @@ class Adaptive(_LocalFit):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Kriging(_InflatedFit):
+class Kriging(InflatedFit):
     """A planar trend plus a random field with an exponential covariance.
 
     The bound is σ² = R²_irreg σ²_process + σ²_measurement, at the worst place in the cell.
@@ -198,7 +214,7 @@ class Kriging(_InflatedFit):
 
     name = "kriging"
     _core_options = _core.KrigingOptions
-    _cost = 10
+    _usual_cost = 10
 
     max_points: int = option(300, _MAX_POINTS)
     sigma_nominal_m: float = option(0.3, "The part of the field that no two places share.")
@@ -208,7 +224,7 @@ class Kriging(_InflatedFit):
 
 @dataclass(frozen=True, kw_only=True)
 class _Lejeune(Method):
-    _cost = 100
+    _usual_cost = 100
 
     cycle_s: float = option(300.0, _CYCLE)
 

@@ -13,6 +13,8 @@ from sbaskit.io.compression import PathLike
 from sbaskit.io.results import staged_file
 
 SIMULATED = "SIMULATED DATA"
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 
 
 @cache

@@ -9,10 +9,9 @@ from sbaskit.integrity.study import Study
 from sbaskit.integrity.validation import K_BOUND
 from sbaskit.io import results
 from sbaskit.io.compression import PathLike
-from sbaskit.report.maps import save
+from sbaskit.report import risk
+from sbaskit.report.maps import COLOURS, save
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 _METRICS = {
     "cnm": "CNM",
     "rcm": "RCM",
@@ -36,7 +35,7 @@ def _compare(study: Study, figure: Figure) -> str:
                 np.arange(len(rows)) + 0.4 * i - 0.2,
                 rows[column].astype(float),
                 0.4,
-                color=_COLOURS[i],
+                color=COLOURS[i],
                 label=f"{name} samples",
             )
         axes.set_xticks(range(len(rows)), list(rows["method"]))
@@ -51,9 +50,9 @@ def _residuals(study: Study, figure: Figure) -> str:
     edges = np.r_[counts["sigmas_from"], counts["sigmas_to"].iloc[-1]]
     *panels, last = figure.subplots(2, 2).flat
     for axes, stage in zip(panels, counts.columns[2:], strict=True):
-        axes.stairs(counts[stage], edges, fill=True, color=_COLOURS[0], label="observed")
+        axes.stairs(counts[stage], edges, fill=True, color=COLOURS[0], label="observed")
         gaussian = counts[stage].sum() * 0.25 * np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
-        axes.plot(edges, gaussian.clip(1e-3), color=_COLOURS[1], label="theory")
+        axes.plot(edges, gaussian.clip(1e-3), color=COLOURS[1], label="theory")
         axes.set(
             yscale="log",
             ylim=(0.5, 2 * counts.iloc[:, 2:].to_numpy().max()),
@@ -62,8 +61,8 @@ def _residuals(study: Study, figure: Figure) -> str:
         )
         axes.set_title(stage.replace("_", " ").capitalize())
     edges = np.r_[chi2["chi2_from"], chi2["chi2_to"].iloc[-1]]
-    last.stairs(chi2["observed"], edges, fill=True, color=_COLOURS[0])
-    last.stairs(chi2["expected"], edges, color=_COLOURS[1], linewidth=1.5)
+    last.stairs(chi2["observed"], edges, fill=True, color=COLOURS[0])
+    last.stairs(chi2["expected"], edges, color=COLOURS[1], linewidth=1.5)
     last.set(xlabel="χ² (the last bin holds all above)", ylabel="Samples", title="Chi-square")
     panels[0].legend()
     return "Normalised residuals"
@@ -72,7 +71,7 @@ def _residuals(study: Study, figure: Figure) -> str:
 def _metrics(study: Study, figure: Figure) -> str:
     curves = list(study.tables["coverage"].groupby(["model", "metric"], sort=False))
     *panels, rms, largest = figure.subplots(3, 3).flat
-    for axes, (_, curve), colour in zip(panels, curves, _COLOURS, strict=True):
+    for axes, (_, curve), colour in zip(panels, curves, COLOURS, strict=True):
         model, metric = curve["model"].iloc[0], curve["metric"].iloc[0]
         axes.plot(curve["threshold"], curve["max_in_step_m"], ".", color=colour)
         axes.set(
@@ -100,7 +99,7 @@ def _decorrelation(study: Study, figure: Figure) -> str:
     )
     figure.set_figheight(4.5)
     for axes, (rows, column, label, title) in zip(figure.subplots(1, 3), parts, strict=True):
-        for colour, name in zip(_COLOURS, ("rms", "overbound", "largest"), strict=False):
+        for colour, name in zip(COLOURS, ("rms", "overbound", "largest"), strict=False):
             axes.plot(rows[column], rows[f"{name}_m"], ".-", color=colour, label=name)
         axes.set(
             xlabel=label, ylabel="Difference of vertical delay (m)", title=title, ylim=(0, None)
@@ -112,7 +111,7 @@ def _decorrelation(study: Study, figure: Figure) -> str:
 def _bounding(study: Study, figure: Figure) -> str:
     for axes, rule in zip(figure.subplots(2, 2).flat, study.summary["rules"], strict=True):
         metric = [0, rule["t1"], rule["t2"], rule["t3"] or 1.2 * rule["t2"]]
-        axes.plot(metric, [rule["b1_m"]] * 2 + [rule["b2_m"]] * 2, color=_COLOURS[0])
+        axes.plot(metric, [rule["b1_m"]] * 2 + [rule["b2_m"]] * 2, color=COLOURS[0])
         axes.set(
             xlabel=_METRICS[rule["metric"]], ylabel="Bound, 5.33σ (m)", ylim=(0, 1.1 * rule["b2_m"])
         )
@@ -140,6 +139,8 @@ _PICTURES: dict[str, Callable[[Study, Figure], str]] = {
     "decorrelation": _decorrelation,
     "bounding": _bounding,
     "threats": _threats,
+    "phmi": risk.draw_curves,
+    "phmi_map": risk.draw_map,
 }
 
 

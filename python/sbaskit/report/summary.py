@@ -1,13 +1,16 @@
 """Results in a few lines of text."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
 from sbaskit import _core
 from sbaskit.errors import counted, listing
+
+if TYPE_CHECKING:
+    from sbaskit.integrity.study import Study
 
 SIMULATED = "SIMULATED DATA: these figures describe no real network."
 _LEFT_OUT = {
@@ -60,6 +63,18 @@ def describe_validation(summary: Mapping[str, Any]) -> str:
         f"Bounds      {verdict} beyond 5.33 sigma; the largest is "
         f"{summary['max_normalized_residual']:.2f} sigma (RMS sigma {summary['rms_sigma_m']:.2f} m)"
     )
+
+
+def describe_study(study: "Study", rows: int | None = None, figures: bool = True) -> str:
+    """The first `rows` of the main table, and the single figures."""
+    table = next(iter(study.tables.values()))
+    lines = [table[:rows].to_string(index=False, float_format="{:.4g}".format)]
+    if rows and len(table) > rows:
+        lines.append(f"and {counted(len(table) - rows, 'more row')}")
+    if figures:
+        found = study.summary.items()
+        lines += [f"{name} = {value:.4g}" for name, value in found if isinstance(value, float)]
+    return "\n".join(lines)
 
 
 def show(text: str, simulated: bool) -> None:

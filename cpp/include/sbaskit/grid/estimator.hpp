@@ -78,6 +78,10 @@ struct Estimate {
   std::int8_t order = -1;  ///< adaptive: of the model chosen,
   std::int8_t rule = -1;   ///< the index of its rule,
   double metric = kNone;   ///< and the value of that rule's metric
+
+  double phmi =
+      kNone;  ///< on request: the largest P(HMI | u) over the cell, before any threat term,
+  double phmi_u = kNone;  ///< and the u at which it is reached
 };
 
 using EpochPoints = std::span<const PiercePoint>;

@@ -1,6 +1,7 @@
 // The estimators that fit a model to each target's neighbourhood.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "sbaskit/grid/estimator.hpp"
@@ -51,6 +52,12 @@ struct FitOptions {
   double give_floor_m = 0;  ///< the least GIVE, which is 3.29 sigma
   ThreatModel threats;
   Deprivation deprivation;
+
+  /// In place of p_md: each fit takes the least R_irreg, or real-time scale, that keeps its
+  /// P(HMI | u) within this at every u. R_irreg stays 1 or more. See stats/phmi.hpp.
+  std::optional<double> phmi_target;
+  /// Fill each estimate's `phmi`. With either of these, a `max_points` of 0 stands for 300.
+  bool report_phmi = false;
 
   /// Throws std::invalid_argument, naming the option.
   void check() const;

@@ -1,0 +1,49 @@
+#include "grid/fit_risk.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace sbaskit::detail {
+
+RiskModel risk_model(const Neighbourhood& fit, const Epoch& epoch, Eigen::Index terms,
+                     Eigen::MatrixXd process, const FitOptions& options) {
+  const Eigen::Index n = std::ssize(fit.points);
+  Eigen::MatrixXd noise =
+      Eigen::MatrixXd::NullaryExpr(n, n, [&](Eigen::Index row, Eigen::Index column) {
+        const auto i = static_cast<std::size_t>(row);
+        const auto j = static_cast<std::size_t>(column);
+        return (i == j ? epoch.noise_variance[fit.points[i].point] : 0) +
+               (fit.sat[i] == fit.sat[j] ? fit.sat_loading[i] * fit.sat_loading[j] : 0) +
+               (fit.station[i] == fit.station[j] ? fit.station_loading[i] * fit.station_loading[j]
+                                                 : 0);
+      });
+  return {Eigen::Map<const Eigen::MatrixXd>(fit.columns.data(), n, terms), std::move(process),
+          std::move(noise), options.real_time};
+}
+
+void assess(const RiskModel& model, const std::vector<ErrorBudget>& errors,
+            const FitOptions& options, double scale, Estimate& estimate) {
+  Inflation inflation{.scale = scale};
+  if (options.real_time) {
+    // The trip threshold gets no credit: it has no exact form, and its bound gains little.
+    inflation.kind = Inflation::Kind::kRealTimeExact;
+    inflation.floor = 1;
+  } else {
+    inflation.threshold = estimate.chi2_threshold;
+  }
+  if (options.phmi_target) {
+    inflation.scale = model.least_scale(errors, inflation, *options.phmi_target);
+    if (std::isinf(inflation.scale)) {
+      estimate.r_irreg2 = inflation.scale;
+      return;
+    }
+    estimate.r_irreg2 = std::max(1.0, inflation.scale * (options.real_time ? estimate.chi2 : 1));
+    if (!options.real_time) inflation.scale = estimate.r_irreg2;
+  }
+  if (!options.report_phmi) return;
+  const WorstCase worst = model.worst(errors, inflation);
+  estimate.phmi = worst.phmi;
+  estimate.phmi_u = worst.u;
+}
+
+}  // namespace sbaskit::detail

@@ -1,0 +1,23 @@
+// The integrity risk of one fit, and the inflation that meets a target.
+#pragma once
+
+#include <vector>
+
+#include "grid/local_fit.hpp"
+#include "sbaskit/stats/phmi.hpp"
+
+namespace sbaskit::detail {
+
+/// With more points, the cubic cost of the risk is out of reach.
+inline constexpr int kMostRiskPoints = 300;
+
+/// `process` is the field's covariance. The first `terms` columns of the fit must be its design.
+RiskModel risk_model(const Neighbourhood& fit, const Epoch& epoch, Eigen::Index terms,
+                     Eigen::MatrixXd process, const FitOptions& options);
+
+/// Sets R_irreg if the options have a target, and the worst risk if they ask for it. `errors` are
+/// those of the places that the bound covers, and `scale` is the inflation without a target.
+void assess(const RiskModel& model, const std::vector<ErrorBudget>& errors,
+            const FitOptions& options, double scale, Estimate& estimate);
+
+}  // namespace sbaskit::detail
