@@ -11,7 +11,7 @@ RULES = [StormDetector(), RealTime(), RealTime(exact=True), RealTime(threshold=3
 
 
 def correlated(points, seed=0):
-    """Unequal noise with shared biases, in a correlated field, with weights that are not the best."""
+    """Unequal noise with shared biases, a correlated field, and weights that are not the best."""
     random = np.random.default_rng(seed)
     places = np.vstack([random.uniform(-1, 1, (points, 2)), [0, 0]])
     field = 0.2 * np.exp(-np.linalg.norm(places[:, None] - places, axis=2) / 0.7)
