@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-COMPARISONS = ("reading", "fitting", "estimators", "risk")
+COMPARISONS = ("reading", "fitting", "estimators", "risk", "service")
 
 
 def main() -> None:

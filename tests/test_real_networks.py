@@ -52,6 +52,12 @@ def test_europe_with_its_wild_rows(data):
     assert set(scores.index[scores.exceedances > 0]) == {"mmse", "reference"}
     assert (scores.rms_residual_m < 0.16).all()
 
+    placed = sbaskit.validate_positions(table, users="GRAZ,LEIJ,REDU,IENG,PENC").summary["methods"][
+        "planar"
+    ]
+    assert placed["epochs"] > 13_000
+    assert (placed["solved_pct"], placed["misleading"]) == (100, 0)
+
     planar, kriging = (
         sbaskit.validate(table, name, leave_one_out=True, interval_s=7200).summary
         for name in ("planar", "kriging")

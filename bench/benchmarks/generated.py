@@ -2,16 +2,19 @@
 
 import gzip
 from collections.abc import Callable
+from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 import sbaskit
 from sbaskit import _core
 from sbaskit.grid.methods import METHODS
+from sbaskit.simulate.constellation import nominal
 
 
 def fits(count: int, points: int) -> tuple[NDArray[Any], ...]:
@@ -109,3 +112,48 @@ def risk_covariances(points: int) -> tuple[NDArray[Any], ...]:
     noise = np.diag(random.uniform(0.05, 0.4, points) ** 2) + 0.04 * (station[:, None] == station)
     design = np.column_stack([np.ones(points), random.uniform(-1, 1, (points, 2))])
     return design, 0.35**2 * np.eye(points), noise
+
+
+def service_map(
+    epochs: int,
+) -> tuple[Callable[[], NDArray[Any]], NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """A 1 degree map of Europe on one thread; its users, satellites and lattices of variances.
+
+    The grid is monitored over an oval, less one point in fifty.
+    """
+    random = np.random.default_rng(1)
+    places = np.unique(np.concatenate([_core.band_points(band) for band in (2, 3, 4, 5, 6, 9)]))
+    places = places[
+        (places["lat_deg"] >= 10) & (places["lat_deg"] <= 75) & (np.abs(places["lon_deg"]) <= 80)
+    ]
+    lat, lon = places["lat_deg"], places["lon_deg"]
+    points = np.zeros((epochs, len(places)), _core.GRID_POINT)
+    monitored = (np.hypot((lat - 50) / 30, (lon - 10) / 50) < 1) & (
+        random.random(points.shape) > 0.02
+    )
+    points["place"], points["givei"] = (
+        places,
+        np.where(monitored, random.integers(6, 13, points.shape), 15),
+    )
+    tables = np.full((epochs, 37, 73), np.nan)
+    tables[:, (lat / 5 + 18).astype(int), (lon / 5 + 36).astype(int)] = np.array(
+        [*_core.GIVE_VARIANCE, np.nan]
+    )[points["givei"]]
+
+    start = pd.Timestamp("2024-03-20")
+    times = start.value + 300 * 10**9 * np.arange(epochs)
+    satellites_m = np.stack(
+        [
+            _core.almanac_positions(start.value, astuple(orbit)[2:], times)
+            for orbit in nominal(start)
+        ],
+        axis=1,
+    )
+    users = np.mgrid[30.0:73, -30:46].reshape(2, -1).T.copy()
+    series = _core.GridSeries(
+        times, points.ravel(), np.array([(0, 300, 0, False)] * epochs, _core.DEGRADATION)
+    )
+    work = partial(
+        series.levels, users, sbaskit.Service()._model(), times, satellites_m.reshape(-1, 3), 1
+    )
+    return work, users, satellites_m, tables

@@ -64,3 +64,11 @@ class Risk:
 
     def time_least_inflation(self, rule: str) -> None:
         self.model.least_inflation(self.rule, 1e-7)
+
+
+class ProtectionLevels:
+    def setup(self) -> None:
+        self.work = generated.service_map(48)[0]
+
+    def time_europe(self) -> None:
+        self.work()

@@ -5,10 +5,13 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <functional>
 #include <memory>
 #include <span>
 #include <stdexcept>
 #include <vector>
+
+#include "require.hpp"
 
 namespace sbaskit::bindings {
 
@@ -41,6 +44,17 @@ Array<T> adopt(std::vector<T> values) {
   return Array<T>(std::ssize(*kept), kept->data(), owner);
 }
 
+/// The function of each element of some columns.
+template <class Function, class First, class... Others>
+auto each(const Function& function, const First& first, const Others&... others) {
+  detail::require_equal_sizes(first, others...);
+  std::vector<decltype(std::invoke(function, first[0], others[0]...))> results;
+  results.reserve(first.size());
+  for (std::size_t i = 0; i < first.size(); ++i)
+    results.push_back(std::invoke(function, first[i], others[i]...));
+  return results;
+}
+
 template <class Work>
 auto without_gil(const Work& work) {
   const py::gil_scoped_release released;
@@ -53,5 +67,7 @@ void bind_rinex(py::module_& module);
 void bind_delays(py::module_& module);
 void bind_estimators(const py::module_& module);
 void bind_grid(py::module_& module);
+void bind_messages(py::module_& module);
+void bind_user(py::module_& module);
 
 }  // namespace sbaskit::bindings

@@ -26,6 +26,24 @@ py::array positions(const Orbits& orbits, const Array<SatId>& sat, const Array<T
       .reshape({sat.size(), py::ssize_t{3}});
 }
 
+// The elements are those of an almanac, in the order of Python's Elements.
+py::array almanac_positions(Time toe, const std::array<double, 7>& elements,
+                            const Array<Time>& times) {
+  const auto& [sqrt_a, eccentricity, inclination, node, node_rate, perigee, anomaly] = elements;
+  const Ephemeris orbit{.toe = toe,
+                        .sqrt_a = sqrt_a,
+                        .eccentricity = eccentricity,
+                        .mean_anomaly = anomaly,
+                        .perigee = perigee,
+                        .node = node,
+                        .node_rate = node_rate,
+                        .inclination = inclination};
+  std::vector<double> out;
+  for (const Time time : view(times))
+    std::ranges::copy(orbit.position(time), std::back_inserter(out));
+  return adopt(std::move(out)).reshape({times.size(), py::ssize_t{3}});
+}
+
 py::array sights(const std::array<double, 3>& site_m, const Array<double>& satellites_m) {
   const auto satellites = rows<std::array<double, 3>>(satellites_m);
   return adopt(without_gil([&] {
@@ -47,6 +65,7 @@ void bind_geo(py::module_& module) {
   module.attr("SHELL_RADIUS_KM") = kShellRadiusKm;
   module.def("obliquity", py::vectorize(obliquity));
   module.def("sights", sights);
+  module.def("almanac_positions", almanac_positions);
   py::class_<Orbits>(module, "Orbits")
       .def(py::init())
       .def("add",

@@ -70,6 +70,10 @@ void bind_grid(py::module_& module) {
       .value("do_not_use", Status::kDoNotUse)
       .value("out_of_range", Status::kOutOfRange)
       .value("poor_geometry", Status::kPoorGeometry)
+      .value("not_monitored", Status::kNotMonitored)
+      .value("timed_out", Status::kTimedOut)
+      .value("not_received", Status::kNotReceived)
+      .value("not_in_mask", Status::kNotInMask)
       .finalize();
   py::native_enum<VectorPath>(module, "VectorPath", "enum.Enum")
       .value("eigen", VectorPath::kEigen)

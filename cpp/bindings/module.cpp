@@ -8,4 +8,6 @@ PYBIND11_MODULE(_core, module) {
   sbaskit::bindings::bind_delays(module);
   sbaskit::bindings::bind_estimators(module);
   sbaskit::bindings::bind_grid(module);
+  sbaskit::bindings::bind_messages(module);
+  sbaskit::bindings::bind_user(module);
 }

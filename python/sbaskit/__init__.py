@@ -29,9 +29,18 @@ if TYPE_CHECKING:
     from sbaskit.io.observations import Observations, read_observations
     from sbaskit.io.orbits import Orbits, read_orbits
     from sbaskit.pipeline import RunResult, demo, run
+    from sbaskit.report.service import write_availability
     from sbaskit.report.studies import write_study
     from sbaskit.simulate.network import Simulation, simulate_network
     from sbaskit.simulate.options import SimulationOptions
+    from sbaskit.user.audit import audit
+    from sbaskit.user.availability import compute_availability
+    from sbaskit.user.broadcast import interpolate_grid
+    from sbaskit.user.decoding import decode_messages
+    from sbaskit.user.encoding import encode_messages
+    from sbaskit.user.ionex import read_ionex, write_ionex
+    from sbaskit.user.options import Degradation, Service
+    from sbaskit.user.positions import validate_positions
 
 # Loaded on first use, so that `import sbaskit` does not wait for pandas and xarray.
 _HOMES = {
@@ -55,6 +64,15 @@ _HOMES = {
     "io.orbits": ("Orbits", "read_orbits"),
     "integrity.risk": ("RealTime", "RiskModel", "StormDetector"),
     "integrity.risk_studies": ("map_phmi", "study_phmi"),
+    "user.options": ("Degradation", "Service"),
+    "user.decoding": ("decode_messages",),
+    "user.encoding": ("encode_messages",),
+    "user.broadcast": ("interpolate_grid",),
+    "user.ionex": ("read_ionex", "write_ionex"),
+    "user.availability": ("compute_availability",),
+    "report.service": ("write_availability",),
+    "user.positions": ("validate_positions",),
+    "user.audit": ("audit",),
     "pipeline": ("RunResult", "demo", "run"),
     "simulate.network": ("Simulation", "simulate_network"),
     "simulate.options": ("SimulationOptions",),
@@ -62,6 +80,7 @@ _HOMES = {
 
 __all__ = [
     "Adaptive",
+    "Degradation",
     "DelayOptions",
     "Delays",
     "InputError",
@@ -75,6 +94,7 @@ __all__ = [
     "Reference",
     "RiskModel",
     "RunResult",
+    "Service",
     "Simulation",
     "SimulationOptions",
     "StormDetector",
@@ -82,16 +102,22 @@ __all__ = [
     "Validation",
     "Zeroth",
     "__version__",
+    "audit",
     "calibrate_adaptive",
     "calibrate_threats",
     "compare",
+    "compute_availability",
     "compute_delays",
+    "decode_messages",
     "demo",
+    "encode_messages",
     "estimate_grid",
     "inspect_file",
+    "interpolate_grid",
     "map_phmi",
     "read_delays",
     "read_grid",
+    "read_ionex",
     "read_observations",
     "read_orbits",
     "run",
@@ -101,8 +127,11 @@ __all__ = [
     "study_phmi",
     "study_residuals",
     "validate",
+    "validate_positions",
+    "write_availability",
     "write_delays",
     "write_grid",
+    "write_ionex",
     "write_study",
 ]
 

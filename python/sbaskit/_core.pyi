@@ -9,6 +9,7 @@ _Floats = NDArray[np.float64]
 _Indices = NDArray[np.int32]
 _Times = NDArray[np.int64]
 _Sats = NDArray[np.uint16]
+_Records = NDArray[np.void]
 _Bytes = NDArray[np.uint8]
 
 # geo
@@ -20,6 +21,7 @@ def obliquity(elevation_deg: float, /) -> float: ...
 @overload
 def obliquity(elevation_deg: _Floats, /) -> _Floats: ...
 def sights(site_m: Sequence[float], satellites_m: _Floats, /) -> _Floats: ...
+def almanac_positions(toe: int, elements: Sequence[float], times: _Times, /) -> _Floats: ...
 
 class Orbits:
     def __init__(self) -> None: ...
@@ -196,6 +198,10 @@ class Status(enum.IntEnum):
     do_not_use = 4
     out_of_range = 5
     poor_geometry = 6
+    not_monitored = 7
+    timed_out = 8
+    not_received = 9
+    not_in_mask = 10
 
 class VectorPath(enum.Enum):
     eigen = 0
@@ -337,3 +343,84 @@ def fit_planes(
     path: VectorPath,
     /,
 ) -> _Floats: ...
+
+# messages
+
+class FrameVerdict(enum.IntEnum):
+    good = 0
+    malformed = 1
+    bad_crc = 2
+    bad_preamble = 3
+    l5 = 4
+    unknown_type = 5
+    repeated = 6
+    conflicting = 7
+
+DEGRADATION: Final[np.dtype[np.void]]
+GRID_POINT: Final[np.dtype[np.void]]
+LONGEST_AGE_S: Final[float]
+
+def band_points(band: int, /) -> _Records: ...
+def parse_message_log(text: bytes, /) -> _Records: ...
+def format_messages(frames: _Records, prn: int, rinex: bool, /) -> bytes: ...
+def recode(frames: _Records, /) -> _Records: ...
+def to_words(status: _Bytes, delay_m: _Floats, sigma_m: _Floats, /) -> _Records: ...
+def to_points(places: _Records, words: _Records, age_s: _Floats, /) -> _Records: ...
+def degraded(degradations: _Records, variance: _Floats, age_s: _Floats, /) -> _Floats: ...
+
+class Broadcaster:
+    def __init__(self, places: _Records, iodi: int, /) -> None: ...
+    @property
+    def least_period_s(self) -> int: ...
+    def cycle(
+        self, start: int, period_s: int, words: _Records, degradation: _Records, /
+    ) -> _Records: ...
+
+# user
+
+class Reason(enum.IntEnum):
+    ok = 0
+    no_grid_points = 1
+    do_not_use = 2
+    not_monitored = 3
+    timed_out = 4
+    no_degradation = 5
+    too_few_satellites = 6
+    too_few_corrections = 7
+    singular = 8
+
+class AirborneModel:
+    def __init__(self, *noise_and_multipath: float) -> None: ...
+
+class RangeModel:
+    def __init__(
+        self,
+        sigma_udre_m: float,
+        delta_udre: float,
+        degradation_m: float,
+        rss_udre: bool,
+        sigma_tropo_m: float,
+        airborne: AirborneModel,
+        elevation_mask_deg: float,
+        k_horizontal: float,
+        k_vertical: float,
+        /,
+    ) -> None: ...
+    def check(self) -> None: ...
+    def variance(self, elevation_deg: _Floats, /) -> _Floats: ...
+    def solve(self, ranges: _Floats, edges: NDArray[np.int64], /) -> _Records: ...
+
+def decode_series(frames: _Records, times: _Times, /) -> tuple[_Records, _Records, list[int]]: ...
+
+class GridSeries:
+    def __init__(self, times: _Times, points: _Records, degradations: _Records, /) -> None: ...
+    def correct(self, times: _Times, places: _Floats, /) -> _Records: ...
+    def levels(
+        self,
+        users: _Floats,
+        model: RangeModel,
+        times: _Times,
+        satellites_m: _Floats,
+        threads: int,
+        /,
+    ) -> _Records: ...

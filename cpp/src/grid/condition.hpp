@@ -1,5 +1,5 @@
 // The condition number of a weighted design, for one problem in each lane of a vector type, which
-// may be a plain double. See problem.hpp on what may be used here.
+// may be a plain double. See simd/functions.hpp on what may be used here.
 #pragma once
 
 #include "grid/problem.hpp"

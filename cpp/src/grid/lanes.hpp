@@ -1,8 +1,10 @@
 // A Cholesky factorisation with one problem in each vector lane, so that no lane idles on a small
-// triangle. Each including file supplies the vector type. See problem.hpp on what may be used here.
+// triangle. Each including file supplies the vector type. See simd/functions.hpp on what may be
+// used here.
 #pragma once
 
 #include "grid/condition.hpp"
+#include "simd/functions.hpp"
 
 namespace sbaskit::detail {
 
@@ -38,11 +40,11 @@ class Lanes {
     const auto step = [&](std::size_t first) {
       Vector squares;
       __builtin_memcpy(&squares, values + first, sizeof squares);
-      return decay(rate * Isa::root(squares));
+      return decay<Isa>(rate * Isa::root(squares));
     };
     if (count < kLanes) {
       for (std::size_t i = 0; i < count; ++i)
-        values[i] = decay(rate * Isa::root(Vector{} + values[i]))[0];
+        values[i] = decay<Isa>(rate * Isa::root(Vector{} + values[i]))[0];
       return;
     }
     // The last vector overlaps the one before it, so it is read first and written last.
@@ -118,20 +120,6 @@ class Lanes {
     }
   }
 
-  // For x from 0 up. Scaled by a power of two to within 0.35 of zero, 12 terms are exact to 1e-15.
-  [[gnu::always_inline]] static Vector decay(Vector x) {
-    constexpr double kRounder = 6755399441055744.0 + 1023;  // leaves the exponent in the low bits
-    x = x < 700 ? x : Vector{} + 700;
-    const Vector shifted = kRounder - x * 1.4426950408889634;  // NOLINT(modernize-use-std-numbers)
-    const Vector rest =
-        -x - (shifted - kRounder) * 0.6931471805599453;  // NOLINT(modernize-use-std-numbers)
-    double term = 1.0 / 39916800;
-    Vector sum = Vector{} + term;
-#pragma GCC unroll 11
-    for (int k = 11; k > 0; --k) sum = sum * rest + (term *= k);
-    return sum * Isa::power_of_two(shifted);
-  }
-
   // Leaves the field's covariance in the triangle, for the factorisation to start from.
   void load_field() const {
     Vector* const x = positions_;
@@ -160,7 +148,7 @@ class Lanes {
     // Apart from the roots, so that each loop is short enough for its steps to overlap.
     for (std::size_t i = 0; i < size_; ++i) {
       Vector* const out = row(i);
-      for (std::size_t j = 0; j <= i; ++j) out[j] = sill[i] * decay(out[j]);
+      for (std::size_t j = 0; j <= i; ++j) out[j] = sill[i] * decay<Isa>(out[j]);
     }
   }
 

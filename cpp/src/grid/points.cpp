@@ -4,6 +4,8 @@
 #include <array>
 #include <cmath>
 #include <cstdlib>
+#include <set>
+#include <utility>
 
 #include "require.hpp"
 
@@ -37,6 +39,30 @@ Reach reach_of(int lat, int lon) {
   return {.equatorward = 10, .lon_equatorward = 40, .lon_poleward = 180};
 }
 
+using Node = std::pair<int, int>;
+
+Node node_at(int lat, int lon) { return {lat, ((lon + 540) % 360) - 180}; }
+
+// Where 5 degree points are missing, a user spans the gap with a 10 degree square or triangle,
+// which is more than their bounds cover. So the grid takes in the points that those would span.
+void fill_gaps(std::set<Node>& nodes) {
+  for (std::size_t before = 0; before != nodes.size();) {
+    before = nodes.size();
+    for (const auto& [lat, lon] : std::vector(nodes.begin(), nodes.end())) {
+      for (const auto& [north, east] : {Node(5, 5), Node(5, -5), Node(-5, 5), Node(-5, -5)}) {
+        if (!nodes.contains(node_at(lat + (2 * north), lon)) ||
+            !nodes.contains(node_at(lat, lon + (2 * east))))
+          continue;
+        for (const Node& middle : {node_at(lat + north, lon), node_at(lat, lon + east),
+                                   node_at(lat + north, lon + east)}) {
+          const int size = std::abs(middle.first);
+          if (size <= 60 || (size <= 75 && middle.second % 10 == 0)) nodes.insert(middle);
+        }
+      }
+    }
+  }
+}
+
 }  // namespace
 
 std::vector<Target> grid_points_around(std::span<const LatLon> pierce_points) {
@@ -48,7 +74,7 @@ std::vector<Target> grid_points_around(std::span<const LatLon> pierce_points) {
     occupied[row][static_cast<std::size_t>((point.lon_deg + 540) / 5) % 72] = true;
   }
 
-  std::vector<Target> targets;
+  std::set<Node> nodes;
   for (int lat = -85; lat <= 85; lat += 5) {
     const int size = std::abs(lat);
     if (size == 80) continue;
@@ -60,15 +86,22 @@ std::vector<Target> grid_points_around(std::span<const LatLon> pierce_points) {
       const auto side = [&](int to, int lon_reach) {
         return any_within(occupied, std::min(lat, to), std::max(lat, to), lon, lon_reach);
       };
-      if (!side(lat - (sign * reach.equatorward), reach.lon_equatorward) &&
-          !side(lat + (sign * reach.poleward), reach.lon_poleward)) {
-        continue;
+      if (side(lat - (sign * reach.equatorward), reach.lon_equatorward) ||
+          side(lat + (sign * reach.poleward), reach.lon_poleward)) {
+        nodes.emplace(lat, lon);
       }
-      const int width = size == 85 ? step : std::max(reach.lon_equatorward, reach.lon_poleward);
-      targets.push_back({.place = {static_cast<double>(lat), static_cast<double>(lon)},
-                         .half_lat_deg = std::max(reach.equatorward, reach.poleward) / 2.0,
-                         .half_lon_deg = width / 2.0});
     }
+  }
+  fill_gaps(nodes);
+
+  std::vector<Target> targets;
+  for (const auto& [lat, lon] : nodes) {
+    const Reach reach = reach_of(lat, lon);
+    const int width =
+        std::abs(lat) == 85 ? 30 : std::max(reach.lon_equatorward, reach.lon_poleward);
+    targets.push_back({.place = {static_cast<double>(lat), static_cast<double>(lon)},
+                       .half_lat_deg = std::max(reach.equatorward, reach.poleward) / 2.0,
+                       .half_lon_deg = width / 2.0});
   }
   return targets;
 }

@@ -1,5 +1,4 @@
-// Plain data only: files built for other instruction sets include this, and the linker might
-// pick their copy of any inline function for everyone.
+// One fit, as plain data for the kernels of every instruction set.
 #pragma once
 
 #include <cstddef>

@@ -2,16 +2,13 @@
 
 #include <Eigen/Cholesky>
 #include <algorithm>
-#include <array>
-#include <cmath>
-#include <cstdlib>
 #include <limits>
 #include <memory>
 #include <numeric>
-#include <string_view>
 
 #include "grid/condition.hpp"
 #include "require.hpp"
+#include "simd/scalar.hpp"
 
 namespace sbaskit::detail {
 namespace {
@@ -22,13 +19,6 @@ Eigen::Map<Eigen::MatrixXd> gram_of(const Problem& problem) {
   return {problem.gram, static_cast<Index>(problem.width), static_cast<Index>(problem.width)};
 }
 
-struct Scalar {
-  using Vector = double;
-  static double root(double x) { return std::sqrt(x); }
-  static double inverse_root(double x) { return 1 / std::sqrt(x); }
-  static bool any(double x) { return x > 0; }
-};
-
 void find_condition(const Problem& p) {
   if (p.units == nullptr) return;
   p.condition[0] = Condition<Scalar, 3>::of(p.columns, p.variance, p.points, p.units);
@@ -36,28 +26,6 @@ void find_condition(const Problem& p) {
 }
 
 }  // namespace
-
-std::vector<VectorPath> vector_paths() {
-  std::vector paths{VectorPath::kEigen};
-#ifdef SBASKIT_X86_LANES
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    paths.push_back(VectorPath::kAvx2);
-    if (__builtin_cpu_supports("avx512f")) paths.push_back(VectorPath::kAvx512);
-  }
-#endif
-  return paths;
-}
-
-VectorPath chosen_vector_path() {
-  const std::vector<VectorPath> paths = vector_paths();
-  const char* wanted = std::getenv("SBASKIT_SIMD");  // NOLINT(concurrency-mt-unsafe)
-  if (wanted == nullptr || *wanted == 0) return paths.back();
-  constexpr std::array<std::string_view, 3> kNames{"eigen", "avx2", "avx512"};
-  const auto index = static_cast<std::size_t>(std::ranges::find(kNames, wanted) - kNames.begin());
-  require(index < kNames.size(), "SBASKIT_SIMD must be eigen, avx2 or avx512");
-  require(index < paths.size(), "SBASKIT_SIMD asks for instructions that this CPU lacks");
-  return paths[index];
-}
 
 Whitener::Whitener(VectorPath path) : path_(path) {
   require(path <= vector_paths().back(), "this CPU lacks the vector instructions asked for");

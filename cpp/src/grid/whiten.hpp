@@ -7,15 +7,9 @@
 #include <vector>
 
 #include "grid/problem.hpp"
+#include "simd/path.hpp"
 
 namespace sbaskit::detail {
-
-enum class VectorPath : std::uint8_t { kEigen, kAvx2, kAvx512 };
-
-/// The paths that this CPU can run, the fastest last.
-std::vector<VectorPath> vector_paths();
-/// The fastest, unless the environment's SBASKIT_SIMD says eigen, avx2 or avx512.
-VectorPath chosen_vector_path();
 
 /// Solves batches of problems. A result does not depend on the rest of its batch.
 class Whitener {

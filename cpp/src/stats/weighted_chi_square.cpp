@@ -41,13 +41,14 @@ std::complex<double> log_product(const std::vector<double>& nears, std::complex<
   double real = 1;
   double imag = 0;
   int rescaled = 0;
-  int turns = 0;
+  unsigned turns = 0;
   for (std::size_t first = 0; first < nears.size(); first += 16) {
     for (std::size_t i = first; i < std::min(first + 16, nears.size()); ++i) {
       const double x = 1 + (shift.real() * nears[i]);
       const double y = shift.imag() * nears[i];
       const double next = (real * y) + (imag * x);
-      turns += static_cast<int>(imag >= 0) & static_cast<int>(next < 0) & static_cast<int>(y > 0);
+      turns += static_cast<unsigned>(imag >= 0) & static_cast<unsigned>(next < 0) &
+               static_cast<unsigned>(y > 0);
       real = (real * x) - (imag * y);
       imag = next;
     }

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Callable, Iterable
 from dataclasses import Field, fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
@@ -83,7 +83,8 @@ def _field_flag(item: Field[Any], note: str = "", default: str | None = None) ->
     """None stands for a flag that was not given, so that the class keeps the say on defaults."""
     kind: Any = type(item.default)
     if item.default is None:
-        kind = float if item.type == float | None else Path
+        choices = get_args(item.type)
+        kind = choices[0] if len(choices) == 2 else Path
     shown = default or (
         f"{item.default:g}" if isinstance(item.default, float) else str(item.default)
     )
@@ -136,24 +137,38 @@ def make_methods(names: Iterable[str], settings: dict[str, Any]) -> list[Method]
 
 
 def command(name: str) -> Callable[[Command], Command]:
-    """Register a command. A parameter that is a `Method` or an options class becomes its flags."""
+    """Register a command. A parameter that is a `Method` or an options class becomes its flags.
+
+    One that may be None is so if none of its flags is given.
+    """
 
     def register(function: Command) -> Command:
         parameters: list[inspect.Parameter] = []
         extra: list[inspect.Parameter] = []
+        optional: set[str] = set()
         groups: dict[str, tuple[Any, list[str]]] = {}
         for parameter in inspect.signature(function).parameters.values():
             kind = parameter.annotation
+            if type(None) in get_args(kind):
+                kind = get_args(kind)[0]
+                optional.add(parameter.name)
             if kind is Method:
                 flags = _method_flags()
                 parameters.append(
-                    _parameter("method", str, "planar", metavar="M", help=f"{', '.join(METHODS)}.")
+                    _parameter(
+                        "method",
+                        str | None,
+                        None,
+                        metavar="M",
+                        help=f"{', '.join(METHODS)}.  [default: planar]",
+                    )
                 )
             elif kind == list[Method]:
                 flags = _method_flags()
+                usual = None if parameter.name in optional else "planar,adaptive,kriging"
                 parameters.append(
                     _parameter(
-                        "methods", str, "planar,adaptive,kriging", metavar="A,B", help="Or all."
+                        "methods", str | None, usual, metavar="A,B", help="Estimators, or all."
                     )
                 )
             elif hasattr(kind, "__dataclass_fields__"):
@@ -177,10 +192,13 @@ def command(name: str) -> Callable[[Command], Command]:
             del arguments["config"]
             for group, (kind, names) in groups.items():
                 settings = _taken(arguments, names)
-                if kind is Method:
-                    arguments[group] = make_methods([arguments[group]], settings)[0]
+                named = arguments.get(group)
+                if group in optional and not (settings or named):
+                    arguments[group] = None
+                elif kind is Method:
+                    arguments[group] = make_methods([named or "planar"], settings)[0]
                 elif kind == list[Method]:
-                    listed = METHODS if arguments[group] == "all" else arguments[group].split(",")
+                    listed = METHODS if named == "all" else (named or "planar").split(",")
                     arguments[group] = make_methods(listed, settings)
                 else:
                     arguments[group] = kind(**settings)

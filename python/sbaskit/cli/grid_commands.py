@@ -11,7 +11,9 @@ import sbaskit
 from sbaskit.cli import shell
 from sbaskit.cli.flags import command
 from sbaskit.delays.options import DelayOptions
+from sbaskit.errors import InputError
 from sbaskit.grid.methods import Method
+from sbaskit.user.options import Degradation
 
 
 @command("demo")
@@ -125,11 +127,14 @@ def grid(
 def validate(
     context: typer.Context,
     delays: shell.DelaysArgument,
-    method: Method,
+    method: Method | None,
+    degradation: Degradation | None,
     users: shell.Users = "",
     leave_one_out: Annotated[
         bool, typer.Option("--leave-one-out", help="Withhold each measurement in turn.")
     ] = False,
+    grid: shell.GivenGrid = None,
+    prn: shell.Prn = None,
     interval: shell.Interval = 300,
     as_json: shell.Json = False,
     threads: shell.Threads = None,
@@ -141,16 +146,25 @@ def validate(
     configured = context.default_map or {}
     if leave_one_out and users and ("users" in configured) != ("leave_one_out" in configured):
         users, leave_one_out = ("", True) if "users" in configured else (users, False)
-    with shell.progress_display() as progress:
-        result = sbaskit.validate(
-            delays,
-            method,
-            users=users,
-            leave_one_out=leave_one_out,
-            interval_s=interval,
-            threads=threads,
-            progress=progress,
+    if grid:
+        if method or leave_one_out:
+            raise InputError("--grid is scored as it is, with no method and no --leave-one-out")
+        result = sbaskit.audit(
+            delays, grid, users=users, prn=prn, interval_s=interval, degradation=degradation
         )
+    elif prn or degradation:
+        raise InputError("--prn and the degradation apply to --grid only")
+    else:
+        with shell.progress_display() as progress:
+            result = sbaskit.validate(
+                delays,
+                method or "planar",
+                users=users,
+                leave_one_out=leave_one_out,
+                interval_s=interval,
+                threads=threads,
+                progress=progress,
+            )
     if as_json:
         print(json.dumps(result.summary, indent=2))
     else:

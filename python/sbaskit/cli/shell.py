@@ -60,6 +60,8 @@ Stations = Annotated[
     Path | None,
     typer.Option(help="Positions that replace the headers': station, lat_deg, lon_deg."),
 ]
+GivenGrid = Annotated[Path | None, typer.Option(help="Score this grid or log of messages instead.")]
+Prn = Annotated[int | None, typer.Option(help="Which one, if a log of messages has several.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Stop at a bad file instead of going on.")]
 Threads = Annotated[int | None, typer.Option(help="The number of threads.  [default: all cores]")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -27,7 +27,9 @@ _MEASURED = (
 _WORK_PER_CALL = 5e6
 
 
-def find_stations(table: pd.DataFrame, names: str | Iterable[str]) -> list[str]:
+def find_stations(
+    table: pd.DataFrame, names: str | Iterable[str], may_be_all: bool = False
+) -> list[str]:
     """The stations that names or patterns mean. One string may hold several, with commas."""
     known = list(table["station"].cat.categories)
     by_capitals = {name.upper(): name for name in known}
@@ -38,7 +40,7 @@ def find_stations(table: pd.DataFrame, names: str | Iterable[str]) -> list[str]:
         if name and not matches:
             raise InputError(f"there are no delays of station {name}; {suggestion(name, known)}")
         found += [by_capitals[match] for match in matches]
-    if set(found) == set(known):
+    if set(found) == set(known) and not may_be_all:
         raise InputError("every station is held out, so none is left to fit")
     return list(dict.fromkeys(found))
 

@@ -1,6 +1,5 @@
 """The ionospheric grid of a delay table."""
 
-import json
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,32 +15,16 @@ from sbaskit.grid.methods import Method, as_method
 from sbaskit.io import results
 from sbaskit.io.compression import PathLike
 from sbaskit.io.delay_table import load_calibrated
+from sbaskit.io.grid_file import grid_dataset
 from sbaskit.running import Log, Progress, thread_count
 
-# The variable, the estimate's field, the unit and the meaning.
 _VARIABLES = (
-    ("delay_m", "delay_m", "m", "vertical delay at L1"),
-    ("sigma_give_m", "sigma_m", "m", "bounding sigma over the cell, before rounding"),
-    ("givei", "givei", "1", "GIVE indicator; 15 is no bound"),
-    ("status", "status", "1", "outcome of the fit"),
-    ("n_points", "n_points", "1", "pierce points in the fit"),
-    ("n_thinned", "n_thinned", "1", "pierce points in reach that thinning left out"),
-    ("chi2", "chi2", "1", "chi-square of the fit"),
-    ("chi2_threshold", "chi2_threshold", "1", "chi-square at which the detector trips"),
-    ("r_irreg2", "r_irreg2", "1", "inflation of the variance"),
-    ("fit_radius_km", "fit_radius_km", "km", "distance to the farthest point of the fit"),
-    ("rcm", "rcm", "1", "distance to the centroid of the points, over the fit radius"),
-)
-_OF_METHOD = {
-    "adaptive": (
-        ("model", "order", "1", "order of the model chosen; -1 for none"),
-        ("rule", "rule", "1", "row of the bounding table, from 0; -1 for none"),
-        ("metric", "metric", "1", "value of that row's metric; FRM and DCM are in km"),
-    ),
-    "kriging": (
-        ("sigma_measurement_m", "sigma_measurement_m", "m", "sigma from measurement errors"),
-    ),
-}
+    "delay_m", "sigma_give_m", "givei", "status", "n_points", "n_thinned", "chi2",
+    "chi2_threshold", "r_irreg2", "fit_radius_km", "rcm",
+)  # fmt: skip
+_OF_METHOD = {"adaptive": ("model", "rule", "metric"), "kriging": ("sigma_measurement_m",)}
+# The estimate's fields, where their names differ.
+_FIELDS = {"sigma_give_m": "sigma_m", "model": "order"}
 
 
 def _grid_times(table: pd.DataFrame, interval_s: float) -> NDArray[np.datetime64]:
@@ -54,47 +37,19 @@ def _grid_times(table: pd.DataFrame, interval_s: float) -> NDArray[np.datetime64
     return np.concatenate([np.arange(part[0], part[-1] + step, step) for part in stretches])
 
 
-def grid_dataset(
-    times: NDArray[np.datetime64],
-    targets: NDArray[np.void],
-    estimates: NDArray[Any],
-    record: dict[str, Any],
-) -> xr.Dataset:
-    shaped = estimates.reshape(len(times), len(targets))
-    grid = xr.Dataset(
-        {
-            name: (
-                ("time", "igp"),
-                np.ascontiguousarray(shaped[field]),
-                {"units": unit, "long_name": meaning},
-            )
-            for name, field, unit, meaning in (
-                *_VARIABLES,
-                *_OF_METHOD.get(record["options"]["method"], ()),
-            )
-        },
-        coords={
-            "time": ("time", times, {"long_name": "GPS time"}),
-            "lat": ("igp", targets["place"]["lat_deg"].copy(), {"units": "degrees_north"}),
-            "lon": ("igp", targets["place"]["lon_deg"].copy(), {"units": "degrees_east"}),
-        },
-        attrs={
-            **record,
-            "simulated": int(record["simulated"]),
-            "options": json.dumps(record["options"]),
-        },
-    )
-    grid["status"].attrs |= {
-        "flag_values": np.array(list(_core.Status), np.uint8),
-        "flag_meanings": " ".join(status.name for status in _core.Status),
-    }
-    return grid
-
-
 def fit_grid(
-    table: pd.DataFrame, method: Method, users: list[str], interval_s: float, threads: int, log: Log
+    table: pd.DataFrame,
+    method: Method,
+    users: list[str],
+    interval_s: float,
+    threads: int,
+    log: Log,
+    silent: "pd.Series[bool] | None" = None,
 ) -> tuple[NDArray[np.datetime64], NDArray[np.void], NDArray[Any]]:
-    """The times, the grid points, and their estimates. `table` is checked, and has `sigma_m`."""
+    """The times, the grid points, and their estimates. `table` is checked, and has `sigma_m`.
+
+    Rows that are `silent` enter no fit, but the grid keeps the points and times that they bring.
+    """
     table = table[~table["station"].isin(users)] if users else table
     monitors = epochs.on_the_clock(table, interval_s, log)
     times = _grid_times(monitors, interval_s)
@@ -102,6 +57,8 @@ def fit_grid(
         np.ascontiguousarray(monitors[["ipp_lat_deg", "ipp_lon_deg"]])
     )
     monitors = epochs.with_history(method, table, monitors)
+    if silent is not None:
+        monitors = monitors[~silent[monitors.index]]
     ranges = np.tile([0, len(targets)], (len(times), 1))
     estimates = epochs.estimate_epochs(
         method, monitors, times, targets, ranges, threads, "Fitting the grid", log
@@ -110,9 +67,15 @@ def fit_grid(
 
 
 def grid_of(
-    table: pd.DataFrame, method: Method, users: list[str], interval_s: float, threads: int, log: Log
+    table: pd.DataFrame,
+    method: Method,
+    users: list[str],
+    interval_s: float,
+    threads: int,
+    log: Log,
+    silent: "pd.Series[bool] | None" = None,
 ) -> xr.Dataset:
-    times, targets, estimates = fit_grid(table, method, users, interval_s, threads, log)
+    times, targets, estimates = fit_grid(table, method, users, interval_s, threads, log, silent)
     if (estimates["givei"] == 15).all():
         target = getattr(method, "phmi_target", None)
         if target and (estimates["status"] == _core.Status.out_of_range).any():
@@ -120,9 +83,13 @@ def grid_of(
         most = estimates["n_points"].max()
         log.warn(f"no grid point is ever monitored; the fullest fit has {most} points")
     options = {**method._record(), "users": users, "interval_s": interval_s}
-    return grid_dataset(
-        times, targets, estimates, results.provenance("grid", options, results.is_simulated(table))
-    )
+    shaped = estimates.reshape(len(times), len(targets))
+    values = {
+        name: shaped[_FIELDS.get(name, name)]
+        for name in (*_VARIABLES, *_OF_METHOD.get(method.name, ()))
+    }
+    record = results.provenance("grid", options, results.is_simulated(table))
+    return grid_dataset(times, targets["place"], values, record)
 
 
 def estimate_grid(

@@ -12,6 +12,19 @@ from sbaskit.integrity.validation import score
 from sbaskit.running import Progress
 
 
+def method_labels(methods: str | Method | Iterable[str | Method]) -> dict[str, Method]:
+    """By name, with a number where one occurs twice."""
+    listed = methods.split(",") if isinstance(methods, str) else methods
+    chosen = [listed] if isinstance(listed, Method) else [as_method(method) for method in listed]
+    if not chosen:
+        raise InputError("there is no method to compare")
+    names = [method.name for method in chosen]
+    return {
+        f"{method.name} {i + 1}" if names.count(method.name) > 1 else method.name: method
+        for i, method in enumerate(chosen)
+    }
+
+
 def compare(
     delays: Tables,
     methods: Iterable[str | Method] = ("planar", "adaptive", "kriging"),
@@ -26,14 +39,8 @@ def compare(
     This is Table 2 of Sakai et al. (2005). `delays` is one delay table or several. Samples are
     those of the stations in `users`, or else each measurement left out in turn.
     """
-    chosen = [
-        as_method(method)
-        for method in (methods.split(",") if isinstance(methods, str) else methods)
-    ]
-    if not chosen:
-        raise InputError("there is no method to compare")
-    names = [method.name for method in chosen]
-    labels = [f"{name} {i + 1}" if names.count(name) > 1 else name for i, name in enumerate(names)]
+    labelled = method_labels(methods)
+    labels, chosen = list(labelled), list(labelled.values())
     campaign = Campaign(delays, users, interval_s, threads, progress)
     found = campaign.residuals(chosen)
     common = np.all([residuals["status"] == "ok" for residuals in found], axis=0)

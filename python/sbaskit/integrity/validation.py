@@ -51,13 +51,21 @@ def score(residuals: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _warn_of_twins(samples: pd.DataFrame, monitors: pd.DataFrame, log: Log) -> None:
+def warn_of_twins(samples: pd.DataFrame, monitors: pd.DataFrame, log: Log) -> None:
     """A station's data under a second name would enter the fits that it is held out of."""
     firsts = samples.drop_duplicates(["station", "sat"])
     place = ["time", "sat", "ipp_lat_deg", "ipp_lon_deg"]
     twins = firsts.merge(monitors[monitors["time"].isin(firsts["time"])], on=place)
     for user, monitor in sorted(set(zip(twins["station_x"], twins["station_y"], strict=True))):
         log.warn(f"{monitor} has the same pierce points as the held-out {user}; hold it out too")
+
+
+def samples_of(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each row's place, and its vertical delay as `measured_m`."""
+    measured_m = rows["slant_delay_m"].to_numpy() / _core.obliquity(
+        rows["elevation_deg"].to_numpy()
+    )
+    return rows[_KEPT].reset_index(drop=True).assign(measured_m=measured_m)
 
 
 def residuals_of(
@@ -68,7 +76,7 @@ def residuals_of(
     if users:
         held_out = samples["station"].isin(users)
         samples, monitors = samples[held_out], samples[~held_out]
-        _warn_of_twins(samples, monitors, log)
+        warn_of_twins(samples, monitors, log)
     if samples.empty:
         raise InputError(f"{', '.join(users)}: no delays at the epochs of the interval")
     monitors = epochs.with_history(method, table[~table["station"].isin(users)], monitors)
@@ -83,10 +91,7 @@ def residuals_of(
         method, monitors, times, targets, ranges, threads, "Validating", log
     )
 
-    residuals = samples[_KEPT].reset_index(drop=True)
-    residuals["measured_m"] = samples["slant_delay_m"].to_numpy() / _core.obliquity(
-        samples["elevation_deg"].to_numpy()
-    )
+    residuals = samples_of(samples)
     residuals["residual_m"] = residuals["measured_m"] - estimates["delay_m"]
     for name in estimates.dtype.names or ():
         residuals[name] = estimates[name]
@@ -107,6 +112,10 @@ def validation_of(
         "leave_one_out": not users,
         "interval_s": interval_s,
     }
+    return summarize(residuals, options, results.is_simulated(table))
+
+
+def summarize(residuals: pd.DataFrame, options: dict[str, Any], simulated: bool) -> Validation:
     summary = {
         **score(residuals),
         "statuses": {
@@ -116,7 +125,7 @@ def validation_of(
         "stations": {
             str(name): score(own) for name, own in residuals.groupby("station", observed=True)
         },
-        **results.provenance("validation", options, results.is_simulated(table)),
+        **results.provenance("validation", options, simulated),
     }
     return Validation(summary, residuals)
 

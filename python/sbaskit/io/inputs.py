@@ -66,7 +66,7 @@ def find_inputs(
             kind = kind_of(source, head)
             if kind is Kind.OBSERVATIONS:
                 inputs.stations[station_of(source, head)].append(source)
-            elif kind in (Kind.GRID, Kind.ALMANAC):
+            elif kind in (Kind.GRID, Kind.ALMANAC, Kind.MESSAGES):
                 log.warn(f"{source}: not used, as no {kind.value} is an input here")
             else:
                 inputs.others[kind].append(source)

@@ -14,6 +14,7 @@ from sbaskit.io.compression import PathLike, Source, as_source
 from sbaskit.io.delay_table import load_delays
 from sbaskit.io.grid_file import read_grid
 from sbaskit.io.kinds import Kind, kind_of
+from sbaskit.io.message_log import count_frames, load_log, prns_of
 from sbaskit.io.orbits import load_orbit_file, times_of
 from sbaskit.io.stations import read_stations
 from sbaskit.io.timing import usual_interval_s
@@ -64,6 +65,10 @@ def _summary(source: Source, kind: Kind, log: Log) -> dict[str, Any]:
         return {"biases": dict(Counter(bias.kind for bias in read_bias_file(source, kind, log)))}
     if kind is Kind.ALMANAC:
         return {"satellites": len(read_almanac(source, pd.Timestamp.now()))}
+    if kind is Kind.MESSAGES:
+        logged = load_log(source, log)
+        times = logged["frame"]["time"][logged["prn"] > 0].view("datetime64[ns]")
+        return {**_period(times), "prns": prns_of(logged), **count_frames(source, logged, log)}
     if kind is Kind.STATIONS:
         return {"stations": len(read_stations(source, log))}
     if kind is Kind.GRID:

@@ -23,6 +23,7 @@ class Kind(Enum):
     STATIONS = "station list"
     GRID = "grid"
     ALMANAC = "almanac"
+    MESSAGES = "message log"
 
 
 class UnknownKindError(InputError):
@@ -34,6 +35,12 @@ _TABLES = {
     Kind.BIAS_TABLE: ("dcb_ns",),
     Kind.STATIONS: ("station", "lat_deg"),
 }
+# A line of an EMS or RTKLIB log.
+_MESSAGE = re.compile(
+    rb"(?m)^(?:\xef\xbb\xbf)?_*\d{3,4}(?:_+[\w.:]{1,12}){4,9}_+[0-9A-Fa-f]{58}".replace(
+        b"_", rb"[ \t\xc2\xa0]"
+    )
+)
 
 
 def _kind_of_text(head: bytes) -> Kind | None:
@@ -43,6 +50,8 @@ def _kind_of_text(head: bytes) -> Kind | None:
     if b"RINEX VERSION / TYPE" in first:
         if first[20:21] in b"Oo":
             return Kind.OBSERVATIONS
+        if first[20:21] == b"B":
+            return Kind.MESSAGES
         return Kind.NAVIGATION if first[20:21] in b"NGHEJ" else None
     if b"IONEX VERSION" in first:
         return Kind.IONEX
@@ -54,6 +63,8 @@ def _kind_of_text(head: bytes) -> Kind | None:
         return Kind.DCB
     if YUMA.search(head[:2000]) or SEM.match(head):
         return Kind.ALMANAC
+    if _MESSAGE.search(head):
+        return Kind.MESSAGES
     return next((kind for kind, names in _TABLES.items() if has_columns(head, names)), None)
 
 
@@ -77,6 +88,6 @@ def kind_of(source: Source, head: bytes | None = None) -> Kind:
         kind_text = head[20:40].decode("latin-1").strip()
         raise UnknownKindError(f"{source}: line 1: RINEX files of type {kind_text!r} are not read")
     raise UnknownKindError(
-        f"{source}: line 1: not a RINEX, SP3, bias, station or delay file; "
+        f"{source}: line 1: not a RINEX, SP3, bias, station, delay or message file; "
         f"it begins with {head.splitlines()[0][:30].decode('latin-1')!r}"
     )

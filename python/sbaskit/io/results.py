@@ -25,6 +25,7 @@ FORMAT_VERSIONS = {
     "study": 1,
     "bounding": 1,
     "threats": 1,
+    "availability": 1,
 }
 PROVENANCE = "sbaskit"
 """The key in Parquet metadata and in `DataFrame.attrs`, and the column in CSV."""
@@ -95,6 +96,11 @@ def staged_file(path: PathLike) -> Iterator[Path]:
     """A scratch path that replaces `path` once it is written."""
     with staged_folder(Path(path).parent) as scratch:
         yield scratch / Path(path).name
+
+
+def header_line(content: str, label: str) -> str:
+    """As RINEX and IONEX have them."""
+    return f"{content:60.60}{label}"
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:

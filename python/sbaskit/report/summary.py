@@ -1,5 +1,6 @@
 """Results in a few lines of text."""
 
+import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -38,10 +39,14 @@ def describe_delays(table: pd.DataFrame, quality: pd.DataFrame) -> str:
     )
 
 
+def _percent(share: float) -> str:
+    return f"{share:.2%}" if share >= 1e-4 else "under 0.01%"
+
+
 def describe_grid(grid: xr.Dataset) -> str:
     status = grid["status"].to_numpy()
     shares = [
-        f"{(status == flag).mean():.2%} {flag.name.replace('_', ' ')}"
+        f"{_percent((status == flag).mean())} {flag.name.replace('_', ' ')}"
         for flag in _core.Status
         if (status == flag).any()
     ]
@@ -49,11 +54,65 @@ def describe_grid(grid: xr.Dataset) -> str:
     return f"Grid        {size}: {', '.join(shares)}"
 
 
+def _reasons(counts: Mapping[str, int]) -> str:
+    lacking = [
+        f"{count:,} {name.replace('_', ' ')}"
+        for name, count in counts.items()
+        if count and name != "ok"
+    ]
+    return f"Uncorrected {', '.join(lacking)}\n" if lacking else ""
+
+
+def describe_messages(grid: xr.Dataset) -> str:
+    counts, prn = json.loads(grid.attrs["messages"]), json.loads(grid.attrs["options"])["prn"]
+    used = {number: counts["types"].get(str(number), 0) for number in (18, 26, 10)}
+    others = counts["frames"]["good"] - sum(used.values())
+    left_out = {name: count for name, count in counts["frames"].items() if name != "good"}
+    left_out |= {name: counts[name] for name in ("without_mask", "invalid")}
+    words = [f"{count:,} {name.replace('_', ' ')}" for name, count in left_out.items() if count]
+    return (
+        f"Messages    PRN {prn}: {describe_types(used)}, {others:,} of other types\n"
+        f"Left out    {', '.join(words).replace('l5', 'L5').replace('crc', 'CRC') or 'nothing'}"
+    )
+
+
+def describe_types(counts: Mapping[int, int]) -> str:
+    return ", ".join(f"{count:,} MT{number}" for number, count in counts.items())
+
+
+def describe_service(options: Mapping[str, Any]) -> str:
+    limits = [
+        f"{name[:3].upper()} {options[name]:g} m" for name in ("hal_m", "val_m") if options[name]
+    ]
+    return (
+        f"{options['operation']} ({', '.join(limits)}), with σ_UDRE {options['sigma_udre_m']:.2f} m"
+    )
+
+
+def describe_availability(found: xr.Dataset) -> str:
+    coverage = json.loads(found.attrs["coverage"])
+    places = counted(found.sizes["lat"] * found.sizes["lon"], "place")
+    lines = [
+        f"Service     {describe_service(json.loads(found.attrs['options'])).replace('σ', 'sigma')}",
+        f"Region      {places} at {counted(found.sizes['time'], 'epoch')}, "
+        f"{coverage['mean_availability']:.2%} available on average",
+    ]
+    lines += [
+        f"Coverage    {share:.1%} of it has {level}% or more "
+        f"({coverage['area_km2'][level] / 1e6:.2f} million km2)"
+        for level, share in coverage["share_of_region"].items()
+    ]
+    return "\n".join(lines)
+
+
 def describe_validation(summary: Mapping[str, Any]) -> str:
     users = summary["options"]["users"]
-    where = f"at {listing(users)}" if users else "by leave-one-out"
+    everywhere = "by leave-one-out" if summary["options"]["leave_one_out"] else "at every station"
+    where = f"at {listing(users)}" if users else everywhere
     samples = counted(summary["samples"], "sample")
     first = f"Validation  {where}: {samples}, {summary['availability']:.2%} available"
+    if "grid" in summary["options"]:
+        first = f"{_reasons(summary['statuses'])}{first}"
     if summary["rms_residual_m"] is None:
         return f"{first}\nBounds      not tested, as no sample is available"
     beyond = summary["exceedances"]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sbaskit.io.almanac import GPS_EPOCH, WEEK_S, Elements
-from sbaskit.simulate.rinex import header_line
+from sbaskit.io.results import header_line
 
 _GRAVITY, _EARTH_RATE = 3.986005e14, 7.2921151467e-5
 

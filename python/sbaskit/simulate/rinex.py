@@ -7,15 +7,12 @@ import pandas as pd
 
 from sbaskit import _core
 from sbaskit.io.observations import SIMULATED_RECEIVER
+from sbaskit.io.results import header_line
 
 if TYPE_CHECKING:
     from sbaskit.simulate.receiver import Measurements
 
 CODES = ("C1C", "L1C", "C2W", "L2W")
-
-
-def header_line(content: str, label: str) -> str:
-    return f"{content:60.60}{label}"
 
 
 def observation_text(station: str, made: "Measurements", interval_s: float, compact: bool) -> bytes:

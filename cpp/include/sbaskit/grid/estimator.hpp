@@ -42,6 +42,11 @@ enum class Status : std::uint8_t {
   kDoNotUse,      ///< it tripped, and the options ask for "do not use"
   kOutOfRange,    ///< the delay or its bound is more than a message can carry
   kPoorGeometry,  ///< the estimator's own rule on where its points lie is not met
+  // Of a broadcast:
+  kNotMonitored,
+  kTimedOut,
+  kNotReceived,  ///< in the mask, but no delay has come for it
+  kNotInMask,
 };
 
 inline constexpr std::uint8_t kNotMonitored = 15;

@@ -1,0 +1,101 @@
+#include <algorithm>
+#include <map>
+#include <set>
+
+#include "require.hpp"
+#include "sbaskit/user/messages.hpp"
+
+namespace sbaskit {
+namespace {
+
+using detail::require;
+using Key = std::pair<double, double>;
+
+constexpr int kDegradationEveryS = 100;
+constexpr std::size_t kBlock = DelayMessage{}.words.size();
+
+Key key_of(LatLon place) {
+  return {place.lat_deg, place.lon_deg - (place.lon_deg >= 180 ? 360 : 0)};
+}
+
+}  // namespace
+
+Broadcaster::Broadcaster(std::span<const LatLon> places, int iodi) : count_(places.size()) {
+  require(iodi >= 0 && iodi <= 3, "the IODI must be from 0 to 3");
+  std::map<Key, std::size_t> index;
+  for (const LatLon& place : places) {
+    require(std::abs(place.lat_deg) <= 90 && std::abs(place.lon_deg) <= 360 &&
+                index.emplace(key_of(place), index.size()).second,
+            "a grid point occurs twice, or has an impossible place");
+  }
+  std::set<Key> on_meridians;
+  for (int band = 0; band < 9; ++band) {
+    for (const LatLon place : band_points(band)) on_meridians.insert(key_of(place));
+  }
+  // The polar bands choose first.
+  for (int band = kBands - 1; band >= 0; --band) {
+    const std::span points = band_points(band);
+    const auto needs_band = [&](LatLon place) {
+      return index.contains(key_of(place)) && (band < 9 || !on_meridians.contains(key_of(place)));
+    };
+    if (std::ranges::none_of(points, needs_band)) continue;
+    Band& own = *bands_.emplace(bands_.begin());
+    own.message = {.band = static_cast<std::uint16_t>(band),
+                   .iodi = static_cast<std::uint16_t>(iodi)};
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      if (const auto taken = index.extract(key_of(points[i]))) {
+        own.message.mask.set(i);
+        own.places.push_back(taken.mapped());
+      }
+    }
+  }
+  require(index.empty() && !bands_.empty(),
+          "the grid must have points, all of them in the standard's bands");
+  for (Band& band : bands_) band.message.bands = static_cast<std::uint16_t>(bands_.size());
+}
+
+int Broadcaster::least_period_s() const {
+  std::size_t messages = 0;
+  for (const Band& band : bands_) messages += 1 + ((band.places.size() + kBlock - 1) / kBlock);
+  const auto count = static_cast<int>(messages);
+  return count + 1 + ((count - 1) / (kDegradationEveryS - 1));
+}
+
+std::vector<Frame> Broadcaster::cycle(Time start, int period_s, std::span<const GridWord> words,
+                                      const Degradation& degradation) const {
+  require(words.size() == count_, "there must be one word for each grid point");
+  require(period_s >= least_period_s() && period_s <= 300,
+          "the period must hold the messages, and be at most 300 s");
+  const DegradationMessage degradation_message = DegradationMessage::of(degradation);
+  std::vector<Frame> frames;
+  int second = 0;
+  const auto put = [&](const auto& message) {
+    frames.push_back(encode(message, start + (++second * kSecond)));
+  };
+  const auto send = [&](const auto& message) {
+    if (second % kDegradationEveryS == 0) put(degradation_message);
+    put(message);
+  };
+  for (const Band& band : bands_) send(band.message);
+  for (const Band& band : bands_) {
+    for (std::size_t first = 0; first < band.places.size(); first += kBlock) {
+      DelayMessage message{.band = band.message.band,
+                           .block = static_cast<std::uint16_t>(first / kBlock),
+                           .iodi = band.message.iodi};
+      for (std::size_t i = 0; i < kBlock; ++i)
+        message.words[i] =
+            first + i < band.places.size() ? words[band.places[first + i]] : GridWord{0, 0};
+      send(message);
+    }
+  }
+  while (second < period_s) {
+    if (second % kDegradationEveryS == 0) {
+      put(degradation_message);
+    } else {
+      ++second;
+    }
+  }
+  return frames;
+}
+
+}  // namespace sbaskit

@@ -1,0 +1,56 @@
+"""Where every GPS satellite is at some times, from orbit files or an almanac."""
+
+from collections.abc import Sequence
+from dataclasses import astuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sbaskit import _core
+from sbaskit.errors import InputError, listing
+from sbaskit.io.almanac import read_almanac
+from sbaskit.io.compression import PathLike, as_source
+from sbaskit.io.kinds import Kind, kind_of
+from sbaskit.io.orbits import read_orbits
+from sbaskit.io.timing import days
+from sbaskit.running import Log
+
+_OLD_ALMANAC = pd.Timedelta(days=30)
+
+
+def satellite_positions(
+    paths: Sequence[PathLike], times: NDArray[np.datetime64], log: Log
+) -> tuple[list[str], NDArray[np.float64]]:
+    """The names, and Earth-fixed metres by time and satellite; NaN without an orbit."""
+    if len(paths) == 1 and kind_of(as_source(paths[0])) is Kind.ALMANAC:
+        almanac = read_almanac(as_source(paths[0]), pd.Timestamp(times[0]))
+        if abs(almanac[0].time - pd.Timestamp(times[0])) > _OLD_ALMANAC:
+            log.warn(
+                f"{paths[0]}: the almanac is not of these days, so its sky is only a typical one"
+            )
+        positions = [
+            _core.almanac_positions(
+                elements.time.value, astuple(elements)[2:], times.view(np.int64)
+            )
+            for elements in almanac
+        ]
+        return [elements.sat for elements in almanac], np.stack(positions, axis=1)
+
+    orbits = read_orbits(paths)
+    if not orbits._spans:
+        raise InputError(f"{listing(paths) or 'the orbits'}: there are no GPS orbits")
+    names = np.array([f"G{number:02d}" for number in range(1, 64)])
+    positions_m = orbits.position(names, times[:, None])
+    known = np.isfinite(positions_m[..., 0])
+    if not (covered := known.any(axis=1)).all():
+        spans = np.array(list(orbits._spans.values()))
+        raise InputError(
+            f"{listing(paths)}: the orbits are of {days(spans.min(), spans.max())} and do not "
+            f"cover {np.datetime_as_string(times[covered.argmin()], 'm')}; "
+            "an almanac serves any day"
+        )
+    flying = known.any(axis=0)
+    if (fewest := known.sum(axis=1).min()) < 0.75 * max(flying.sum(), 24):
+        log.warn(f"{listing(paths)}: at times only {fewest} satellites have an orbit")
+    return names[flying].tolist(), positions_m[:, flying]

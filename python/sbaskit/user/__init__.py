@@ -1,0 +1,1 @@
+"""The user's side: messages, corrections and protection levels."""

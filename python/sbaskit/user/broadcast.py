@@ -1,0 +1,177 @@
+"""A grid as its users get it: rounded, and growing less sure with age."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from sbaskit import _core
+from sbaskit.errors import InputError
+from sbaskit.io import grid_file
+from sbaskit.io.compression import PathLike, as_source
+from sbaskit.io.kinds import Kind, kind_of
+from sbaskit.io.timing import days
+from sbaskit.running import Log
+from sbaskit.user.decoding import decoded_grid
+from sbaskit.user.options import Degradation
+
+Grid = xr.Dataset | PathLike
+Status = _core.Status
+_USABLE = (Status.ok, Status.tripped)
+_DO_NOT_USE = 511
+
+
+def load_grid(
+    grid: Grid, log: Log, prn: int | None = None, interval_s: float = 300.0
+) -> xr.Dataset:
+    """A checked grid, from a dataset, its file, or a log of messages."""
+    if not isinstance(grid, xr.Dataset) and kind_of(as_source(grid)) is Kind.MESSAGES:
+        return decoded_grid(as_source(grid), prn, interval_s, log)
+    if prn is not None:
+        raise InputError("a PRN applies to a log of messages only")
+    if isinstance(grid, xr.Dataset):
+        return grid_file.checked_grid("the grid", grid)
+    if (kind := kind_of(as_source(grid))) is not Kind.GRID:
+        raise InputError(f"{grid}: not a grid; its content is {kind.value}")
+    return grid_file.read_grid(grid)
+
+
+def _words(grid: xr.Dataset, log: Log) -> NDArray[np.void]:
+    delay_m, givei = (
+        grid["delay_m"].to_numpy().astype(float),
+        grid["givei"].to_numpy().astype(np.uint8),
+    )
+    status = grid["status"].to_numpy().astype(np.uint8)
+    sigma_m = grid["sigma_give_m"].to_numpy().astype(float)
+    words = _core.to_words(status.ravel(), delay_m.ravel(), sigma_m.ravel()).reshape(status.shape)
+    # A grid may have been edited, so the more cautious of its GIVEI and its sigma counts.
+    withheld = (givei >= 15) & (words["delay_code"] != _DO_NOT_USE)
+    words["givei"] = np.maximum(words["givei"], givei.clip(max=15))
+    words["delay_code"][withheld] = (
+        grid["delay_code"].to_numpy()[withheld].clip(0, 510) if "delay_code" in grid else 0
+    )
+    if (negative := np.isin(status, _USABLE) & (delay_m < -0.0625)).any():
+        refused = int((negative & (words["delay_code"] == _DO_NOT_USE)).sum())
+        log.warn(
+            f"no message carries a negative delay: {negative.sum() - refused:,} became zero "
+            f"with a wider GIVE, and {refused:,} 'do not use'"
+        )
+    return words
+
+
+def _degradations(grid: xr.Dataset, assumed: Degradation | None, log: Log) -> NDArray[np.void]:
+    found = np.zeros(grid.sizes["time"], _core.DEGRADATION)
+    own = all(name in grid for name in grid_file.DEGRADATION_FIELDS)
+    if own and assumed:
+        raise InputError("the grid has its own MT10, so no degradation can be given")
+    if not (own or assumed) and "age_s" in grid:
+        log.warn("the broadcast has no MT10, so the default degradation is assumed")
+    for name, (field, _) in grid_file.DEGRADATION_FIELDS.items():
+        value = grid[name].to_numpy() if own else getattr(assumed or Degradation(), name)
+        found[field] = value == 1 if field == "rss" else value
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Broadcast:
+    times: NDArray[np.datetime64]
+    places: NDArray[np.void]
+    words: NDArray[np.void]
+    """By time and place, as are `points`."""
+    points: NDArray[np.void]
+    degradations: NDArray[np.void]
+    simulated: bool
+    record: dict[str, Any]
+
+    @classmethod
+    def of(cls, grid: xr.Dataset, degradation: Degradation | None, log: Log) -> "Broadcast":
+        places = grid_file.places_of(grid)
+        words = _words(grid, log)
+        age_s = grid["age_s"].to_numpy().astype(float) if "age_s" in grid else np.zeros(words.shape)
+        points = _core.to_points(np.tile(places, len(words)), words.ravel(), age_s.ravel()).reshape(
+            words.shape
+        )
+        status = grid["status"].to_numpy()
+        points["status"] = np.where(status > Status.not_monitored, status, points["status"])
+        if json.loads(grid.attrs.get("messages", "{}")).get("types", {}).get("0"):
+            log.warn(
+                "the broadcast has MT0, which bars its use for safety of life; that is ignored"
+            )
+        degradations = _degradations(grid, degradation, log)
+        record = {
+            "grid": json.loads(grid.attrs.get("options", "{}")),
+            "degradation": "broadcast"
+            if "i_iono_s" in grid
+            else asdict(degradation or Degradation()),
+        }
+        simulated = bool(grid.attrs.get("simulated"))
+        return cls(grid["time"].to_numpy(), places, words, points, degradations, simulated, record)
+
+    def series(self) -> _core.GridSeries:
+        return _core.GridSeries(self.times.view(np.int64), self.points.ravel(), self.degradations)
+
+    def check_times(self, times: NDArray[np.datetime64], log: Log) -> None:
+        """Refuse times that all miss the grid, and warn of those between a broadcast's epochs."""
+        latest = np.searchsorted(self.times, times, "right") - 1
+        later_s = (times - self.times[latest]) / np.timedelta64(1, "s")
+        if not (covered := (latest >= 0) & (later_s <= _core.LONGEST_AGE_S)).any():
+            first, last = (np.datetime_as_string(time, "m") for time in self.times[[0, -1]])
+            raise InputError(
+                f"the grid runs from {first} to {last}, and covers none of these times "
+                f"of {days(times.min(), times.max())}"
+            )
+        if self.record["grid"].get("method") == "broadcast" and (later_s[covered] > 0).any():
+            log.warn(
+                "some times fall between the decoded epochs, and so miss newer messages; "
+                "decode with a shorter interval, or give the log itself"
+            )
+
+    def correct(self, table: pd.DataFrame, log: Log) -> pd.DataFrame:
+        """Each row's vertical `delay_m` and `sigma_m`, or the `reason` why it has none."""
+        times = table["time"].to_numpy().astype("datetime64[ns]")
+        self.check_times(times, log)
+        order = np.argsort(times, kind="stable")
+        places = table[["ipp_lat_deg", "ipp_lon_deg"]].to_numpy(float)[order]
+        try:
+            found = self.series().correct(times[order].view(np.int64), places)[np.argsort(order)]
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        return pd.DataFrame(
+            {
+                "delay_m": found["delay_m"],
+                "sigma_m": np.sqrt(found["variance_m2"]),
+                "reason": reasons(found["reason"]),
+            },
+            table.index,
+        )
+
+
+def reasons(codes: NDArray[np.uint8]) -> "pd.Categorical[str]":
+    return pd.Categorical.from_codes(codes, pd.Index([reason.name for reason in _core.Reason]))
+
+
+def interpolate_grid(
+    grid: Grid, points: pd.DataFrame, *, degradation: Degradation | None = None
+) -> pd.DataFrame:
+    """The user's correction at each row's `time`, `ipp_lat_deg` and `ipp_lon_deg`.
+
+    It comes from the latest grid, rounded as in a message. The result has the vertical `delay_m`
+    and `sigma_m`, and the `reason` for a missing one. With `elevation_deg` it also has
+    `slant_delay_m` and `sigma_uire_m`.
+    """
+    if missing := [name for name in ("time", "ipp_lat_deg", "ipp_lon_deg") if name not in points]:
+        raise InputError(f"the points lack the column {', '.join(missing)}")
+    if points.empty:
+        raise InputError("there are no points")
+    log = Log()
+    found = Broadcast.of(load_grid(grid, log), degradation, log).correct(points, log)
+    if "elevation_deg" in points:
+        factor = _core.obliquity(points["elevation_deg"].to_numpy(float))
+        found = found.assign(
+            slant_delay_m=factor * found["delay_m"], sigma_uire_m=factor * found["sigma_m"]
+        )
+    return found

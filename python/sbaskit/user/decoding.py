@@ -1,0 +1,86 @@
+"""From a log of messages to the grid that a receiver would hold."""
+
+import json
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sbaskit import _core
+from sbaskit.errors import InputError, counted
+from sbaskit.grid.epochs import interval_ns
+from sbaskit.io import results
+from sbaskit.io.compression import PathLike, Source, as_source
+from sbaskit.io.grid_file import DEGRADATION_FIELDS, grid_dataset
+from sbaskit.io.message_log import read_messages, types_of
+from sbaskit.running import Log
+
+_DAY_NS = 86400 * 10**9
+_MOST_VALUES = 2 * 10**8
+
+
+def _epochs(times: NDArray[np.int64], interval_s: float) -> NDArray[np.int64]:
+    """Up to the first multiple of the interval that has every message. Days of silence go."""
+    if not (step := interval_ns(interval_s)):
+        return np.unique(times)
+    stretches = np.split(-(-times // step), np.flatnonzero(np.diff(times) > _DAY_NS) + 1)
+    return np.concatenate([step * np.arange(part[0], part[-1] + 1) for part in stretches])
+
+
+def decoded_grid(source: Source, prn: int | None, interval_s: float, log: Log) -> xr.Dataset:
+    messages = read_messages(source, prn, log)
+    types = types_of(messages.frames)
+    name = f"{source}: PRN {messages.prn}"
+    if missing := [f"MT{number}" for number in (18, 26) if number not in types]:
+        raise InputError(f"{name} sends no {' and no '.join(missing)}, so there is no grid")
+    times = _epochs(messages.frames["time"][np.isin(types, (18, 26))], interval_s)
+    if len(times) * 300 > _MOST_VALUES:
+        raise InputError(f"{source}: {len(times):,} epochs are too many; give a longer interval")
+    points, degradations, (_, _, maskless, invalid) = _core.decode_series(messages.frames, times)
+    if maskless:
+        log.warn(f"{name}: {maskless:,} MT26 not used, as no live mask had their band and IODI")
+    if invalid:
+        log.lose(
+            f"{name}: an impossible band, block or mask", f"left out {counted(invalid, 'message')}"
+        )
+    if not len(points):
+        raise InputError(f"{name}: its masks hold no grid point")
+    if warnings := int((types == 0).sum()):
+        log.warn(f"{name} sends MT0 {counted(warnings, 'time')}: it is not for safety of life")
+
+    points = points.reshape(len(times), -1)
+    values = {
+        field: points[field] for field in ("delay_m", "givei", "status", "age_s", "delay_code")
+    }
+    values["sigma_give_m"] = np.sqrt([*_core.GIVE_VARIANCE, np.inf])[points["givei"]]
+    options = {"method": "broadcast", "prn": messages.prn, "interval_s": interval_s}
+    simulated = b"SIMULATED DATA" in messages.head
+    grid = grid_dataset(
+        times.view("datetime64[ns]"),
+        points[0]["place"],
+        values,
+        results.provenance("grid", options, simulated),
+    )
+    if 10 in types:
+        for variable, (field, unit) in DEGRADATION_FIELDS.items():
+            column = np.where(np.isnan(degradations["interval_s"]), np.nan, degradations[field])
+            grid[variable] = (
+                "time",
+                column,
+                {"units": unit, "long_name": "from MT10; NaN if none is live"},
+            )
+    grid.attrs["messages"] = json.dumps(
+        messages.counts | {"without_mask": maskless, "invalid": invalid}
+    )
+    return grid
+
+
+def decode_messages(
+    messages: PathLike, *, prn: int | None = None, interval_s: float = 300.0, strict: bool = False
+) -> xr.Dataset:
+    """The grid that a receiver holds at each multiple of `interval_s`, or after each message if 0.
+
+    `messages` is an EMS, RINEX-B or RTKLIB log. `prn` is needed if it holds several. Frames that
+    are not used are counted in the attribute `messages`; with `strict`, damage is an error.
+    """
+    return decoded_grid(as_source(messages), prn, interval_s, Log(strict=strict))

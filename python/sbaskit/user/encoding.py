@@ -1,0 +1,108 @@
+"""From a grid to a log of messages."""
+
+import gzip
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sbaskit import _core
+from sbaskit.errors import InputError, suggestion
+from sbaskit.io import results
+from sbaskit.io.compression import PathLike
+from sbaskit.io.message_log import log_bytes, types_of
+from sbaskit.running import Log
+from sbaskit.user.broadcast import Broadcast, Grid, load_grid
+from sbaskit.user.options import Degradation
+
+_FORMATS = ("ems", "rinex-b")
+_LONGEST_PERIOD_S = 300
+_DAY_S = 86400
+
+
+def _period_s(seconds: NDArray[np.int64], least: int) -> int:
+    """In step with the grid's epochs if it can be, so that each goes out at once."""
+    interval = max(int(np.median(np.diff(seconds))), 1) if len(seconds) > 1 else _LONGEST_PERIOD_S
+    if interval <= _LONGEST_PERIOD_S:
+        return min(-(-least // interval) * interval, _LONGEST_PERIOD_S)
+    periods = range(_LONGEST_PERIOD_S, least - 1, -1)
+    return next((period for period in periods if interval % period == 0), _LONGEST_PERIOD_S)
+
+
+def _aged(broadcast: Broadcast, epoch: int, later_s: float) -> NDArray[np.void]:
+    """A user counts age from the message, so one that carries an old grid must be wider itself."""
+    words: NDArray[np.void] = broadcast.words[epoch].copy()
+    age_s = broadcast.points["age_s"][epoch] + later_s
+    bounded = words["givei"] < 15
+    variance = np.asarray(_core.GIVE_VARIANCE)[words["givei"][bounded]]
+    grown = _core.degraded(
+        np.repeat(broadcast.degradations[epoch], len(variance)), variance, age_s[bounded]
+    )
+    words["givei"][bounded] = np.searchsorted(_core.GIVE_VARIANCE, grown)
+    words["givei"][age_s >= _core.LONGEST_AGE_S - 1] = 15
+    return words
+
+
+def _frames(broadcast: Broadcast, iodi: int, log: Log) -> NDArray[np.void]:
+    broadcaster = _core.Broadcaster(broadcast.places, iodi)
+    seconds = -(-broadcast.times.view(np.int64) // 10**9)
+    period = _period_s(seconds, broadcaster.least_period_s)
+    stretches = np.split(seconds, np.flatnonzero(np.diff(seconds) > _DAY_S) + 1)
+    starts = np.concatenate([np.arange(part[0], part[-1] + period, period) for part in stretches])
+    epochs = np.searchsorted(seconds, starts, "right") - 1
+    if skipped := len(seconds) - len(np.unique(epochs)):
+        log.warn(f"a grid goes out every {period} s, so {skipped:,} of the epochs are not sent")
+    if (starts - seconds[epochs] >= _LONGEST_PERIOD_S).any():
+        log.warn(
+            "grids over 300 s apart are repeated with wider GIVEs, and from 600 s as not monitored"
+        )
+    live = ~np.isnan(broadcast.degradations["interval_s"])
+    if not live.any():
+        raise InputError("the grid has no live MT10 at any epoch")
+    return np.concatenate(
+        [
+            broadcaster.cycle(
+                int(start) * 10**9,
+                period,
+                _aged(broadcast, epoch, start - seconds[epoch]),
+                broadcast.degradations[[epoch if live[epoch] else live.argmax()]],
+            )
+            for start, epoch in zip(starts, epochs, strict=True)
+        ]
+    )
+
+
+def encode_messages(
+    grid: Grid,
+    output: PathLike,
+    *,
+    prn: int,
+    format: str | None = None,
+    iodi: int = 0,
+    degradation: Degradation | None = None,
+) -> dict[int, int]:
+    """Write a grid as MT18, MT26 and MT10, and return the number of messages of each type.
+
+    Each grid goes out in the seconds after its epoch. `format` is 'ems' or 'rinex-b'; by default
+    it is RINEX-B for a name that ends like .25b or .rnx, and else EMS. A name in .gz is packed.
+    """
+    name = Path(output).name.lower()
+    format = format or _FORMATS[bool(re.search(r"\.(\d\db|b|rnx)(\.gz)?$", name))]
+    if format not in _FORMATS:
+        raise InputError(f"unknown format {format!r}; {suggestion(format, _FORMATS)}")
+    if prn not in range(120, 159):
+        raise InputError(f"an SBAS PRN is from 120 to 158, not {prn}")
+    if iodi not in range(4):
+        raise InputError(f"the IODI must be from 0 to 3, not {iodi}")
+    log = Log()
+    broadcast = Broadcast.of(load_grid(grid, log), degradation, log)
+    try:
+        frames = _frames(broadcast, iodi, log)
+    except ValueError as error:
+        raise InputError(f"the grid cannot be sent: {error}") from None
+    data = log_bytes(frames, prn, format == "rinex-b", broadcast.simulated)
+    with results.staged_file(output) as scratch:
+        scratch.write_bytes(gzip.compress(data, mtime=0) if name.endswith(".gz") else data)
+    types, counts = np.unique(types_of(frames), return_counts=True)
+    return dict(zip(types.tolist(), counts.tolist(), strict=True))
