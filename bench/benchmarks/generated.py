@@ -2,7 +2,6 @@
 
 import gzip
 from collections.abc import Callable
-from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 import sbaskit
 from sbaskit import _core
 from sbaskit.grid.methods import METHODS
+from sbaskit.io.constellation import almanac_positions
 from sbaskit.simulate.constellation import nominal
 
 
@@ -142,13 +142,7 @@ def service_map(
 
     start = pd.Timestamp("2024-03-20")
     times = start.value + 300 * 10**9 * np.arange(epochs)
-    satellites_m = np.stack(
-        [
-            _core.almanac_positions(start.value, astuple(orbit)[2:], times)
-            for orbit in nominal(start)
-        ],
-        axis=1,
-    )
+    satellites_m = almanac_positions(nominal(start), times.view("datetime64[ns]"))
     users = np.mgrid[30.0:73, -30:46].reshape(2, -1).T.copy()
     series = _core.GridSeries(
         times, points.ravel(), np.array([(0, 300, 0, False)] * epochs, _core.DEGRADATION)

@@ -69,5 +69,6 @@ void bind_estimators(const py::module_& module);
 void bind_grid(py::module_& module);
 void bind_messages(py::module_& module);
 void bind_user(py::module_& module);
+void bind_sqm(py::module_& module);
 
 }  // namespace sbaskit::bindings

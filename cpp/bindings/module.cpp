@@ -10,4 +10,5 @@ PYBIND11_MODULE(_core, module) {
   sbaskit::bindings::bind_grid(module);
   sbaskit::bindings::bind_messages(module);
   sbaskit::bindings::bind_user(module);
+  sbaskit::bindings::bind_sqm(module);
 }

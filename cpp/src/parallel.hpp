@@ -14,7 +14,7 @@ template <class MakeWorker>
 void parallel_for(std::size_t count, std::size_t threads, const MakeWorker& make_worker) {
   std::atomic<std::size_t> next = 0;
   const auto work = [&] {
-    auto worker = make_worker();
+    auto worker = make_worker();  // NOLINT(misc-const-correctness): some keep state
     for (std::size_t i = next++; i < count; i = next++) worker(i);
   };
   std::vector<std::future<void>> helpers;

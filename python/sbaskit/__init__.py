@@ -31,8 +31,16 @@ if TYPE_CHECKING:
     from sbaskit.pipeline import RunResult, demo, run
     from sbaskit.report.service import write_availability
     from sbaskit.report.studies import write_study
+    from sbaskit.simulate.correlators import simulate_signals
     from sbaskit.simulate.network import Simulation, simulate_network
     from sbaskit.simulate.options import SimulationOptions
+    from sbaskit.sqm.calibration import calibrate_signals
+    from sbaskit.sqm.jobs import SignalReport, monitor_signals, sqm_demo
+    from sbaskit.sqm.monitor import SignalMonitor
+    from sbaskit.sqm.options import SqmOptions, SqmSimulationOptions, ThreatOptions
+    from sbaskit.sqm.peaks import correlation_peak
+    from sbaskit.sqm.threats import assess_threats, design_metrics
+    from sbaskit.sqm.thresholds import Thresholds, read_thresholds, write_thresholds
     from sbaskit.user.audit import audit
     from sbaskit.user.availability import compute_availability
     from sbaskit.user.broadcast import interpolate_grid
@@ -73,6 +81,14 @@ _HOMES = {
     "report.service": ("write_availability",),
     "user.positions": ("validate_positions",),
     "user.audit": ("audit",),
+    "sqm.options": ("SqmOptions", "SqmSimulationOptions", "ThreatOptions"),
+    "sqm.peaks": ("correlation_peak",),
+    "sqm.thresholds": ("Thresholds", "read_thresholds", "write_thresholds"),
+    "sqm.calibration": ("calibrate_signals",),
+    "sqm.monitor": ("SignalMonitor",),
+    "sqm.threats": ("assess_threats", "design_metrics"),
+    "sqm.jobs": ("SignalReport", "monitor_signals", "sqm_demo"),
+    "simulate.correlators": ("simulate_signals",),
     "pipeline": ("RunResult", "demo", "run"),
     "simulate.network": ("Simulation", "simulate_network"),
     "simulate.options": ("SimulationOptions",),
@@ -95,33 +111,47 @@ __all__ = [
     "RiskModel",
     "RunResult",
     "Service",
+    "SignalMonitor",
+    "SignalReport",
     "Simulation",
     "SimulationOptions",
+    "SqmOptions",
+    "SqmSimulationOptions",
     "StormDetector",
     "Study",
+    "ThreatOptions",
+    "Thresholds",
     "Validation",
     "Zeroth",
     "__version__",
+    "assess_threats",
     "audit",
     "calibrate_adaptive",
+    "calibrate_signals",
     "calibrate_threats",
     "compare",
     "compute_availability",
     "compute_delays",
+    "correlation_peak",
     "decode_messages",
     "demo",
+    "design_metrics",
     "encode_messages",
     "estimate_grid",
     "inspect_file",
     "interpolate_grid",
     "map_phmi",
+    "monitor_signals",
     "read_delays",
     "read_grid",
     "read_ionex",
     "read_observations",
     "read_orbits",
+    "read_thresholds",
     "run",
     "simulate_network",
+    "simulate_signals",
+    "sqm_demo",
     "study_decorrelation",
     "study_metrics",
     "study_phmi",
@@ -133,6 +163,7 @@ __all__ = [
     "write_grid",
     "write_ionex",
     "write_study",
+    "write_thresholds",
 ]
 
 

@@ -424,3 +424,66 @@ class GridSeries:
         threads: int,
         /,
     ) -> _Records: ...
+
+# sqm
+
+class SignalStatus(enum.IntEnum):
+    ok = 0
+    alarm = 1
+    invalid = 2
+    too_few_receivers = 3
+    warming_up = 4
+
+def ca_code(prn: int, /) -> list[int]: ...
+def peak_type(prn: int, /) -> int: ...
+def type_factor(type: int, offset_chips: _Floats, prompt_chips: float, /) -> _Floats: ...
+
+class SignalLimits:
+    def __init__(
+        self,
+        nominal: _Floats,
+        thresholds: _Floats,
+        receivers: _Floats,
+        receiver_sigma: _Floats,
+        biases: _Floats,
+        /,
+    ) -> None: ...
+
+class SignalOptions:
+    def __init__(
+        self,
+        offsets_chips: Sequence[float],
+        prompt_chips: float,
+        type_normalisation: bool,
+        metrics: _Floats,
+        interval: int,
+        window: int,
+        window_weights: Sequence[float],
+        against_mean: bool,
+        per_satellite: bool,
+        bias_epochs: float,
+        warmup_epochs: float,
+        limits: SignalLimits,
+        /,
+    ) -> None: ...
+
+class SignalMonitor:
+    def __init__(self, options: SignalOptions, /) -> None: ...
+    def push(
+        self,
+        time: _Times,
+        receiver: _Indices,
+        prn: _Indices,
+        elevation_deg: _Floats,
+        taps: Sequence[_Floats],
+        lock: NDArray[np.bool_],
+        udrei: _Indices,
+        multipath: _Floats,
+        /,
+    ) -> tuple[_Records, _Floats]: ...
+    def health(self) -> _Records: ...
+    def biases(self) -> _Floats: ...
+    def drifts(self) -> _Floats: ...
+    def receiver_scatter(self) -> _Floats: ...
+    def save(self) -> _Floats: ...
+    def restore(self, state: _Floats, /) -> None: ...

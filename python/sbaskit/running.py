@@ -24,7 +24,7 @@ class Log:
     def __init__(self, *, strict: bool = False, progress: Progress | None = None) -> None:
         self.warnings: list[str] = []
         self._strict = strict
-        self._progress = progress
+        self.progress = progress
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -39,9 +39,9 @@ class Log:
 
     def track(self, stage: str, items: Sequence[T]) -> Iterator[T]:
         for done, item in enumerate(items):
-            self._report(stage, done, len(items))
+            self.report(stage, done, len(items))
             yield item
-        self._report(stage, len(items), len(items))
+        self.report(stage, len(items), len(items))
 
     def map(
         self, stage: str, work: Callable[[T], R], items: Sequence[T], threads: int
@@ -56,9 +56,9 @@ class Log:
             while pending:
                 yield pending.popleft().result()
 
-    def _report(self, stage: str, done: int, total: int) -> None:
-        if self._progress:
-            self._progress(stage, done, total)
+    def report(self, stage: str, done: int, total: int) -> None:
+        if self.progress:
+            self.progress(stage, done, total)
 
 
 def thread_count(threads: int | None) -> int:

@@ -226,3 +226,8 @@ def test_a_target_that_cannot_be_met_says_so(rule):
 def test_a_detector_that_never_trips_meets_no_target():
     with pytest.raises(InputError, match="cannot be met"):
         RiskModel.textbook().least_inflation(StormDetector(threshold=np.inf), 1e-3)
+
+
+def test_without_a_field_the_exact_risk_is_students_t():
+    worst = RiskModel.textbook(30, 0, 0.3).worst(RealTime(exact=True))[1]
+    assert worst == pytest.approx(1.841374e-9, rel=1e-6, abs=0)

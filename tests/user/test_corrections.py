@@ -94,3 +94,5 @@ def test_a_broadcast_that_loses_its_mt10_gives_no_correction(tmp_path):
     )
     found = sbaskit.interpolate_grid(tmp_path / "a.ems", at(42, 2, [300, 600]))
     assert found.reason.tolist() == ["ok", "no_degradation"]
+    sbaskit.encode_messages(tmp_path / "a.ems", tmp_path / "b.ems", prn=120)
+    assert sbaskit.decode_messages(tmp_path / "b.ems").i_iono_s.isnull().any()

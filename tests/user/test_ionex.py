@@ -15,13 +15,16 @@ def test_a_grid_comes_back(tmp_path, scale, tolerance_m):
     back = sbaskit.read_ionex(tmp_path / "a.inx.gz", like=grid, rms_as_bound=True)
     np.testing.assert_allclose(back.delay_m, grid.delay_m, rtol=0, atol=tolerance_m)
     assert np.nanmax(np.abs(back.difference_m)) < tolerance_m
-    assert (back.givei >= grid.givei).all()
+    assert (back.givei.values == grid.givei.values).all()
+    between = sbaskit.read_ionex(tmp_path / "a.inx.gz", interval_s=150, rms_as_bound=True)
+    assert (between.givei[1] == 15).all()
     assert back.simulated
 
 
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
+        (lambda text: text.replace(" 9999" * 16 + "\n", (" 9999" * 16 + "\n") * 2, 1), "no row"),
         (lambda text: text[: len(text) // 3], r"a.inx: line \d+"),
         (lambda text: text[: text.index("END OF TEC MAP") + 15], "ends before its last map"),
         (

@@ -79,6 +79,21 @@ def test_an_old_grid_is_not_sent_as_a_fresh_one(tmp_path):
     assert np.isfinite(following).all()
 
 
+def test_a_log_never_bounds_less_than_its_grid(tmp_path):
+    for interval_s in (400, 1000):
+        grid = make_grid(region(40, 50, 0, 10), epochs=1)
+        grid = xr.concat(
+            [grid, grid.assign_coords(time=grid.time + pd.Timedelta(seconds=interval_s))], "time"
+        )
+        sbaskit.encode_messages(grid, tmp_path / "a.ems", prn=120)
+        # Away from the seconds in which a message is on its way.
+        times = START + pd.to_timedelta(np.arange(40, interval_s, 50), "s")
+        points = pd.DataFrame({"time": times, "ipp_lat_deg": 42, "ipp_lon_deg": 3})
+        heard = sbaskit.decode_messages(tmp_path / "a.ems", interval_s=10)
+        sent, held = (sbaskit.interpolate_grid(each, points).sigma_m for each in (heard, grid))
+        assert (sent >= held).all()
+
+
 def test_rounding_never_shrinks_a_bound(tmp_path):
     grid = make_grid(band(3, 4), epochs=1)
     random = np.random.default_rng(1)

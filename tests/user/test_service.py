@@ -103,6 +103,12 @@ def test_outages_cost_only_while_they_last(msas):
     assert (none.reason == _core.Reason.too_few_satellites).all()
 
 
+def test_missing_epochs_count(msas):
+    grid = make_grid(region(10, 55, 110, 160), epochs=12).isel(time=[0, 1, 2, 10, 11])
+    found = sbaskit.compute_availability(grid, msas / "orbits.txt", region=(35, 35, 135, 135))
+    assert np.isfinite(found.vpl_m).values.ravel().tolist() == [True] * 5 + [False] * 5 + [True] * 2
+
+
 def test_a_region_may_cross_the_date_line(msas):
     places = np.concatenate([region(-30, 0, 165, 175), region(-30, 0, -180, -160)])
     found = sbaskit.compute_availability(make_grid(places), msas / "orbits.txt", step_deg=5)

@@ -95,7 +95,8 @@ class Storm {
     ArrayXd correlations;
     if (exact) {
       const ArrayXd shared = (process_ * error.process_coupling) + (noise_ * error.noise_coupling);
-      correlations = (variances_ > 0).select(shared / (variances_ * variance(error)).sqrt(), 0);
+      correlations =
+          (variances_ > 0).select(shared / (variances_.sqrt() * std::sqrt(variance(error))), 0);
     }
     if (inflation.shape.size() > 0) turn(inflation.shape, weights, correlations);
     weights *= per_m2 * inflation.scale * error.inflated_m2;

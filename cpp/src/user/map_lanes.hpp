@@ -14,7 +14,7 @@ namespace sbaskit::detail {
 template <class Isa>
 class MapLanes {
   using Vector = Isa::Vector;
-  static constexpr std::size_t kLanes = sizeof(Vector) / sizeof(double);
+  static constexpr std::size_t kLanes = sizeof(Vector) / 8;
 
  public:
   static void compute(const MapTask& task) {

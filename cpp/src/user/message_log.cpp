@@ -127,6 +127,7 @@ void settle(std::span<LoggedFrame> of_prn) {
   }
   const auto usual = static_cast<std::size_t>(std::ranges::max_element(phases) - phases.begin());
   const auto in_turn = [&](const LoggedFrame* logged) { return phase_of(logged->frame) == usual; };
+  const bool has_l5 = std::ranges::count(of_prn, FrameVerdict::kL5, &LoggedFrame::verdict) > 0;
   for (auto first = good.begin(); first != good.end();) {
     const auto last = std::find_if(first, good.end(), [&](const LoggedFrame* other) {
       return other->frame.time != (*first)->frame.time;
@@ -136,6 +137,8 @@ void settle(std::span<LoggedFrame> of_prn) {
     for (LoggedFrame* logged : second) {
       if (second.size() > 1 && !(clear && in_turn(logged))) {
         logged->verdict = clear ? FrameVerdict::kL5 : FrameVerdict::kConflicting;
+      } else if (has_l5 && logged->frame.bits[0] == 0x9A && !in_turn(logged)) {
+        logged->verdict = FrameVerdict::kL5;
       } else if (!is_known(logged->frame.type())) {
         logged->verdict = FrameVerdict::kUnknownType;
       }

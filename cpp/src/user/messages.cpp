@@ -75,7 +75,7 @@ void lay_out(MaskMessage& message, auto field) {
 void lay_out(DelayMessage& message, auto field) {
   field(message.band, 4);
   field(message.block, 4);
-  for (GridWord& word : message.words) {
+  for (GridWord& word : message.words) {  // NOLINT(misc-const-correctness): the reader fills it
     field(word.delay_code, 9);
     field(word.givei, 4);
   }

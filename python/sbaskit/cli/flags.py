@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from sbaskit.cli.shell import app
+from sbaskit.cli.shell import app, sqm
 from sbaskit.errors import InputError, suggestion
 from sbaskit.grid.methods import METHODS, Method, method_class
 
@@ -47,6 +47,12 @@ def _apply_config(context: typer.Context, path: Path | None) -> None:
     }
     content = _read_config(path)
     commands = [str(command.name) for command in app.registered_commands]
+    commands += [f"sqm.{command.name}" for command in sqm.registered_commands]
+    if isinstance(content.get("sqm"), dict):
+        for name, value in content.pop("sqm").items():
+            if not isinstance(value, dict):
+                raise InputError(f"{path}: {name} belongs in a table such as [sqm.calibrate]")
+            content[f"sqm.{name}"] = value
     for name, value in content.items():
         if isinstance(value, dict) and name not in commands:
             raise InputError(f"{path}: [{name}] is not a command; {suggestion(name, commands)}")
@@ -54,7 +60,7 @@ def _apply_config(context: typer.Context, path: Path | None) -> None:
     context.default_map = {}
     for table, known in (
         (shared, _ALL_FLAGS | set(own)),
-        (content.get(context.info_name or "", {}), set(own)),
+        (content.get(".".join(context.command_path.split()[1:]), {}), set(own)),
     ):
         for key, value in table.items() if isinstance(table, dict) else ():
             name = key.lower().replace("-", "_")
@@ -91,7 +97,11 @@ def _field_flag(item: Field[Any], note: str = "", default: str | None = None) ->
     flag = flag_name(item.name) + (
         f"/{flag_name('no_' + item.name)}" if item.default is True else ""
     )
-    default_text = "" if item.default is None or item.default is False else f"  [default: {shown}]"
+    default_text = (
+        ""
+        if item.default is None or item.default is False or item.default == ""
+        else f"  [default: {shown}]"
+    )
     return _parameter(
         item.name,
         kind | None,
@@ -208,6 +218,6 @@ def command(name: str) -> Callable[[Command], Command]:
         shell.__signature__ = inspect.Signature(everything)  # type: ignore[attr-defined]
         shell.__annotations__ = {parameter.name: parameter.annotation for parameter in everything}
         _ALL_FLAGS.update(parameter.name.removeprefix("as_") for parameter in everything)
-        return app.command(name)(shell)
+        return (sqm if name.startswith("sqm ") else app).command(name.removeprefix("sqm "))(shell)
 
     return register

@@ -80,6 +80,14 @@ def phmi(
         "prior": prior, "r_irreg2": r_irreg2, "scale": scale, "k": k, "noise_levels": noise_levels,
     }  # fmt: skip
     given = {name: value for name, value in flags.items() if value is not None}
+    if sigma_decorr is not None and getattr(method, "sigma_decorr_m", None) not in (
+        None,
+        sigma_decorr,
+        Planar.sigma_decorr_m,
+    ):
+        raise InputError("--sigma-decorr and --sigma-decorr-m are one option; give one of them")
+    if not delays and (users or interval != 300):
+        raise InputError("--users and --interval apply to a delay table only")
     if delays:
         if "sigma_decorr" in given and hasattr(method, "sigma_decorr_m"):
             method = replace(method, **{"sigma_decorr_m": given.pop("sigma_decorr")})

@@ -20,6 +20,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
+sqm = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="Monitor signals for deformation."
+)
+app.add_typer(sqm, name="sqm")
 
 
 def _show_version(wanted: bool) -> None:

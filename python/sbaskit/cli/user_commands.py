@@ -34,10 +34,11 @@ def encode(
     from sbaskit.report import summary
 
     results.refuse_overwriting([grid], [output])
+    found = sbaskit.read_grid(grid)
     counts = sbaskit.encode_messages(
-        grid, output, prn=prn, format=format, iodi=iodi, degradation=degradation
+        found, output, prn=prn, format=format, iodi=iodi, degradation=degradation
     )
-    simulated = sbaskit.read_grid(grid).attrs["simulated"]
+    simulated = found.attrs["simulated"]
     summary.show(f"Written     {summary.describe_types(counts)} in {output}", simulated)
 
 

@@ -60,7 +60,8 @@ def _parse(path: PathLike) -> Any:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_calibration(path: PathLike, kind: str) -> dict[str, Any]:
+def read_record(path: PathLike, kind: str) -> dict[str, Any]:
+    """A JSON result of this kind."""
     content = _parse(path)
     content = content if isinstance(content, dict) else {}
     version = content.get("format_version")
@@ -69,6 +70,11 @@ def read_calibration(path: PathLike, kind: str) -> dict[str, Any]:
     check_format(path, kind, content)
     if not isinstance(content.get("options", {}), dict):
         raise InputError(f"{path}: options must be an object in {{ }}")
+    return content
+
+
+def read_calibration(path: PathLike, kind: str) -> dict[str, Any]:
+    content = read_record(path, kind)
     core = _core.AdaptiveOptions()
     try:
         if kind == "bounding":

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit.errors import InputError, listing
-from sbaskit.io.almanac import read_almanac
+from sbaskit.io.almanac import Elements, read_almanac
 from sbaskit.io.compression import PathLike, as_source
 from sbaskit.io.kinds import Kind, kind_of
 from sbaskit.io.orbits import read_orbits
@@ -17,6 +17,20 @@ from sbaskit.io.timing import days
 from sbaskit.running import Log
 
 _OLD_ALMANAC = pd.Timedelta(days=30)
+
+
+def almanac_positions(
+    almanac: Sequence[Elements], times: NDArray[np.datetime64]
+) -> NDArray[np.float64]:
+    """By time and satellite."""
+    nanoseconds = times.astype("datetime64[ns]").view(np.int64)
+    return np.stack(
+        [
+            _core.almanac_positions(orbit.time.value, astuple(orbit)[2:], nanoseconds)
+            for orbit in almanac
+        ],
+        axis=1,
+    )
 
 
 def satellite_positions(
@@ -29,13 +43,7 @@ def satellite_positions(
             log.warn(
                 f"{paths[0]}: the almanac is not of these days, so its sky is only a typical one"
             )
-        positions = [
-            _core.almanac_positions(
-                elements.time.value, astuple(elements)[2:], times.view(np.int64)
-            )
-            for elements in almanac
-        ]
-        return [elements.sat for elements in almanac], np.stack(positions, axis=1)
+        return [elements.sat for elements in almanac], almanac_positions(almanac, times)
 
     orbits = read_orbits(paths)
     if not orbits._spans:

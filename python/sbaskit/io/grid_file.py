@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.errors import InputError
 from sbaskit.io import results
-from sbaskit.io.compression import PathLike
+from sbaskit.io.compression import PathLike, as_source
+from sbaskit.io.kinds import Kind, kind_of
 
 # The unit and the meaning.
 _VARIABLES = {
@@ -147,6 +149,11 @@ def read_grid(path: PathLike) -> xr.Dataset:
     """Read a grid that sbaskit wrote."""
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
+    kind = Kind.GRID
+    with suppress(InputError):  # netCDF then says what is wrong
+        kind = kind_of(as_source(path))
+    if kind is not Kind.GRID:
+        raise InputError(f"{path}: not a grid; its content is {kind.value}")
     try:
         grid = xr.load_dataset(path, engine="netcdf4")
     except (OSError, ValueError, RuntimeError) as error:

@@ -57,9 +57,9 @@ def _parse(lines: Iterator[str]) -> Maps:
     lon = np.empty(0)
     kind = None
     for line in lines:
-        label = line[60:].strip()
-        if label == "EXPONENT":
-            exponent = int(line[:6])
+        label = line[60:].strip().upper()
+        if line.upper().split()[1:] == ["EXPONENT"]:
+            exponent = int(line.split()[0])
         elif label == "# OF MAPS IN FILE":
             announced = int(line[:6])
         elif label == "MAP DIMENSION" and int(line[:6]) != 2:
@@ -79,6 +79,8 @@ def _parse(lines: Iterator[str]) -> Maps:
         elif kind and label.startswith("LAT/LON1"):
             lat, lon, values = _row(line, lines)
             rows[lat] = values * 10.0**exponent
+        elif kind and line.strip():
+            raise ValueError("this line belongs to no row of the map")
     tec, rms = maps.values()
     if kind or not tec or len(tec) < announced:
         raise StopIteration

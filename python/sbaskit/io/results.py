@@ -26,6 +26,12 @@ FORMAT_VERSIONS = {
     "bounding": 1,
     "threats": 1,
     "availability": 1,
+    "samples": 1,
+    "thresholds": 1,
+    "metrics": 1,
+    "alarms": 1,
+    "sqm-report": 1,
+    "sqm-state": 1,
 }
 PROVENANCE = "sbaskit"
 """The key in Parquet metadata and in `DataFrame.attrs`, and the column in CSV."""

@@ -37,7 +37,9 @@ def decode(data: bytes) -> tuple[str, str | None]:
 
 
 def column_name(text: object) -> str:
-    return re.sub(r"[\s-]+", "_", str(text).strip().strip("\"'").strip().lower())
+    name = str(text).strip().strip("\"'").strip().lower().replace("−", "-")
+    # In the name of a tap, the hyphen is a sign.
+    return name if re.match(r"i_-[\d.]", name) else re.sub(r"[\s-]+", "_", name)
 
 
 def _find_header(text: str, names: Sequence[str]) -> tuple[int, str] | None:

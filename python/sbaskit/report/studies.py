@@ -9,7 +9,7 @@ from sbaskit.integrity.study import Study
 from sbaskit.integrity.validation import K_BOUND
 from sbaskit.io import results
 from sbaskit.io.compression import PathLike
-from sbaskit.report import risk, service
+from sbaskit.report import risk, service, signals
 from sbaskit.report.maps import COLOURS, save
 
 _METRICS = {
@@ -139,6 +139,7 @@ _PICTURES: dict[str, Callable[[Study, Figure], str]] = {
     "decorrelation": _decorrelation,
     "bounding": _bounding,
     "threats": _threats,
+    "signal_threats": signals.draw_threats,
     "positions": service.draw_positions,
     "phmi": risk.draw_curves,
     "phmi_map": risk.draw_map,

@@ -24,6 +24,7 @@ from sbaskit.io.delay_table import load_calibrated
 from sbaskit.io.grid_file import cf_flags, netcdf_attributes
 from sbaskit.io.kinds import Kind, kind_of
 from sbaskit.io.satellites import tidy_sat_name
+from sbaskit.io.timing import usual_interval_s
 from sbaskit.running import Log, Progress, thread_count
 from sbaskit.user.broadcast import Broadcast, Grid, load_grid
 from sbaskit.user.options import Degradation, Service, as_service
@@ -129,7 +130,13 @@ def _once_acquired(broadcast: Broadcast, log: Log) -> Times:
 
 def _times(grid_times: Times, interval_s: float | None) -> Times:
     if interval_s is None or not (step := epochs.interval_ns(interval_s)):
-        return grid_times
+        # Missing epochs count too, but not whole days without data.
+        usual = np.timedelta64(epochs.interval_ns(min(usual_interval_s(grid_times), 86400)), "ns")
+        gaps = np.flatnonzero(
+            (np.diff(grid_times) > 1.5 * usual) & (np.diff(grid_times) <= np.timedelta64(1, "D"))
+        )
+        missing = [np.arange(grid_times[i] + usual, grid_times[i + 1], usual) for i in gaps]
+        return np.sort(np.concatenate([grid_times, *missing]))
     first, last = grid_times.view(np.int64)[[0, -1]]
     if (last - first) // step > _MOST_VALUES or -(-first // step) > last // step:
         raise InputError(f"the grid's period holds no multiple of {interval_s:g} s, or too many")
@@ -234,6 +241,8 @@ def compute_availability(
     if (size := len(times) * len(lat) * len(lon)) > _MOST_VALUES:
         raise InputError(f"{size:,} protection levels are too many; give a larger step or interval")
     broadcast.check_times(times, log)
+    if not interval_s and "age_s" not in found and usual_interval_s(times) > 300:
+        log.warn("each grid is scored when fresh, though they are over 300 s apart; see --interval")
     paths = [orbits] if isinstance(orbits, str | os.PathLike) else list(orbits)
     names, positions_m = satellite_positions(paths, times, log)
     for text, out in _outages(sat_outages, times):

@@ -124,7 +124,10 @@ class Broadcast:
                 f"the grid runs from {first} to {last}, and covers none of these times "
                 f"of {days(times.min(), times.max())}"
             )
-        if self.record["grid"].get("method") == "broadcast" and (later_s[covered] > 0).any():
+        if (
+            self.record["grid"].get("method") == "broadcast"
+            and (later_s[covered & (latest < len(self.times) - 1)] > 0).any()
+        ):
             log.warn(
                 "some times fall between the decoded epochs, and so miss newer messages; "
                 "decode with a shorter interval, or give the log itself"

@@ -30,18 +30,15 @@ def _period_s(seconds: NDArray[np.int64], least: int) -> int:
     return next((period for period in periods if interval % period == 0), _LONGEST_PERIOD_S)
 
 
-def _aged(broadcast: Broadcast, epoch: int, later_s: float) -> NDArray[np.void]:
+def _aged(words: NDArray[np.void], degradation: NDArray[np.void], age_s: float) -> NDArray[np.void]:
     """A user counts age from the message, so one that carries an old grid must be wider itself."""
-    words: NDArray[np.void] = broadcast.words[epoch].copy()
-    age_s = broadcast.points["age_s"][epoch] + later_s
-    bounded = words["givei"] < 15
-    variance = np.asarray(_core.GIVE_VARIANCE)[words["givei"][bounded]]
-    grown = _core.degraded(
-        np.repeat(broadcast.degradations[epoch], len(variance)), variance, age_s[bounded]
+    variance = np.asarray([*_core.GIVE_VARIANCE, 1e9])[words["givei"]]
+    grown = _core.degraded(np.repeat(degradation, len(words)), variance, np.full(len(words), age_s))
+    aged = words.copy()
+    aged["givei"] = (
+        np.searchsorted(_core.GIVE_VARIANCE, grown) if age_s < _core.LONGEST_AGE_S else 15
     )
-    words["givei"][bounded] = np.searchsorted(_core.GIVE_VARIANCE, grown)
-    words["givei"][age_s >= _core.LONGEST_AGE_S - 1] = 15
-    return words
+    return aged
 
 
 def _frames(broadcast: Broadcast, iodi: int, log: Log) -> NDArray[np.void]:
@@ -53,24 +50,20 @@ def _frames(broadcast: Broadcast, iodi: int, log: Log) -> NDArray[np.void]:
     epochs = np.searchsorted(seconds, starts, "right") - 1
     if skipped := len(seconds) - len(np.unique(epochs)):
         log.warn(f"a grid goes out every {period} s, so {skipped:,} of the epochs are not sent")
-    if (starts - seconds[epochs] >= _LONGEST_PERIOD_S).any():
-        log.warn(
-            "grids over 300 s apart are repeated with wider GIVEs, and from 600 s as not monitored"
-        )
-    live = ~np.isnan(broadcast.degradations["interval_s"])
-    if not live.any():
-        raise InputError("the grid has no live MT10 at any epoch")
-    return np.concatenate(
-        [
-            broadcaster.cycle(
-                int(start) * 10**9,
-                period,
-                _aged(broadcast, epoch, start - seconds[epoch]),
-                broadcast.degradations[[epoch if live[epoch] else live.argmax()]],
-            )
-            for start, epoch in zip(starts, epochs, strict=True)
-        ]
-    )
+    if (broadcast.points["age_s"] > 0).any():
+        log.warn("a decoded grid is sent as it stands, so its users take it for newer than it is")
+    cycles = []
+    for start, epoch in zip(starts, epochs, strict=True):
+        words, degradation = broadcast.words[epoch], broadcast.degradations[[epoch]]
+        if not (live := ~np.isnan(degradation["interval_s"][0])):
+            degradation = np.array([(0, 1, 0, False)], _core.DEGRADATION)
+        if start > seconds[epoch]:
+            words = _aged(words, degradation, start - seconds[epoch] + period - 1.0)
+        if (words != broadcast.words[epoch]).any():
+            log.warn("old grids are repeated with wider GIVEs, and past 600 s as not monitored")
+        frames = broadcaster.cycle(int(start) * 10**9, period, words, degradation)
+        cycles.append(frames if live else frames[types_of(frames) != 10])
+    return np.concatenate(cycles)
 
 
 def encode_messages(

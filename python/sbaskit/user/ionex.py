@@ -124,6 +124,8 @@ def read_ionex(
     other = None if like is None else load_grid(like, log)
     times = maps.times
     places = np.unique(np.concatenate([_core.band_points(band) for band in range(11)]))
+    if other is not None and interval_s:
+        raise InputError("give a grid to compare with, or an interval, but not both")
     if other is not None:
         times, places = other["time"].to_numpy(), grid_file.places_of(other)
     elif step := interval_ns(interval_s):
@@ -149,6 +151,11 @@ def read_ionex(
             raise InputError(f"{path}: it has no RMS maps to take for bounds")
         log.warn(f"{path}: its RMS is taken for a bound, which it was not made to be")
     givei = _core.give_indicator(sigma_m).astype(np.uint8)
+    if maps.rms_is_give:
+        # Writing rounded each sigma up, and it holds at its own epoch only.
+        givei = _core.give_indicator(sigma_m - 0.002).astype(np.uint8)
+        givei[~np.isin(times, maps.times)] = 15
+        sigma_m = np.sqrt([*_core.GIVE_VARIANCE, np.inf])[givei]
     status = np.where(givei < 15, _core.Status.ok, _core.Status.not_monitored).astype(np.uint8)
     values = {
         "delay_m": delay_m,

@@ -27,7 +27,7 @@ _AIRBORNE = {
     "class-1": (5.0, 0.0, 1.0, 0.0, 0.0, 1.0),
     "1999": (0.0, 0.0, 1.0, 0.16, 0.23, 19.6),
 }
-_UDRE_VARIANCE = (
+UDRE_VARIANCE = (
     0.0520, 0.0924, 0.1444, 0.2830, 0.4678, 0.8315, 1.2992,
     1.8709, 2.5465, 3.3260, 5.1968, 20.7870, 230.9661, 2078.695,
 )  # fmt: skip
@@ -61,7 +61,7 @@ class Service:
             raise InputError(f"unknown airborne model {self.airborne!r}; {hint}")
         if self.udrei is not None and self.sigma_udre_m is not None:
             raise InputError("give one of udrei and sigma_udre_m")
-        if self.udrei not in (None, *range(len(_UDRE_VARIANCE))):
+        if self.udrei not in (None, *range(len(UDRE_VARIANCE))):
             raise InputError(f"udrei must be from 0 to 13, not {self.udrei}")
         if not all(limit > 0 for limit in self._limits_m):
             raise InputError("an alert limit must be positive")
@@ -85,7 +85,7 @@ class Service:
             return self.sigma_udre_m
         if self.udrei is None and self._of_1999:
             return 0.6079
-        return math.sqrt(_UDRE_VARIANCE[5 if self.udrei is None else int(self.udrei)])
+        return math.sqrt(UDRE_VARIANCE[5 if self.udrei is None else int(self.udrei)])
 
     @property
     def _airborne(self) -> str:

@@ -1,0 +1,293 @@
+#include "sqm/engine.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "require.hpp"
+#include "simd/path.hpp"
+#include "simd/scalar.hpp"
+#include "sqm/filter_lanes.hpp"
+
+namespace sbaskit {
+namespace {
+
+using detail::require;
+using Eigen::Index;
+
+constexpr std::size_t kLeastReceivers = 3;
+// Past this the prompt is as good as zero.
+constexpr double kLargestRatio = 100;
+// A new receiver's first residuals are its whole bias, and no noise.
+constexpr double kSettlingUpdates = 10;
+
+detail::SignalKernels chosen_kernels() {
+#ifdef SBASKIT_X86_LANES
+  const detail::VectorPath path = detail::chosen_vector_path();
+  if (path == detail::VectorPath::kAvx2) return detail::signal_kernels_avx2();
+  if (path == detail::VectorPath::kAvx512) return detail::signal_kernels_avx512();
+#endif
+  return detail::FilterLanes<detail::Scalar>::kernels();
+}
+
+std::size_t elevation_bin(double elevation_deg) {
+  return static_cast<std::size_t>(
+      std::clamp(static_cast<int>(elevation_deg / 5), 0, kElevationBins - 1));
+}
+
+Eigen::Map<Eigen::RowVectorXd> row_of(double* values, std::size_t count) {
+  return {values, static_cast<Index>(count)};
+}
+
+}  // namespace
+
+SignalMonitor::Engine::Engine(SignalOptions given)
+    : options(std::move(given)),
+      metric_count(static_cast<std::size_t>(options.metrics.rows())),
+      kernels_(chosen_kernels()) {
+  options.check();
+  const std::vector<double>& offsets = options.offsets_chips;
+  early_ =
+      static_cast<std::size_t>(std::ranges::find(offsets, -options.prompt_chips) - offsets.begin());
+  late_ =
+      static_cast<std::size_t>(std::ranges::find(offsets, options.prompt_chips) - offsets.begin());
+  std::vector<double>& weights = window_weights_ = options.window_weights;
+  const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
+  for (double& weight : weights) weight /= total;
+  filter = {.row = (metric_count + 7) / 8 * 8,
+            .taps = offsets.size(),
+            .window = static_cast<std::size_t>(options.window),
+            .window_weights = weights.empty() ? nullptr : weights.data(),
+            .against_mean = options.against_mean,
+            .own_gain = options.per_satellite ? 1 / options.bias_epochs : 0};
+
+  maps_ = {3 * filter.taps, filter.row};
+  for (std::size_t i = 0; i < 3 * filter.taps; ++i) {
+    const int type = options.type_normalisation ? static_cast<int>(i / filter.taps) : 1;
+    row_of(maps_.at(i), metric_count) =
+        options.metrics.col(static_cast<Index>(i % filter.taps)) *
+        type_factor(type, offsets[i % filter.taps], options.prompt_chips);
+  }
+  precisions_ = {kElevationBins, filter.row};
+  for (std::size_t bin = 0; bin < kElevationBins; ++bin) {
+    auto precision = row_of(precisions_.at(bin), metric_count);
+    precision.setOnes();
+    if (options.limits.receiver_sigma.size() > 0)
+      precision = options.limits.receiver_sigma.row(static_cast<Index>(bin)).cwiseInverse();
+  }
+  results_ = {detail::kGroupRows, filter.row};
+  scatter = {kElevationBins + 1, filter.row};
+  for (int prn = 1; Satellite& satellite : satellites_) satellite.type = peak_type(prn++);
+  for (Index i = 0; i < options.limits.biases.rows(); ++i) {
+    Receiver& known = receiver(static_cast<std::size_t>(i));
+    row_of(known.rows.at(detail::kBias), metric_count) =
+        row_of(known.rows.at(detail::kAnchor), metric_count) = options.limits.biases.row(i);
+    known.health.warm = true;
+    known.updates = options.bias_epochs;
+  }
+}
+
+SignalMonitor::Engine::Receiver& SignalMonitor::Engine::receiver(std::size_t index) {
+  while (receivers.size() <= index)
+    receivers.emplace_back().rows = {detail::kReceiverRows, filter.row};
+  return receivers[index];
+}
+
+void SignalMonitor::Engine::check(Time time, std::span<const CorrelatorSample> samples,
+                                  std::span<const double> taps) {
+  require(time >= 0 && time % options.interval == 0, "an epoch must be a multiple of the interval");
+  require(time / options.interval > epoch, "an epoch must be later than the one before");
+  require(taps.size() == samples.size() * filter.taps, "each sample needs a value for each tap");
+  seen_.assign(receivers.size(), 0);
+  for (const CorrelatorSample& sample : samples) {
+    require(sample.receiver >= 0 && sample.receiver < 100'000 && sample.prn >= 1 &&
+                sample.prn <= kCodes && sample.udrei >= 0 && sample.udrei < kUdreBins,
+            "a sample's receiver, PRN or UDREI is out of range");
+    const auto index = static_cast<std::size_t>(sample.receiver);
+    if (index >= seen_.size()) seen_.resize(index + 1);
+    const std::uint32_t bit = 1U << static_cast<unsigned>(sample.prn - 1);
+    require((seen_[index] & bit) == 0, "a receiver has two samples of one satellite in an epoch");
+    seen_[index] |= bit;
+  }
+}
+
+void SignalMonitor::Engine::admit(Time time, const CorrelatorSample& sample, const double* taps) {
+  Receiver& owner = receivers[static_cast<std::size_t>(sample.receiver)];
+  Satellite& satellite = satellites_[static_cast<std::size_t>(sample.prn - 1)];
+  ++owner.health.samples;
+  ++satellite.samples;
+  satellite.udrei = std::max(satellite.udrei, sample.udrei);
+  const bool placed = std::abs(sample.elevation_deg) <= 90;
+  satellite.elevations += placed ? sample.elevation_deg : 0;
+  if (!sample.lock) {
+    ++owner.health.unlocked;
+    return;
+  }
+  ++satellite.locked;
+  // The sign is the data bit's, and cancels.
+  const double prompt = (taps[early_] + taps[late_]) / 2;
+  const double size =
+      Eigen::Map<const Eigen::ArrayXd>(taps, static_cast<Index>(filter.taps)).abs().mean();
+  if (!(size < kLargestRatio * std::abs(prompt) && size > 1e-100 && placed &&
+        sample.multipath > 1e-50 && sample.multipath < 1e50)) {
+    ++owner.health.unusable;
+    ++satellite.unusable;
+    return;
+  }
+  owner.health.last = time;
+
+  Channel& channel = owner.channels[static_cast<std::size_t>(sample.prn - 1)];
+  const bool fresh = channel.rows.empty();
+  if (fresh) channel.rows = channel_rows();
+  if (options.per_satellite && (fresh || !owner.health.warm))
+    std::copy_n(owner.rows.at(detail::kBias), filter.row, channel.rows.at(detail::kOwnBias));
+  if (std::exchange(channel.last, epoch) != epoch - 1) channel.held = 0;
+  const std::size_t bin = elevation_bin(sample.elevation_deg);
+  const std::size_t counted = owner.updates >= kSettlingUpdates ? bin : kElevationBins;
+  const double weight = owner.health.warm ? 1 / (sample.multipath * sample.multipath) : 0;
+  const bool full = channel.held + 1 >= filter.window;
+  (full ? satellite.full : satellite.filling).emplace_back() = {
+      .taps = taps,
+      .inverse_prompt = 1 / prompt,
+      .map = maps_.at(static_cast<std::size_t>(satellite.type) * filter.taps),
+      .channel = channel.rows.at(),
+      .held = channel.held,
+      .receiver = owner.rows.at(),
+      .bias =
+          options.per_satellite ? channel.rows.at(detail::kOwnBias) : owner.rows.at(detail::kBias),
+      .precision = precisions_.at(bin),
+      .scatter = scatter.at(counted),
+      .weight = weight};
+  channel.held = std::min(channel.held + 1, filter.window);
+  if (!full) return;
+  satellite.owners.emplace_back(&owner, counted);
+  if (!owner.health.warm) return;
+  ++satellite.warm;
+  satellite.warm_elevations += sample.elevation_deg;
+  satellite.weights += weight;
+  satellite.squared_weights += weight * weight;
+}
+
+// Batcher's merge exchange, less the steps that the middle values do not depend on.
+const std::vector<detail::Comparator>& SignalMonitor::Engine::network(std::size_t count) {
+  const auto [entry, is_new] = networks_.try_emplace(count);
+  if (!is_new) return entry->second;
+  const auto size = static_cast<std::uint32_t>(count);
+  const std::uint32_t half = std::bit_ceil(size) / 2;
+  std::vector<detail::Comparator> all;
+  for (std::uint32_t p = half; p > 0; p /= 2) {
+    for (std::uint32_t q = half, r = 0, d = p; d > 0; d = q - p, q /= 2, r = p) {
+      for (std::uint32_t i = 0; i + d < size; ++i) {
+        if ((i & p) == r) all.push_back({i, i + d});
+      }
+    }
+  }
+  std::vector<bool> needed(count);
+  needed[(count - 1) / 2] = needed[count / 2] = true;
+  for (std::size_t i = all.size(); i-- > 0;) {
+    if (!needed[all[i].low] && !needed[all[i].high]) continue;
+    needed[all[i].low] = needed[all[i].high] = true;
+    entry->second.push_back(all[i]);
+  }
+  std::ranges::reverse(entry->second);
+  return entry->second;
+}
+
+// Eq. 12.
+void SignalMonitor::Engine::detect(const Satellite& satellite, SignalVerdict& verdict) {
+  const SignalLimits& limits = options.limits;
+  const auto average = row_of(results_.at(detail::kAverage), metric_count);
+  std::ranges::copy(average, averages.end() - average.size());
+  verdict.status = SignalStatus::kOk;
+  verdict.receivers = satellite.weights * satellite.weights / satellite.squared_weights;
+  verdict.elevation_deg = satellite.warm_elevations / static_cast<double>(satellite.warm);
+  verdict.bin = limits.thresholds.rows() == kUdreBins
+                    ? satellite.udrei
+                    : static_cast<std::int32_t>(elevation_bin(verdict.elevation_deg));
+  if (limits.thresholds.size() == 0) return;
+  const double widening =
+      std::sqrt(std::max(limits.receivers[verdict.bin] / verdict.receivers, 1.0));
+  verdict.ratio = (average - limits.nominal.row(satellite.type))
+                      .cwiseAbs()
+                      .cwiseQuotient(limits.thresholds.row(verdict.bin))
+                      .maxCoeff(&verdict.metric) /
+                  widening;
+  if (!(verdict.ratio < 1)) verdict.status = SignalStatus::kAlarm;
+}
+
+void SignalMonitor::Engine::judge(Satellite& satellite, SignalVerdict& verdict) {
+  const std::size_t slot = static_cast<std::size_t>(epoch) % filter.window;
+  kernels_.smooth(filter, satellite.filling.data(), satellite.filling.size(), slot);
+  kernels_.smooth(filter, satellite.full.data(), satellite.full.size(), slot);
+  verdict.elevation_deg = satellite.elevations / static_cast<double>(satellite.samples);
+  if (const std::size_t count = satellite.full.size(); count >= kLeastReceivers) {
+    scratch_.resize(std::max(scratch_.size(), count));
+    const std::vector<detail::Comparator>& steps = network(count);
+    const detail::Group group{satellite.full.data(), count,        satellite.warm,
+                              steps.data(),          steps.size(), scratch_[0].values,
+                              results_.at()};
+    kernels_.average(filter, group);
+    verdict.status = SignalStatus::kWarmingUp;
+    if (satellite.warm >= kLeastReceivers) detect(satellite, verdict);
+    // Receivers answer a deformed signal each in its own way, which is no bias of theirs.
+    if (verdict.status != SignalStatus::kAlarm) {
+      kernels_.learn(filter, group);
+      for (const auto& [owner, bin] : satellite.owners) {
+        ++owner->health.compared;
+        ++scatter_counts[bin];
+      }
+    }
+  }
+  if (satellite.unusable >= kLeastReceivers && 2 * satellite.unusable > satellite.locked)
+    verdict.status = SignalStatus::kInvalid;
+}
+
+// Eq. 7. Until it has a time constant of data it is their plain mean, and so starts from no guess.
+void SignalMonitor::Engine::update_bias(Receiver& receiver) const {
+  const auto row = [&](detail::ReceiverRow name) {
+    return row_of(receiver.rows.at(name), metric_count);
+  };
+  if (row(detail::kPullWeight)[0] == 0) return;
+  ++receiver.updates;
+  row(detail::kBias) +=
+      (row(detail::kPull).cwiseQuotient(row(detail::kPullWeight)) - row(detail::kBias)) *
+      (1 / std::min(receiver.updates, options.bias_epochs));
+  std::fill_n(receiver.rows.at(detail::kPull), 2 * filter.row, 0);
+  if (receiver.health.warm) {
+    row(detail::kDrift) =
+        row(detail::kDrift).cwiseMax((row(detail::kBias) - row(detail::kAnchor)).cwiseAbs());
+  } else {
+    row(detail::kAnchor) = row(detail::kBias);
+    row(detail::kWild).setZero();
+    receiver.health.warm = receiver.updates >= options.warmup_epochs;
+  }
+}
+
+void SignalMonitor::Engine::push(Time time, std::span<const CorrelatorSample> samples,
+                                 std::span<const double> taps) {
+  check(time, samples, taps);
+  epoch = time / options.interval;
+  if (!seen_.empty()) receiver(seen_.size() - 1);
+  for (std::size_t i = 0; i < samples.size(); ++i) admit(time, samples[i], &taps[i * filter.taps]);
+  verdicts.clear();
+  averages.clear();
+  for (int prn = 0; Satellite& satellite : satellites_) {
+    ++prn;
+    if (satellite.samples == 0) continue;
+    averages.resize(averages.size() + metric_count, std::numeric_limits<double>::quiet_NaN());
+    judge(satellite,
+          verdicts.emplace_back() = {.time = time, .prn = prn, .udrei = satellite.udrei});
+    satellite = {.full = std::move(satellite.full),
+                 .filling = std::move(satellite.filling),
+                 .owners = std::move(satellite.owners),
+                 .type = satellite.type};
+    satellite.full.clear();
+    satellite.filling.clear();
+    satellite.owners.clear();
+  }
+  for (Receiver& each : receivers) update_bias(each);
+}
+
+}  // namespace sbaskit

@@ -1,0 +1,95 @@
+// The state behind SignalMonitor.
+#pragma once
+
+#include <array>
+#include <map>
+
+#include "sbaskit/sqm/codes.hpp"
+#include "sbaskit/sqm/monitor.hpp"
+#include "sqm/tracks.hpp"
+
+namespace sbaskit {
+
+class SignalMonitor::Engine {
+ public:
+  explicit Engine(SignalOptions given);
+
+  void push(Time time, std::span<const CorrelatorSample> samples, std::span<const double> taps);
+
+  /// Zeroed rows of metrics.
+  class Table {
+   public:
+    Table() = default;
+    Table(std::size_t rows, std::size_t row) : blocks_(rows * row / 8), row_(row) {}
+    [[nodiscard]] bool empty() const { return blocks_.empty(); }
+    [[nodiscard]] double* at(std::size_t i = 0) {
+      return reinterpret_cast<double*>(blocks_.data()) + (i * row_);
+    }
+    [[nodiscard]] const double* at(std::size_t i = 0) const {
+      return reinterpret_cast<const double*>(blocks_.data()) + (i * row_);
+    }
+
+   private:
+    std::vector<detail::Block> blocks_;
+    std::size_t row_ = 0;
+  };
+
+  struct Channel {
+    Table rows;
+    std::int64_t last = -1;  ///< the epoch of its last usable sample
+    std::size_t held = 0;
+  };
+
+  struct Receiver {
+    Table rows;
+    ReceiverHealth health;
+    double updates = 0;
+    std::array<Channel, kCodes> channels;
+  };
+
+  /// Brings in the receivers up to this one, if they are new.
+  Receiver& receiver(std::size_t index);
+  [[nodiscard]] Table channel_rows() const {
+    return {detail::kChannelRows + filter.window, filter.row};
+  }
+
+  SignalOptions options;
+  std::size_t metric_count;
+  detail::Filter filter;
+
+  std::int64_t epoch = -1;
+  std::vector<Receiver> receivers;
+  Table scatter;  ///< by elevation bin, and one more row for what must not count
+  std::array<double, kElevationBins + 1> scatter_counts{};
+
+  std::vector<SignalVerdict> verdicts;
+  std::vector<double> averages;
+
+ private:
+  struct Satellite {
+    std::vector<detail::Track> full, filling;
+    std::vector<std::pair<Receiver*, std::size_t>> owners;  ///< of the full ones, with scatter rows
+    std::size_t samples = 0, locked = 0, unusable = 0, warm = 0;
+    double elevations = 0, weights = 0, squared_weights = 0, warm_elevations = 0;
+    std::int32_t udrei = 0;
+    int type = 0;
+  };
+
+  void check(Time time, std::span<const CorrelatorSample> samples, std::span<const double> taps);
+  void admit(Time time, const CorrelatorSample& sample, const double* taps);
+  void judge(Satellite& satellite, SignalVerdict& verdict);
+  void detect(const Satellite& satellite, SignalVerdict& verdict);
+  void update_bias(Receiver& receiver) const;
+  const std::vector<detail::Comparator>& network(std::size_t count);
+
+  detail::SignalKernels kernels_;
+  std::size_t early_, late_;  // the prompt's taps
+  std::vector<double> window_weights_;
+  Table maps_, precisions_, results_;
+  std::vector<detail::Block> scratch_;
+  std::vector<std::uint32_t> seen_;
+  std::array<Satellite, kCodes> satellites_;
+  std::map<std::size_t, std::vector<detail::Comparator>> networks_;
+};
+
+}  // namespace sbaskit

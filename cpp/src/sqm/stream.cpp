@@ -1,0 +1,39 @@
+#include "sqm/stream.hpp"
+
+#include "require.hpp"
+
+namespace sbaskit::detail {
+
+SignalSeries push_rows(SignalMonitor& monitor, const SampleColumns& table) {
+  require_equal_sizes(table.time, table.receiver, table.prn, table.elevation_deg);
+  for (const auto& column : table.taps) require_equal_sizes(table.time, column);
+  for (const std::size_t size : {table.lock.size(), table.udrei.size(), table.multipath.size()})
+    require(size == 0 || size == table.time.size(), "the columns differ in length");
+
+  SignalSeries series;
+  std::vector<CorrelatorSample> samples;
+  std::vector<double> taps;
+  const std::size_t width = table.taps.size();
+  for (std::size_t first = 0, last = 0; first < table.time.size(); first = last) {
+    while (last < table.time.size() && table.time[last] == table.time[first]) ++last;
+    samples.resize(last - first);
+    taps.resize(samples.size() * width);
+    for (std::size_t row = first; row < last; ++row) {
+      CorrelatorSample& sample = samples[row - first];
+      sample.receiver = table.receiver[row];
+      sample.prn = table.prn[row];
+      sample.elevation_deg = table.elevation_deg[row];
+      if (!table.lock.empty()) sample.lock = table.lock[row];
+      if (!table.udrei.empty()) sample.udrei = table.udrei[row];
+      if (!table.multipath.empty()) sample.multipath = table.multipath[row];
+      for (std::size_t tap = 0; tap < width; ++tap)
+        taps[((row - first) * width) + tap] = table.taps[tap][row];
+    }
+    const std::span verdicts = monitor.push(table.time[first], samples, taps);
+    series.verdicts.insert(series.verdicts.end(), verdicts.begin(), verdicts.end());
+    series.metrics.insert(series.metrics.end(), monitor.metrics().begin(), monitor.metrics().end());
+  }
+  return series;
+}
+
+}  // namespace sbaskit::detail

@@ -1,0 +1,1 @@
+"""Signal quality monitoring, and the threat model that proves it."""

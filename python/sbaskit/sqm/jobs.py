@@ -1,0 +1,144 @@
+"""The signal monitor from files to files, and its demonstration."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from sbaskit.errors import counted, listing
+from sbaskit.io import results
+from sbaskit.io.compression import PathLike
+from sbaskit.io.correlator_samples import Samples
+from sbaskit.io.delay_table import parquet_writer
+from sbaskit.report import signals, summary
+from sbaskit.running import Progress
+from sbaskit.sqm.monitor import SignalMonitor
+from sbaskit.sqm.thresholds import Thresholds
+
+_PICTURE_STEP = "10s"
+
+
+@dataclass(frozen=True, eq=False)
+class SignalReport:
+    """The result of `monitor_signals`, with the tables of `SignalMonitor`. It prints as a summary."""
+
+    alarms: pd.DataFrame
+    satellites: pd.DataFrame
+    receivers: pd.DataFrame
+
+    def __str__(self) -> str:
+        epochs = self.satellites.drop(columns="sat").sum()
+        shares = [
+            f"{count / epochs.sum():.2%} {str(name).replace('_', ' ')}"
+            for name, count in epochs.items()
+            if count
+        ]
+        ailing = self.receivers[self.receivers["status"] != "ok"]
+        notes = listing(
+            (f"{row.receiver} {row.status}".replace("_", " ") for row in ailing.itertuples()), 12
+        )
+        lines = [
+            *([summary.SIMULATED] if results.is_simulated(self.alarms) else []),
+            f"Satellites  {len(self.satellites)}; of their epochs, {', '.join(shares)}",
+            f"Receivers   {len(self.receivers)}: {notes or 'all ok'}",
+            f"Alarms      {counted(len(self.alarms), 'alarm') if len(self.alarms) else 'none'}",
+        ]
+        if len(self.alarms):
+            lines.append(
+                self.alarms.to_string(index=False, max_rows=20, float_format="{:.1f}".format)
+            )
+        return "\n".join(lines)
+
+
+def beside(output: PathLike) -> dict[str, Path]:
+    """The files that go with a list of alarms."""
+    stem = str(output).removesuffix(".csv")
+    return {
+        "receivers": Path(f"{stem}-receivers.csv"),
+        "satellites": Path(f"{stem}-satellites.csv"),
+        "picture": Path(f"{stem}.png"),
+    }
+
+
+def monitor_signals(
+    samples: Samples,
+    thresholds: Thresholds | PathLike,
+    output: PathLike | None = None,
+    *,
+    series: PathLike | None = None,
+    state: PathLike | None = None,
+    save_state: PathLike | None = None,
+    progress: Progress | None = None,
+) -> SignalReport:
+    """Run a `SignalMonitor` over a table of correlator samples, in memory that does not grow.
+
+    `output` is the alarm list as CSV; the receivers, the satellites and a picture go beside it.
+    `series` gets every epoch's metrics as Parquet. The monitor starts from `state` if given.
+    """
+    monitor = SignalMonitor(thresholds, state)
+    with ExitStack() as staged:
+        with ExitStack() as writing:
+            write, peaks = None, []
+            for part in monitor.stream(samples, progress):
+                if series and write is None:
+                    record = monitor.satellites.attrs[results.PROVENANCE]
+                    write = writing.enter_context(
+                        parquet_writer(staged.enter_context(results.staged_file(series)), record)
+                    )
+                if write:
+                    write(part)
+                shown = part.assign(ratio=part["ratio"].mask(part["status"] == "invalid", 1e9))
+                peaks.append(
+                    shown.groupby([part["time"].dt.floor(_PICTURE_STEP), "sat"], observed=True)[
+                        "ratio"
+                    ].max()
+                )
+        monitor._report()
+        report = SignalReport(monitor.alarms, monitor.satellites, monitor.receivers)
+        if output:
+            paths = {
+                name: staged.enter_context(results.staged_file(path))
+                for name, path in {"alarms": output, **beside(output)}.items()
+            }
+            signals.draw_ratios(
+                pd.concat(peaks).reset_index(),
+                report.alarms,
+                report.receivers,
+                paths.pop("picture"),
+            )
+            for name, path in paths.items():
+                results.write_csv(getattr(report, name), path)
+        if save_state:
+            monitor.save(staged.enter_context(results.staged_file(save_state)))
+    return report
+
+
+def sqm_demo(
+    output: PathLike = "sbaskit-sqm-demo", *, progress: Progress | None = None
+) -> SignalReport:
+    """Calibrate on simulated samples, design metrics, judge them, and monitor an hour with faults."""
+    from sbaskit.report.studies import write_study
+    from sbaskit.simulate.correlators import simulate_signals
+    from sbaskit.sqm.calibration import calibrate_signals
+    from sbaskit.sqm.options import SqmSimulationOptions, ThreatOptions
+    from sbaskit.sqm.threats import assess_threats, design_metrics
+    from sbaskit.sqm.thresholds import write_thresholds
+
+    clean, threats = SqmSimulationOptions(receivers=12, hours=2), ThreatOptions(steps=4)
+    faults = "G02:A:0.05@600-1200,G13:B:10:3@1200-1800,G20:C:-0.04:9:5@1800-2400,ZAU2:fail@2400"
+    with results.staged_folder(output) as folder:
+        simulate_signals(folder / "clean.parquet", clean, progress=progress)
+        simulate_signals(
+            folder / "faulty.parquet",
+            replace(clean, hours=1, seed=1, faults=faults),
+            progress=progress,
+        )
+        plain = calibrate_signals(folder / "clean.parquet", progress=progress)
+        metrics = design_metrics(plain, threats, output=folder / "metrics.json")
+        thresholds = calibrate_signals(folder / "clean.parquet", metrics=metrics, progress=progress)
+        write_thresholds(thresholds, folder / "thresholds.json")
+        write_study(assess_threats(thresholds, threats), folder)
+        return monitor_signals(
+            folder / "faulty.parquet", thresholds, folder / "alarms.csv", progress=progress
+        )

@@ -1,0 +1,226 @@
+"""The signal monitor at work: alarms, the receivers' health, and its saved state."""
+
+import hashlib
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sbaskit import _core
+from sbaskit.errors import InputError, counted, listing
+from sbaskit.io import results
+from sbaskit.io.compression import PathLike
+from sbaskit.io.correlator_samples import SampleReader, Samples
+from sbaskit.running import Log, Progress
+from sbaskit.sqm.calibration import TYPE_OF_PRN
+from sbaskit.sqm.feed import Feed
+from sbaskit.sqm.thresholds import Floats, Thresholds, as_thresholds
+
+Status = _core.SignalStatus
+_SATS = pd.Index([f"G{prn:02d}" for prn in range(1, 33)])
+_STATUSES = pd.Index([status.name for status in Status])
+_ALARM_COLUMNS = ["sat", "start", "end", "metric", "peak_ratio"]
+# A receiver is reported past these shares of its samples, or this many sigmas of drift.
+_MOST_WILD, _MOST_LOST, _MOST_DRIFT = 0.01, 0.1, 6
+
+
+class SignalMonitor:
+    """The monitor of Phelts and Walter (2003). Give it samples in any pieces, in time order.
+
+    `thresholds` come from `calibrate_signals`. With `state`, a file from `save`, it goes on exactly
+    where that monitor stopped.
+    """
+
+    def __init__(self, thresholds: Thresholds | PathLike, state: PathLike | None = None) -> None:
+        self._setup = as_thresholds(thresholds)
+        self._feed = Feed(self._setup, self._setup._monitor())
+        self._log = Log()
+        self._alarms: list[list[Any]] = []
+        self._epochs = np.zeros((len(_SATS), len(Status)), np.int64)
+        self._simulated = self._setup.simulated
+        if state is not None:
+            self._restore(state)
+
+    def push(self, samples: Samples) -> pd.DataFrame:
+        """Take whole epochs, and return a row for each epoch and satellite.
+
+        It has the `status`, the largest `ratio` of a deviation to its threshold with its `metric`,
+        the number of `receivers`, their mean `elevation_deg`, and each metric's deviation.
+        """
+        return pd.concat(self.stream(samples), ignore_index=True)
+
+    def stream(self, samples: Samples, progress: Progress | None = None) -> Iterator[pd.DataFrame]:
+        """As `push`, some epochs at a time, for a file too large to hold."""
+        reader = SampleReader(samples, self._log)
+        self._simulated |= reader.simulated
+        if self._setup.simulated and not reader.simulated:
+            self._log.warn("the thresholds were calibrated on simulated data")
+        self._log.progress = progress
+        for verdicts, metrics in self._feed.push(reader, "Monitoring", self._log):
+            np.add.at(self._epochs, (verdicts["prn"] - 1, verdicts["status"]), 1)
+            self._note_alarms(verdicts)
+            yield self._series(verdicts, metrics)
+
+    def _series(self, verdicts: NDArray[np.void], metrics: Floats) -> pd.DataFrame:
+        names = pd.Index(list(self._setup.metrics))
+        deviations = metrics - self._setup.nominal[TYPE_OF_PRN[verdicts["prn"]]]
+        return pd.DataFrame(
+            {
+                "time": verdicts["time"].astype("datetime64[ns]"),
+                "sat": pd.Categorical.from_codes(verdicts["prn"] - 1, _SATS),
+                "status": pd.Categorical.from_codes(verdicts["status"], _STATUSES),
+                "metric": pd.Categorical.from_codes(verdicts["metric"], names),
+                **{name: verdicts[name] for name in ("ratio", "receivers", "elevation_deg")},
+                **dict(zip(names, deviations.T, strict=True)),
+            }
+        )
+
+    def _note_alarms(self, verdicts: NDArray[np.void]) -> None:
+        """Epochs less than a window apart are one alarm."""
+        raised = verdicts[np.isin(verdicts["status"], (Status.alarm, Status.invalid))]
+        setup = self._setup
+        window_ns = len(setup.options._weights(setup.interval_s)) * setup.interval_s * 1e9
+        for prn in np.unique(raised["prn"]):
+            own = raised[raised["prn"] == prn]
+            for run in np.split(own, np.flatnonzero(np.diff(own["time"]) > window_ns) + 1):
+                ratios = np.where(run["status"] == Status.invalid, np.inf, run["ratio"])
+                peak = float(ratios.max())
+                metric = (
+                    "invalid"
+                    if peak == np.inf
+                    else list(setup.metrics)[run["metric"][ratios.argmax()]]
+                )
+                start, end = run["time"][[0, -1]].tolist()
+                last = next(
+                    (alarm for alarm in reversed(self._alarms) if alarm[0] == _SATS[prn - 1]), None
+                )
+                if last is None or start - last[2] > window_ns:
+                    self._alarms.append([_SATS[prn - 1], start, end, metric, peak])
+                else:
+                    last[2:] = [end, metric, peak] if peak > last[4] else [end, *last[3:]]
+
+    def _marked(self, table: pd.DataFrame, kind: str) -> pd.DataFrame:
+        options = self._setup._content()["options"]
+        table.attrs = {results.PROVENANCE: results.provenance(kind, options, self._simulated)}
+        return table
+
+    @property
+    def alarms(self) -> pd.DataFrame:
+        """So far: `sat`, `start`, `end`, and the `metric` that reached `peak_ratio`."""
+        table = pd.DataFrame(self._alarms, columns=_ALARM_COLUMNS)
+        table = table.astype(
+            {"start": "datetime64[ns]", "end": "datetime64[ns]", "peak_ratio": float}
+        )
+        return self._marked(table.sort_values(["start", "sat"], ignore_index=True), "alarms")
+
+    @property
+    def satellites(self) -> pd.DataFrame:
+        """Each satellite's epochs by status. Only `ok` says that its signal was healthy."""
+        table = pd.DataFrame(self._epochs, _SATS.rename("sat"), _STATUSES)
+        return self._marked(table[self._epochs.any(axis=1)].reset_index(), "sqm-report")
+
+    @property
+    def receivers(self) -> pd.DataFrame:
+        """Each receiver's counts for maintenance, its drift in sigmas, and its `status`."""
+        monitor = self._feed.monitor
+        table = pd.DataFrame(monitor.health())
+        table["drift"] = (monitor.drifts() / self._setup.drift_sigma).max(axis=1)
+        silent = self._feed.last_ns - table["last"] > self._setup.options.bias_time_s * 1e9
+        reasons = {
+            "failed": table["unusable"] + table["unlocked"] > _MOST_LOST * table["samples"],
+            "silent": silent,
+            "wild": table["wild"] > _MOST_WILD * table["compared"],
+            "drifting": table["drift"] > _MOST_DRIFT,
+            "warming_up": ~table["warm"],
+        }
+        table.insert(0, "status", np.select(list(reasons.values()), list(reasons), "ok"))
+        table.insert(0, "receiver", list(self._feed.receivers)[: len(table)])
+        table["last"] = pd.to_datetime(table["last"].astype("Int64").mask(table["last"] == 0))
+        return self._marked(table.drop(columns="warm"), "sqm-report")
+
+    def _report(self) -> None:
+        """Warn of all that could be taken for a clean bill of health."""
+        receivers, totals = self.receivers, self._epochs.sum(axis=0)
+        if unusable := int(receivers["unusable"].sum()):
+            names = listing(receivers["receiver"][receivers["unusable"] > 0])
+            self._log.warn(
+                f"left out {counted(unusable, 'sample')} with a zero prompt or a value missing ({names})"
+            )
+        for status, own in receivers[receivers["status"] != "ok"].groupby("status"):
+            self._log.warn(
+                f"receivers that are {str(status).replace('_', ' ')}: {listing(own['receiver'], 12)}"
+            )
+        judged = self._epochs[:, [Status.ok, Status.alarm, Status.invalid]].sum(axis=1)
+        if not judged.any():
+            cause = (
+                "the thresholds do not know the receivers, which are still warming up"
+                if totals[Status.warming_up]
+                else f"none has a whole window of usable samples, {self._setup.interval_s:g} s apart, from three receivers"
+            )
+            raise InputError(f"no satellite was monitored: {cause}")
+        if len(blind := _SATS[2 * judged < self._epochs.sum(axis=1)]):
+            self._log.warn(f"not monitored for most of the time in view: {listing(blind, 32)}")
+
+    def _fingerprint(self) -> str:
+        content = self._setup._content()
+        settled = [
+            content[name]
+            for name in ("offsets_chips", "interval_s", "metrics", "biases", "sigma", "nominal")
+        ]
+        return hashlib.sha256(json.dumps(settled).encode()).hexdigest()
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole state, as a NumPy archive."""
+        record = results.provenance("sqm-state", self._setup._content()["options"], self._simulated)
+        record |= {
+            "thresholds": self._fingerprint(),
+            "receivers": list(self._feed.receivers),
+            "last_ns": self._feed.last_ns,
+            "alarms": self._alarms,
+        }
+        with results.staged_file(path) as scratch, scratch.open("wb") as file:
+            np.savez(
+                file,
+                record=json.dumps(record),
+                epochs=self._epochs,
+                filters=self._feed.monitor.save(),
+            )
+
+    def _restore(self, path: PathLike) -> None:
+        try:
+            with np.load(path, allow_pickle=False) as saved:
+                record, epochs, filters = (
+                    json.loads(saved["record"].item()),
+                    saved["epochs"],
+                    saved["filters"],
+                )
+        except (
+            OSError,
+            ValueError,
+            TypeError,
+            KeyError,
+            EOFError,
+            zipfile.BadZipFile,
+            zlib.error,
+        ) as error:
+            cause = getattr(error, "strerror", None) or "not a saved state, or a damaged one"
+            raise InputError(f"{path}: {cause}") from None
+        results.check_format(path, "sqm-state", record)
+        own = self._setup._content()["options"]
+        if (
+            record["thresholds"] != self._fingerprint()
+            or not record["options"].items() <= own.items()
+        ):
+            raise InputError(f"{path}: the state was saved under other thresholds")
+        try:
+            self._feed.monitor.restore(filters)
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from None
+        self._feed.receivers = {name: i for i, name in enumerate(record["receivers"])}
+        self._feed.last_ns, self._alarms, self._epochs = record["last_ns"], record["alarms"], epochs
+        self._simulated |= record["simulated"]

@@ -1,0 +1,133 @@
+"""Options of the signal monitor, its threat model and its simulator."""
+
+import math
+from dataclasses import dataclass, fields
+
+from sbaskit.errors import InputError, suggestion
+from sbaskit.options import option
+
+
+def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"unknown {name} {value!r}; {suggestion(value, choices)}")
+
+
+def _check_sizes(
+    options: "SqmOptions | ThreatOptions | SqmSimulationOptions", *may_be_zero: str
+) -> None:
+    for item in fields(options):
+        value = getattr(options, item.name)
+        if isinstance(item.default, str | bool) or value is None:
+            continue
+        if not (0 < value < math.inf or (value == 0 and item.name in may_be_zero)):
+            raise InputError(
+                f"{item.name} must be {'zero or ' * (item.name in may_be_zero)}positive, not {value}"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SqmOptions:
+    """How the signal monitor works. They are fixed at calibration, and kept with the thresholds."""
+
+    prompt: str = option("auto", "true, virtual, or auto: true if there is a tap at 0.")
+    type_normalisation: bool = option(True, "Scale every peak to the nominal type.")
+    smoothing_s: float = option(100.0, "The length of the moving average.")
+    window: str = option("flat", "flat, triangular, or its weights with commas, the newest first.")
+    bias_reference: str = option("median", "Biases are against the median, or the screened mean.")
+    per_satellite: bool = option(False, "Level by a bias for each receiver and satellite.")
+    bias_time_s: float = option(1000.0, "The time constant of the bias filter.")
+    warmup_s: float = option(4000.0, "Until a receiver that the calibration did not know counts.")
+    multipath_weights: bool = option(False, "Weight receivers by the column multipath.")
+    bins: str = option("elevation", "Thresholds by elevation or by udre.")
+    k_ffd: float = option(5.26, "The threshold in sigmas, for a false alarm of 1.5e-7.")
+    bandwidth_mhz: float = option(16.0, "The receivers' two-sided bandwidth.")
+    tracking_chips: float = option(0.05, "The spacing at which they track.")
+
+    def __post_init__(self) -> None:
+        _check_choice("prompt", self.prompt, ("auto", "true", "virtual"))
+        _check_choice("bias_reference", self.bias_reference, ("median", "mean"))
+        _check_choice("bins", self.bins, ("elevation", "udre"))
+        _check_sizes(self, "warmup_s")
+        if self.window[:1].isalpha():
+            _check_choice("window", self.window, ("flat", "triangular"))
+
+    def _weights(self, interval_s: float) -> list[float]:
+        """One for each epoch of the window."""
+        count = max(round(self.smoothing_s / interval_s), 1)
+        if count > 100_000:
+            raise InputError("the smoothing window must hold at most 100,000 epochs")
+        if self.window == "flat":
+            return [1.0] * count
+        if self.window == "triangular":
+            return [float(count - age) for age in range(count)]
+        try:
+            return [float(word) for word in self.window.split(",")]
+        except ValueError:
+            raise InputError(f"window takes numbers with commas, not {self.window!r}") from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThreatOptions:
+    """The threats to try, and what a user can bear. None has been checked against ICAO Annex 10."""
+
+    max_lead_chips: float = option(0.12, "The largest lead or lag of models A and C.")
+    b_min_mhz: float = option(4.0, "The ringing of model B, from")
+    b_max_mhz: float = option(17.0, "to.")
+    c_min_mhz: float = option(7.3, "That of model C, from")
+    c_max_mhz: float = option(13.0, "to.")
+    min_damping: float = option(0.8, "The damping of both in Mneper/s, from")
+    max_damping: float = option(8.8, "to.")
+    steps: int = option(12, "Leads on each side of zero; the other axes follow it.")
+    prn: int = option(1, "Whose code is deformed.")
+    filter_order: int = option(6, "Of every receiver's Butterworth filter.")
+    dead_zone_chips: float = option(0.001, "A user may rest where its discriminator reads less.")
+    k_md: float = option(3.09, "The margin over the threshold in sigmas, for a miss of 1e-3.")
+    udre_m: float = option(3.0, "The UDRE that sets the largest tolerable error, MERR,")
+    give_m: float = option(3.0, "and the least GIVE.")
+
+    def __post_init__(self) -> None:
+        _check_sizes(self, "k_md", "give_m", "dead_zone_chips")
+        if not (self.b_min_mhz <= self.b_max_mhz <= 50 and self.c_min_mhz <= self.c_max_mhz <= 50):
+            raise InputError("a range of ringing must rise, to at most 50 MHz")
+        if not 0.5 <= self.min_damping <= self.max_damping:
+            raise InputError("the range of damping must rise, from at least 0.5")
+        if self.max_lead_chips > 0.5 or self.prn > 32 or self.steps > 40:
+            raise InputError("the lead is at most 0.5 chips, the PRN 32, and the steps 40")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SqmSimulationOptions:
+    """A simulated network of multi-correlator receivers, three at each WAAS site.
+
+    `faults` are joined by commas. Each ends in @START or @START-END, in seconds: G07:A:0.05 (lead
+    in chips), G07:B:10:3 (MHz and Mneper/s), G07:C:0.05:10:3, ZAB1:drift or ZAB1:fail.
+    """
+
+    receivers: int = option(114, "How many, up to 114.")
+    hours: float = option(1.0, "How long to simulate.")
+    start: str = option("2024-03-20", "The first epoch, in GPS time.")
+    seed: int = option(0, "Of the noise, multipath and dropouts.")
+    hardware_seed: int = option(0, "Of the receivers and satellites; keep it for one network.")
+    faults: str = option("", "Such as G07:C:0.05:10:3@600-900,ZAB1:drift@1200.")
+    offsets: str = option("-0.1,-0.075,-0.05,-0.025,0.025,0.05,0.075,0.1", "The taps, in chips.")
+    bandwidth_mhz: float = option(16.0, "The receivers' two-sided bandwidth.")
+    mismatch: float = option(0.03, "The spread of their bandwidths, as a share.")
+    thermal_drift: float = option(0.003, "Its daily swing, likewise.")
+    cn0_dbhz: float = option(48.0, "At the zenith; 10 dB less at the horizon.")
+    multipath: float = option(0.02, "The amplitude of an echo at the horizon.")
+    dropouts_per_hour: float = option(0.2, "Losses of lock, for each satellite in view.")
+
+    def __post_init__(self) -> None:
+        _check_sizes(
+            self,
+            "seed",
+            "hardware_seed",
+            "mismatch",
+            "thermal_drift",
+            "multipath",
+            "dropouts_per_hour",
+        )
+        if self.receivers > 114 or not 1 <= self.hours * 3600 <= 31 * 86400 or self.mismatch > 0.2:
+            raise InputError(
+                "at most 114 receivers, from a second to 31 days, and a mismatch of 0.2"
+            )

@@ -1,0 +1,172 @@
+"""What calibration gives the signal monitor, and its file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sbaskit import _core
+from sbaskit.errors import InputError, listing
+from sbaskit.io import results
+from sbaskit.io.calibration_files import read_record
+from sbaskit.io.compression import PathLike
+from sbaskit.sqm.options import SqmOptions
+
+Floats = NDArray[np.float64]
+Metrics = Mapping[str, Sequence[float]]
+_TABLES = (
+    "nominal",
+    "sigma",
+    "receivers",
+    "samples",
+    "receiver_sigma",
+    "drift_sigma",
+    "covariance",
+)
+
+
+def prompt_of(offsets: Sequence[float], choice: str) -> float:
+    pairs = [offset for offset in offsets if offset > 0 and -offset in offsets]
+    if 0 in offsets and choice != "virtual":
+        return 0.0
+    if pairs and choice != "true":
+        return min(pairs)
+    needs = {"true": "a tap at 0", "virtual": "two taps on either side of 0"}
+    raise InputError(
+        f"the prompt needs {needs.get(choice, ' or '.join(needs.values()))}; the taps are at {listing(offsets, 12)}"
+    )
+
+
+def plain_metrics(offsets: Sequence[float], prompt_chips: float) -> dict[str, list[float]]:
+    """Every ratio and delta that the prompt does not fix."""
+    unit = dict(zip(offsets, np.eye(len(offsets)), strict=True))
+    ratios = {f"ratio{offset:+g}": row for offset, row in unit.items() if offset != -prompt_chips}
+    deltas = {
+        f"delta{offset:g}": unit[-offset] - row
+        for offset, row in unit.items()
+        if offset > 0 and offset != prompt_chips and -offset in unit
+    }
+    return {name: row.tolist() for name, row in (ratios | deltas).items()}
+
+
+def _nothing() -> Floats:
+    return np.empty((0, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Thresholds:
+    """The result of `calibrate_signals`. Each table has a column for each metric."""
+
+    options: SqmOptions
+    offsets_chips: list[float]
+    interval_s: float
+    metrics: dict[str, list[float]]
+    """Each one's weights on the taps' ratios to the prompt."""
+    simulated: bool = False
+    nominal: Floats = field(default_factory=_nothing)
+    """By peak type."""
+    sigma: Floats = field(default_factory=_nothing)
+    """By bin, overbounded. The threshold is k_ffd times this."""
+    receivers: Floats = field(default_factory=lambda: np.empty(0))
+    """How many each bin's sigma is for."""
+    samples: Floats = field(default_factory=lambda: np.empty(0))
+    """The independent samples that each bin had."""
+    receiver_sigma: Floats = field(default_factory=_nothing)
+    """Of one receiver, by elevation bin."""
+    biases: dict[str, list[float]] = field(default_factory=dict)
+    """By receiver."""
+    drift_sigma: Floats = field(default_factory=lambda: np.empty(0))
+    """How far a healthy bias wanders."""
+    covariance: Floats = field(default_factory=_nothing)
+    """Of the metrics, in the middle one of the bins that had data."""
+
+    @property
+    def _prompt_chips(self) -> float:
+        return prompt_of(self.offsets_chips, self.options.prompt)
+
+    @property
+    def _matrix(self) -> Floats:
+        return np.array(list(self.metrics.values()), float)
+
+    def _monitor(self, warmup_s: float | None = None) -> _core.SignalMonitor:
+        options, weights = self.options, self.options._weights(self.interval_s)
+        biases = np.array(list(self.biases.values()), float) if self.biases else _nothing()
+        limits = _core.SignalLimits(
+            self.nominal, options.k_ffd * self.sigma, self.receivers, self.receiver_sigma, biases
+        )
+        return _core.SignalMonitor(
+            _core.SignalOptions(
+                self.offsets_chips,
+                self._prompt_chips,
+                options.type_normalisation,
+                self._matrix,
+                round(self.interval_s * 1e9),
+                len(weights),
+                [] if options.window == "flat" else weights,
+                options.bias_reference == "mean",
+                options.per_satellite,
+                max(options.bias_time_s / self.interval_s, 1),
+                (options.warmup_s if warmup_s is None else warmup_s) / self.interval_s,
+                limits,
+            )
+        )
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            **results.provenance("thresholds", asdict(self.options), self.simulated),
+            **{
+                name: getattr(self, name)
+                for name in ("offsets_chips", "interval_s", "metrics", "biases")
+            },
+            **{name: getattr(self, name).tolist() for name in _TABLES},
+        }
+
+
+def write_thresholds(thresholds: Thresholds, path: PathLike) -> None:
+    """Write the signal monitor's thresholds as JSON."""
+    results.write_json(thresholds._content(), path)
+
+
+def read_thresholds(path: PathLike) -> Thresholds:
+    """Read what `write_thresholds` wrote."""
+    content = read_record(path, "thresholds")
+    try:
+        found = Thresholds(
+            SqmOptions(**content["options"]),
+            [float(offset) for offset in content["offsets_chips"]],
+            float(content["interval_s"]),
+            dict(content["metrics"]),
+            bool(content["simulated"]),
+            biases={name.upper(): row for name, row in content["biases"].items()},
+            **{name: np.array(content[name], float) for name in _TABLES},
+        )
+        size, bins = len(found.metrics), 16 if found.options.bins == "udre" else 18
+        shapes = (
+            found.sigma.shape,
+            found.samples.shape,
+            found.drift_sigma.shape,
+            found.covariance.shape,
+        )
+        if shapes != ((bins, size), (bins,), (size,), (size, size)):
+            raise ValueError("a table does not have a value for each bin and metric")
+        found._monitor()
+    except KeyError as error:
+        raise InputError(f"{path}: {error} is missing") from None
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
+    return found
+
+
+def as_thresholds(thresholds: Thresholds | PathLike) -> Thresholds:
+    return thresholds if isinstance(thresholds, Thresholds) else read_thresholds(thresholds)
+
+
+def read_metrics(path: PathLike, offsets: Sequence[float]) -> dict[str, list[float]]:
+    content = read_record(path, "metrics")
+    if content.get("offsets_chips") != list(offsets):
+        raise InputError(f"{path}: its metrics are not for the taps at {listing(offsets, 12)}")
+    if not isinstance(content.get("metrics"), dict):
+        raise InputError(f"{path}: metrics must be an object of names and weights")
+    return dict(content["metrics"])
