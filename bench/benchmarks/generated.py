@@ -14,7 +14,12 @@ import sbaskit
 from sbaskit import _core
 from sbaskit.grid.methods import METHODS
 from sbaskit.io.constellation import almanac_positions
+from sbaskit.running import Log
 from sbaskit.simulate.constellation import nominal
+from sbaskit.simulate.correlators import Network
+from sbaskit.sqm.thresholds import Thresholds, plain_metrics
+
+OFFSETS = [-0.1, -0.075, -0.05, -0.025, 0.025, 0.05, 0.075, 0.1]
 
 
 def fits(count: int, points: int) -> tuple[NDArray[Any], ...]:
@@ -151,3 +156,34 @@ def service_map(
         series.levels, users, sbaskit.Service()._model(), times, satellites_m.reshape(-1, 3), 1
     )
     return work, users, satellites_m, tables
+
+
+def signal_samples(seconds: int) -> pd.DataFrame:
+    """Of 114 receivers, with numbers for the time, receiver and satellite."""
+    options = sbaskit.SqmSimulationOptions(hours=seconds / 3600)
+    table = pd.concat(Network(options).chunks(Log()), ignore_index=True)
+    second = (table["time"] - table["time"][0]).dt.seconds
+    return table.assign(
+        second=second, receiver=table["receiver"].cat.codes, prn=table["sat"].cat.codes + 1
+    )
+
+
+def signal_stream(table: pd.DataFrame) -> tuple[Callable[[], tuple[NDArray[Any], ...]], Thresholds]:
+    """A run of the monitor's filters with 14 metrics, and its setup."""
+    random = np.random.default_rng(1)
+    metrics = plain_metrics(OFFSETS, 0.025) | {
+        f"alpha{i}": random.normal(size=8).tolist() for i in range(4)
+    }
+    biases = {str(i): [0.0] * len(metrics) for i in range(114)}
+    sigma = random.uniform(2e-3, 6e-3, (18, len(metrics)))
+    setup = Thresholds(
+        sbaskit.SqmOptions(), OFFSETS, 1.0, metrics, receiver_sigma=sigma, biases=biases
+    )
+    columns = (
+        table["second"].to_numpy(np.int64) * 10**9,
+        *(table[name].to_numpy(np.int32) for name in ("receiver", "prn")),
+        table["elevation_deg"].to_numpy(float),
+        [table[name].to_numpy(float) for name in table.filter(like="i_")],
+        table["lock"].to_numpy(),
+    )
+    return lambda: setup._monitor().push(*columns, np.empty(0, np.int32), np.empty(0)), setup

@@ -72,3 +72,11 @@ class ProtectionLevels:
 
     def time_europe(self) -> None:
         self.work()
+
+
+class SignalFilters:
+    def setup(self) -> None:
+        self.work = generated.signal_stream(generated.signal_samples(300))[0]
+
+    def time_five_minutes(self) -> None:
+        self.work()

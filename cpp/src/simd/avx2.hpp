@@ -21,6 +21,8 @@ struct Avx2 {
   }
 
   static Vector inverse(Vector x) { return 1.0 / x; }
+  static Vector least(Vector a, Vector b) { return _mm256_min_pd(a, b); }
+  static Vector most(Vector a, Vector b) { return _mm256_max_pd(a, b); }
   static bool any(Vector x) {
     return _mm256_movemask_pd(_mm256_cmp_pd(x, Vector{}, _CMP_GT_OQ)) != 0;
   }

@@ -31,6 +31,8 @@ struct Avx512 {
     y += y * (1.0 - x * y);
     return y + y * (1.0 - x * y);
   }
+  static Vector least(Vector a, Vector b) { return _mm512_maskz_min_pd(kAll, a, b); }
+  static Vector most(Vector a, Vector b) { return _mm512_maskz_max_pd(kAll, a, b); }
   static bool any(Vector x) { return _mm512_cmp_pd_mask(x, Vector{}, _CMP_GT_OQ) != 0; }
 
   /// Eight numbers for each lane, into eight vectors.

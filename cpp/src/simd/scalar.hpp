@@ -20,6 +20,8 @@ struct Scalar {
   static void load_rows(const double* const* rows, double* columns) {
     std::copy_n(rows[0], 8, columns);
   }
+  static double least(double a, double b) { return std::min(a, b); }
+  static double most(double a, double b) { return std::max(a, b); }
   static bool any(double x) { return x > 0; }
 };
 

@@ -22,6 +22,7 @@ constexpr std::size_t kLeastReceivers = 3;
 constexpr double kLargestRatio = 100;
 // A new receiver's first residuals are its whole bias, and no noise.
 constexpr double kSettlingUpdates = 10;
+constexpr double kWildSigmas = 8;
 
 detail::SignalKernels chosen_kernels() {
 #ifdef SBASKIT_X86_LANES
@@ -34,7 +35,7 @@ detail::SignalKernels chosen_kernels() {
 
 std::size_t elevation_bin(double elevation_deg) {
   return static_cast<std::size_t>(
-      std::clamp(static_cast<int>(elevation_deg / 5), 0, kElevationBins - 1));
+      std::clamp(static_cast<int>(elevation_deg * 0.2), 0, kElevationBins - 1));
 }
 
 Eigen::Map<Eigen::RowVectorXd> row_of(double* values, std::size_t count) {
@@ -57,16 +58,17 @@ SignalMonitor::Engine::Engine(SignalOptions given)
   const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
   for (double& weight : weights) weight /= total;
   filter = {.row = (metric_count + 7) / 8 * 8,
+            .tap_row = (offsets.size() + 7) / 8 * 8,
             .taps = offsets.size(),
             .window = static_cast<std::size_t>(options.window),
             .window_weights = weights.empty() ? nullptr : weights.data(),
             .against_mean = options.against_mean,
             .own_gain = options.per_satellite ? 1 / options.bias_epochs : 0};
 
-  maps_ = {3 * filter.taps, filter.row};
+  maps_ = {3 * filter.tap_row, filter.row};
   for (std::size_t i = 0; i < 3 * filter.taps; ++i) {
     const int type = options.type_normalisation ? static_cast<int>(i / filter.taps) : 1;
-    row_of(maps_.at(i), metric_count) =
+    row_of(maps_.at((i / filter.taps * filter.tap_row) + (i % filter.taps)), metric_count) =
         options.metrics.col(static_cast<Index>(i % filter.taps)) *
         type_factor(type, offsets[i % filter.taps], options.prompt_chips);
   }
@@ -77,8 +79,9 @@ SignalMonitor::Engine::Engine(SignalOptions given)
     if (options.limits.receiver_sigma.size() > 0)
       precision = options.limits.receiver_sigma.row(static_cast<Index>(bin)).cwiseInverse();
   }
+  filter.precisions = precisions_.at();
   results_ = {detail::kGroupRows, filter.row};
-  scatter = {kElevationBins + 1, filter.row};
+  scatter = {kElevationBins, filter.row};
   for (int prn = 1; Satellite& satellite : satellites_) satellite.type = peak_type(prn++);
   for (Index i = 0; i < options.limits.biases.rows(); ++i) {
     Receiver& known = receiver(static_cast<std::size_t>(i));
@@ -93,6 +96,16 @@ SignalMonitor::Engine::Receiver& SignalMonitor::Engine::receiver(std::size_t ind
   while (receivers.size() <= index)
     receivers.emplace_back().rows = {detail::kReceiverRows, filter.row};
   return receivers[index];
+}
+
+void SignalMonitor::Engine::open(Channel& channel) {
+  const std::size_t place = channels_++ % detail::kPageChannels;
+  if (place == 0) {
+    window_pages_.emplace_back((1 + filter.window) * detail::kPageChannels, filter.tap_row);
+    bias_pages_.emplace_back(detail::kPageChannels, filter.row);
+  }
+  channel.window = window_pages_.back().at(place);
+  channel.own_bias = bias_pages_.back().at(place);
 }
 
 void SignalMonitor::Engine::check(Time time, std::span<const CorrelatorSample> samples,
@@ -128,10 +141,11 @@ void SignalMonitor::Engine::admit(Time time, const CorrelatorSample& sample, con
   ++satellite.locked;
   // The sign is the data bit's, and cancels.
   const double prompt = (taps[early_] + taps[late_]) / 2;
-  const double size =
-      Eigen::Map<const Eigen::ArrayXd>(taps, static_cast<Index>(filter.taps)).abs().mean();
-  if (!(size < kLargestRatio * std::abs(prompt) && size > 1e-100 && placed &&
-        sample.multipath > 1e-50 && sample.multipath < 1e50)) {
+  double size = 0;
+  for (std::size_t first = 0; first < filter.tap_row; first += 8)
+    size += Eigen::Map<const Eigen::Array<double, 8, 1>>(taps + first).abs().sum();
+  if (!(size < kLargestRatio * static_cast<double>(filter.taps) * std::abs(prompt) &&
+        size > 1e-100 && placed && sample.multipath > 1e-50 && sample.multipath < 1e50)) {
     ++owner.health.unusable;
     ++satellite.unusable;
     return;
@@ -139,30 +153,26 @@ void SignalMonitor::Engine::admit(Time time, const CorrelatorSample& sample, con
   owner.health.last = time;
 
   Channel& channel = owner.channels[static_cast<std::size_t>(sample.prn - 1)];
-  const bool fresh = channel.rows.empty();
-  if (fresh) channel.rows = channel_rows();
+  const bool fresh = channel.window == nullptr;
+  if (fresh) open(channel);
+  double* const bias = owner.rows.at(detail::kBias);
   if (options.per_satellite && (fresh || !owner.health.warm))
-    std::copy_n(owner.rows.at(detail::kBias), filter.row, channel.rows.at(detail::kOwnBias));
+    std::copy_n(bias, filter.row, channel.own_bias);
   if (std::exchange(channel.last, epoch) != epoch - 1) channel.held = 0;
-  const std::size_t bin = elevation_bin(sample.elevation_deg);
-  const std::size_t counted = owner.updates >= kSettlingUpdates ? bin : kElevationBins;
   const double weight = owner.health.warm ? 1 / (sample.multipath * sample.multipath) : 0;
   const bool full = channel.held + 1 >= filter.window;
   (full ? satellite.full : satellite.filling).emplace_back() = {
       .taps = taps,
       .inverse_prompt = 1 / prompt,
-      .map = maps_.at(static_cast<std::size_t>(satellite.type) * filter.taps),
-      .channel = channel.rows.at(),
-      .held = channel.held,
+      .window = channel.window,
       .receiver = owner.rows.at(),
-      .bias =
-          options.per_satellite ? channel.rows.at(detail::kOwnBias) : owner.rows.at(detail::kBias),
-      .precision = precisions_.at(bin),
-      .scatter = scatter.at(counted),
-      .weight = weight};
-  channel.held = std::min(channel.held + 1, filter.window);
+      .bias = options.per_satellite ? channel.own_bias : bias,
+      .weight = weight,
+      .held = channel.held,
+      .bin = static_cast<std::uint16_t>(elevation_bin(sample.elevation_deg))};
+  channel.held += channel.held < filter.window ? 1 : 0;
   if (!full) return;
-  satellite.owners.emplace_back(&owner, counted);
+  satellite.owners.push_back(&owner);
   if (!owner.health.warm) return;
   ++satellite.warm;
   satellite.warm_elevations += sample.elevation_deg;
@@ -217,27 +227,65 @@ void SignalMonitor::Engine::detect(const Satellite& satellite, SignalVerdict& ve
   if (!(verdict.ratio < 1)) verdict.status = SignalStatus::kAlarm;
 }
 
+void SignalMonitor::Engine::keep_accounts(const Satellite& satellite, const detail::Group& group) {
+  for (Receiver* owner : satellite.owners) ++owner->health.compared;
+  for (std::size_t m = 0; m < metric_count && satellite.warm >= kLeastReceivers; ++m) {
+    for (const auto row : {detail::kFarthest, detail::kSecondFarthest}) {
+      if (const double i = results_.at(row)[m]; i >= 0)
+        ++satellite.owners[static_cast<std::size_t>(i)]->rows.at(detail::kScreened)[m];
+    }
+  }
+  const bool measuring = options.limits.receiver_sigma.size() == 0;
+  const bool any_wild =
+      !measuring && satellite.warm >= kLeastReceivers &&
+      row_of(results_.at(detail::kLargestDistance), metric_count).maxCoeff() > kWildSigmas;
+  for (std::size_t i = 0; i < group.count && (measuring || any_wild); ++i) {
+    const detail::Track& track = group.tracks[i];
+    Receiver& owner = *satellite.owners[i];
+    const auto row = [&](double* values) { return row_of(values, metric_count).array(); };
+    const auto residual =
+        row(smoothed_.at(i)) - row(track.bias) - row(results_.at(detail::kMedian));
+    if (any_wild && owner.health.warm)
+      row(owner.rows.at(detail::kWild)) +=
+          (residual.abs() * row(precisions_.at(track.bin)) > kWildSigmas).cast<double>();
+    if (!measuring || owner.updates < kSettlingUpdates) continue;
+    row(scatter.at(track.bin)) += residual.square();
+    ++scatter_counts[track.bin];
+  }
+}
+
 void SignalMonitor::Engine::judge(Satellite& satellite, SignalVerdict& verdict) {
+  if (satellite.samples > capacity_) {
+    capacity_ = 2 * satellite.samples;
+    scratch_ = {capacity_, std::max(filter.tap_row, filter.row)};
+    smoothed_ = {capacity_, filter.row};
+  }
   const std::size_t slot = static_cast<std::size_t>(epoch) % filter.window;
-  kernels_.smooth(filter, satellite.filling.data(), satellite.filling.size(), slot);
-  kernels_.smooth(filter, satellite.full.data(), satellite.full.size(), slot);
+  kernels_.smooth(filter,
+                  {.tracks = satellite.filling.data(),
+                   .count = satellite.filling.size(),
+                   .scratch = scratch_.at()},
+                  slot);
+  detail::Group group{.tracks = satellite.full.data(),
+                      .count = satellite.full.size(),
+                      .warm = satellite.warm,
+                      .map = maps_.at(static_cast<std::size_t>(satellite.type) * filter.tap_row),
+                      .metrics = smoothed_.at(),
+                      .scratch = scratch_.at(),
+                      .results = results_.at()};
+  kernels_.smooth(filter, group, slot);
   verdict.elevation_deg = satellite.elevations / static_cast<double>(satellite.samples);
-  if (const std::size_t count = satellite.full.size(); count >= kLeastReceivers) {
-    scratch_.resize(std::max(scratch_.size(), count));
-    const std::vector<detail::Comparator>& steps = network(count);
-    const detail::Group group{satellite.full.data(), count,        satellite.warm,
-                              steps.data(),          steps.size(), scratch_[0].values,
-                              results_.at()};
+  if (group.count >= kLeastReceivers) {
+    const std::vector<detail::Comparator>& steps = network(group.count);
+    group.network = steps.data();
+    group.comparators = steps.size();
     kernels_.average(filter, group);
     verdict.status = SignalStatus::kWarmingUp;
     if (satellite.warm >= kLeastReceivers) detect(satellite, verdict);
     // Receivers answer a deformed signal each in its own way, which is no bias of theirs.
     if (verdict.status != SignalStatus::kAlarm) {
+      keep_accounts(satellite, group);
       kernels_.learn(filter, group);
-      for (const auto& [owner, bin] : satellite.owners) {
-        ++owner->health.compared;
-        ++scatter_counts[bin];
-      }
     }
   }
   if (satellite.unusable >= kLeastReceivers && 2 * satellite.unusable > satellite.locked)
@@ -260,7 +308,6 @@ void SignalMonitor::Engine::update_bias(Receiver& receiver) const {
         row(detail::kDrift).cwiseMax((row(detail::kBias) - row(detail::kAnchor)).cwiseAbs());
   } else {
     row(detail::kAnchor) = row(detail::kBias);
-    row(detail::kWild).setZero();
     receiver.health.warm = receiver.updates >= options.warmup_epochs;
   }
 }
@@ -270,7 +317,14 @@ void SignalMonitor::Engine::push(Time time, std::span<const CorrelatorSample> sa
   check(time, samples, taps);
   epoch = time / options.interval;
   if (!seen_.empty()) receiver(seen_.size() - 1);
-  for (std::size_t i = 0; i < samples.size(); ++i) admit(time, samples[i], &taps[i * filter.taps]);
+  if (filter.taps != filter.tap_row) {
+    padded_.assign(samples.size() * filter.tap_row, 0);
+    for (std::size_t i = 0; i < samples.size(); ++i)
+      std::copy_n(&taps[i * filter.taps], filter.taps, &padded_[i * filter.tap_row]);
+    taps = padded_;
+  }
+  for (std::size_t i = 0; i < samples.size(); ++i)
+    admit(time, samples[i], &taps[i * filter.tap_row]);
   verdicts.clear();
   averages.clear();
   for (int prn = 0; Satellite& satellite : satellites_) {

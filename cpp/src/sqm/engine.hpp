@@ -21,7 +21,6 @@ class SignalMonitor::Engine {
    public:
     Table() = default;
     Table(std::size_t rows, std::size_t row) : blocks_(rows * row / 8), row_(row) {}
-    [[nodiscard]] bool empty() const { return blocks_.empty(); }
     [[nodiscard]] double* at(std::size_t i = 0) {
       return reinterpret_cast<double*>(blocks_.data()) + (i * row_);
     }
@@ -35,9 +34,10 @@ class SignalMonitor::Engine {
   };
 
   struct Channel {
-    Table rows;
+    double* window = nullptr;
+    double* own_bias = nullptr;
     std::int64_t last = -1;  ///< the epoch of its last usable sample
-    std::size_t held = 0;
+    std::uint32_t held = 0;
   };
 
   struct Receiver {
@@ -49,9 +49,8 @@ class SignalMonitor::Engine {
 
   /// Brings in the receivers up to this one, if they are new.
   Receiver& receiver(std::size_t index);
-  [[nodiscard]] Table channel_rows() const {
-    return {detail::kChannelRows + filter.window, filter.row};
-  }
+  /// Gives a channel its memory, for good.
+  void open(Channel& channel);
 
   SignalOptions options;
   std::size_t metric_count;
@@ -59,8 +58,8 @@ class SignalMonitor::Engine {
 
   std::int64_t epoch = -1;
   std::vector<Receiver> receivers;
-  Table scatter;  ///< by elevation bin, and one more row for what must not count
-  std::array<double, kElevationBins + 1> scatter_counts{};
+  Table scatter;  ///< by elevation bin
+  std::array<double, kElevationBins> scatter_counts{};
 
   std::vector<SignalVerdict> verdicts;
   std::vector<double> averages;
@@ -68,7 +67,7 @@ class SignalMonitor::Engine {
  private:
   struct Satellite {
     std::vector<detail::Track> full, filling;
-    std::vector<std::pair<Receiver*, std::size_t>> owners;  ///< of the full ones, with scatter rows
+    std::vector<Receiver*> owners;  ///< of the full ones
     std::size_t samples = 0, locked = 0, unusable = 0, warm = 0;
     double elevations = 0, weights = 0, squared_weights = 0, warm_elevations = 0;
     std::int32_t udrei = 0;
@@ -79,6 +78,7 @@ class SignalMonitor::Engine {
   void admit(Time time, const CorrelatorSample& sample, const double* taps);
   void judge(Satellite& satellite, SignalVerdict& verdict);
   void detect(const Satellite& satellite, SignalVerdict& verdict);
+  void keep_accounts(const Satellite& satellite, const detail::Group& group);
   void update_bias(Receiver& receiver) const;
   const std::vector<detail::Comparator>& network(std::size_t count);
 
@@ -86,7 +86,11 @@ class SignalMonitor::Engine {
   std::size_t early_, late_;  // the prompt's taps
   std::vector<double> window_weights_;
   Table maps_, precisions_, results_;
-  std::vector<detail::Block> scratch_;
+  std::vector<Table> window_pages_, bias_pages_;
+  std::size_t channels_ = 0;
+  Table scratch_, smoothed_;
+  std::size_t capacity_ = 0;  // of those, in tracks
+  std::vector<double> padded_;
   std::vector<std::uint32_t> seen_;
   std::array<Satellite, kCodes> satellites_;
   std::map<std::size_t, std::vector<detail::Comparator>> networks_;

@@ -2,6 +2,8 @@
 // used here. The equations are those of Phelts and Walter (2003).
 #pragma once
 
+#include <cstring>
+
 #include "sqm/tracks.hpp"
 
 namespace sbaskit::detail {
@@ -10,169 +12,174 @@ template <class Isa>
 class FilterLanes {
   using Vector = Isa::Vector;
   static constexpr std::size_t kLanes = sizeof(Vector) / 8;
-  static constexpr double kWildSigmas = 8;
 
  public:
   static SignalKernels kernels() { return {smooth, average, learn}; }
 
  private:
   // Some lanes of a table's rows.
-  struct Rows {
+  template <class Lanes>
+  struct Part {
     std::size_t row, first;
-    Vector& operator()(double* table, std::size_t i = 0) const {
-      return *reinterpret_cast<Vector*>(table + (i * row) + first);
+    Lanes& operator()(double* table, std::size_t i = 0) const {
+      return *reinterpret_cast<Lanes*>(table + (i * row) + first);
     }
-    Vector operator()(const double* table, std::size_t i = 0) const {
-      return *reinterpret_cast<const Vector*>(table + (i * row) + first);
+    Lanes operator()(const double* table, std::size_t i = 0) const {
+      return *reinterpret_cast<const Lanes*>(table + (i * row) + first);
     }
   };
+  using Rows = Part<Vector>;
+  using Column = Part<double>;
 
-  // The tracks to leave out: the two farthest of more than ten, else the one.
   struct Outliers {
     Vector distance = Vector{} - 1, second_distance = distance;
-    Vector farthest = distance, second = distance;
+    Vector farthest{}, second{};
 
-    void offer(Vector away, double index) {
-      second = away > second_distance ? Vector{} + index : second;
+    void offer(Vector away, Vector index) {
+      second = away > second_distance ? index : second;
       second = away > distance ? farthest : second;
-      farthest = away > distance ? Vector{} + index : farthest;
-      const Vector lesser = away < distance ? away : distance;
-      second_distance = lesser > second_distance ? lesser : second_distance;
-      distance = away > distance ? away : distance;
+      farthest = away > distance ? index : farthest;
+      second_distance = Isa::most(Isa::least(away, distance), second_distance);
+      distance = Isa::most(away, distance);
     }
-    void settle(std::size_t count) { second = count > 10 ? second : farthest; }
   };
 
   static Vector size_of(Vector x) { return x < 0 ? -x : x; }
-  static Vector unless_out(Vector value, Vector farthest, Vector second, double index) {
-    return (farthest - index) * (second - index) == 0 ? Vector{} : value;
+
+  // Eq. 3, on the ratios of eq. 1.
+  static void advance(const Filter& f, const Track& track, std::size_t slot, double* smoothed) {
+    const double share = 1 / static_cast<double>(f.window);
+    for (Rows at{f.tap_row * kPageChannels, 0}; at.first < f.tap_row; at.first += kLanes) {
+      Vector value;
+      std::memcpy(&value, track.taps + at.first, sizeof value);
+      value *= track.inverse_prompt;
+      Vector& oldest = at(track.window, 1 + slot);
+#ifdef __GNUC__
+      __builtin_prefetch(&at(track.window, slot + 1 == f.window ? 1 : slot + 2), 1, 2);
+#endif
+      Vector sum = track.held == 0 ? value : at(track.window) + value;
+      if (track.held == f.window) sum -= oldest;
+      oldest = value;
+      at(track.window) = sum;
+      sum *= share;
+      if (f.window_weights != nullptr && track.held + 1 >= f.window) {
+        sum = Vector{};
+        for (std::size_t age = 0; age < f.window; ++age)
+          sum += f.window_weights[age] *
+                 at(track.window, 1 + (age <= slot ? slot - age : slot + f.window - age));
+      }
+      at(smoothed) = sum;
+    }
   }
 
-  // Eqs. 1 to 4. They are linear, so the metrics can be formed first.
-  static void smooth(const Filter& filter, const Track* tracks, std::size_t count,
-                     std::size_t slot) {
+  // Eqs. 2 and 4 are linear, and so can follow the smoothing.
+  static void smooth(const Filter& filter, const Group& given, std::size_t slot) {
     const Filter f = filter;
-    const double share = 1 / static_cast<double>(f.window);
-    for (const Track* track = tracks; track != tracks + count; ++track) {
-      double* const channel = track->channel;
-      for (Rows at{f.row, 0}; at.first < f.row; at.first += kLanes) {
-        Vector value{};
-        for (std::size_t tap = 0; tap < f.taps; ++tap)
-          value += track->taps[tap] * at(track->map, tap);
-        value *= track->inverse_prompt;
-        Vector& oldest = at(channel, kChannelRows + slot);
-#ifdef __GNUC__
-        __builtin_prefetch(&at(channel, kChannelRows + (slot + 1 == f.window ? 0 : slot + 1)), 1,
-                           2);
-#endif
-        Vector sum = track->held == 0 ? value : at(channel, kSum) + value;
-        if (track->held == f.window) sum -= oldest;
-        oldest = value;
-        at(channel, kSum) = sum;
-        Vector smoothed = sum * share;
-        if (f.window_weights != nullptr && track->held + 1 >= f.window) {
-          smoothed = Vector{};
-          for (std::size_t age = 0; age < f.window; ++age)
-            smoothed +=
-                f.window_weights[age] *
-                at(channel, kChannelRows + (age <= slot ? slot - age : slot + f.window - age));
+    const Group group = given;
+    for (std::size_t i = 0; i < group.count; ++i)
+      advance(f, group.tracks[i], slot, group.scratch + (i * f.tap_row));
+    for (Rows at{f.row, 0}; at.first < f.row && group.metrics != nullptr; at.first += kLanes) {
+      for (std::size_t first = 0; first < f.tap_row; first += 8) {
+        Vector map[8];  // NOLINT(*-avoid-c-arrays)
+        for (std::size_t tap = 0; tap < 8; ++tap) map[tap] = at(group.map, first + tap);
+        for (std::size_t i = 0; i < group.count; ++i) {
+          const double* const ratios = group.scratch + (i * f.tap_row) + first;
+          Vector value = first == 0 ? Vector{} : at(group.metrics, i);
+#pragma GCC unroll 8
+          for (std::size_t tap = 0; tap < 8; ++tap) value += ratios[tap] * map[tap];
+          at(group.metrics, i) = value;
         }
-        at(channel, kSmoothed) = smoothed;
       }
     }
   }
 
   // Less its anchor, so that neither a drifting receiver nor a change of those in view moves it
   // far.
-  static Vector anchored(const Rows& at, const Track& track) {
-    return at(track.channel, kSmoothed) - at(track.receiver, kAnchor);
-  }
-  static Vector levelled(const Rows& at, const Track& track) {
-    return at(track.channel, kSmoothed) - at(track.bias);
-  }
+  static constexpr auto kAnchored = [](const auto& at, const Group& group, std::size_t i) {
+    return at(group.metrics, i) - at(group.tracks[i].receiver, kAnchor);
+  };
+  static constexpr auto kLevelled = [](const auto& at, const Group& group, std::size_t i) {
+    return at(group.metrics, i) - at(group.tracks[i].bias);
+  };
 
   static Vector median(const Rows& at, const Group& group) {
     auto* const values = reinterpret_cast<Vector*>(group.scratch);
-    for (std::size_t i = 0; i < group.count; ++i) values[i] = anchored(at, group.tracks[i]);
+    for (std::size_t i = 0; i < group.count; ++i) values[i] = kAnchored(at, group, i);
     for (const Comparator* pair = group.network; pair != group.network + group.comparators;
          ++pair) {
-      const Vector a = values[pair->low];
-      const Vector b = values[pair->high];
-      values[pair->low] = a < b ? a : b;
-      values[pair->high] = b < a ? a : b;
+      Vector* const low = values + pair->low;
+      Vector* const high = values + pair->high;
+      const Vector a = *low;
+      const Vector b = *high;
+      *low = Isa::least(a, b);
+      *high = Isa::most(a, b);
     }
     return 0.5 * (values[(group.count - 1) / 2] + values[group.count / 2]);
   }
 
-  static Vector screened_mean(const Rows& at, const Group& group, Vector middle) {
+  // The weighted mean of all but the farthest from `middle`, or the two farthest of more than ten.
+  template <class Value, class Weight>
+  static Vector screened_mean(const Rows& at, const Filter& f, const Group& group,
+                              std::size_t count, Value value, Weight weight) {
+    const Vector middle = at(group.results, kMedian);
     Outliers out;
-    for (std::size_t i = 0; i < group.count; ++i)
-      out.offer(size_of(anchored(at, group.tracks[i]) - middle) * at(group.tracks[i].precision),
-                static_cast<double>(i));
-    out.settle(group.count);
     Vector sum{};
-    for (std::size_t i = 0; i < group.count; ++i)
-      sum += unless_out(anchored(at, group.tracks[i]), out.farthest, out.second,
-                        static_cast<double>(i));
-    return sum / static_cast<double>(group.count - (group.count > 10 ? 2 : 1));
+    Vector index{};
+    double total = 0;
+    for (std::size_t i = 0; i < group.count; ++i, index += 1) {
+      if (weight(i) == 0) continue;
+      const Vector residual = value(at, group, i) - middle;
+      out.offer(size_of(residual) * at(f.precisions, group.tracks[i].bin), index);
+      sum += weight(i) * residual;
+      total += weight(i);
+    }
+    at(group.results, kLargestDistance) = out.distance;
+    at(group.results, kFarthest) = out.farthest;
+    at(group.results, kSecondFarthest) = count > 10 ? out.second : Vector{} - 1;
+    at(group.scratch) = sum;
+    for (std::size_t lane = 0; lane < kLanes; ++lane) {
+      const Column one{at.row, at.first + lane};
+      double& kept = group.scratch[one.first];
+      double left = total;
+      for (std::size_t row = kFarthest; row <= (count > 10 ? kSecondFarthest : kFarthest); ++row) {
+        const auto i = static_cast<std::size_t>(one(group.results, row));
+        kept -= weight(i) * (value(one, group, i) - one(group.results, kMedian));
+        left -= weight(i);
+      }
+      kept /= left;
+    }
+    return middle + at(group.scratch);
   }
 
   // The reference of eq. 5, the screening, and eq. 10.
   static void average(const Filter& filter, const Group& given) {
+    const Filter f = filter;
     const Group group = given;
-    for (Rows at{filter.row, 0}; at.first < at.row; at.first += kLanes) {
-      const Vector middle = at(group.results, kMedian) = median(at, group);
-      at(group.results, kReference) =
-          filter.against_mean ? screened_mean(at, group, middle) : middle;
-      Outliers out;
-      auto* const values = reinterpret_cast<Vector*>(group.scratch);
-      double index = 0;
-      for (std::size_t i = 0; i < group.count && group.warm >= 3; ++i, ++index) {
-        const Track& track = group.tracks[i];
-        values[i] = levelled(at, track);
-        if (track.weight > 0) out.offer(size_of(values[i] - middle) * at(track.precision), index);
-      }
-      out.settle(group.warm);
-      at(group.results, kFarthest) = out.farthest;
-      at(group.results, kSecondFarthest) = out.second;
-      if (group.warm < 3) continue;
-      Vector sum{};
-      Vector total{};
-      index = 0;
-      for (std::size_t i = 0; i < group.count; ++i, ++index) {
-        const Vector weight =
-            unless_out(Vector{} + group.tracks[i].weight, out.farthest, out.second, index);
-        sum += weight * values[i];
-        total += weight;
-      }
-      at(group.results, kAverage) = sum / total;
+    for (Rows at{f.row, 0}; at.first < f.row; at.first += kLanes) {
+      at(group.results, kReference) = at(group.results, kMedian) = median(at, group);
+      if (f.against_mean)
+        at(group.results, kReference) =
+            screened_mean(at, f, group, group.count, kAnchored, [](std::size_t) { return 1.0; });
+      if (group.warm >= 3)
+        at(group.results, kAverage) =
+            screened_mean(at, f, group, group.warm, kLevelled,
+                          [&](std::size_t i) { return group.tracks[i].weight; });
     }
   }
 
   // Eq. 5, and the sums of eqs. 7 and 8.
   static void learn(const Filter& filter, const Group& given) {
+    const Filter f = filter;
     const Group group = given;
-    const double own_gain = filter.own_gain;
-    for (Rows at{filter.row, 0}; at.first < at.row; at.first += kLanes) {
-      const Vector middle = at(group.results, kMedian);
+    for (Rows at{f.row, 0}; at.first < f.row; at.first += kLanes) {
       const Vector reference = at(group.results, kReference);
-      const Vector farthest = at(group.results, kFarthest);
-      const Vector second = at(group.results, kSecondFarthest);
-      double index = 0;
-      for (const Track* track = group.tracks; track != group.tracks + group.count;
-           ++track, ++index) {
-        double* const receiver = track->receiver;
-        const Vector precision = at(track->precision);
-        const Vector residual = levelled(at, *track) - middle;
-        const Vector bias = at(track->channel, kSmoothed) - reference;
-        at(receiver, kPull) += precision * precision * bias;
-        at(receiver, kPullWeight) += precision * precision;
-        at(receiver, kScreened) += 1 - unless_out(Vector{} + 1, farthest, second, index);
-        at(receiver, kWild) +=
-            size_of(residual) * precision > kWildSigmas ? Vector{} + 1 : Vector{};
-        at(track->scatter) += residual * residual;
-        if (own_gain > 0)
-          at(track->channel, kOwnBias) += own_gain * (bias - at(track->channel, kOwnBias));
+      for (std::size_t i = 0; i < group.count; ++i) {
+        const Track track = group.tracks[i];
+        const Vector precision = at(f.precisions, track.bin);
+        const Vector bias = at(group.metrics, i) - reference;
+        at(track.receiver, kPull) += precision * precision * bias;
+        at(track.receiver, kPullWeight) += precision * precision;
+        if (f.own_gain > 0) at(track.bias) += f.own_gain * (bias - at(track.bias));
       }
     }
   }

@@ -57,6 +57,7 @@ void lay_out(State& engine, auto& field) {
   };
   field.expect(kStateVersion);
   field.expect(static_cast<double>(engine.metric_count));
+  field.expect(static_cast<double>(engine.filter.taps));
   field.expect(engine.options.window);
   field.expect(static_cast<double>(engine.options.interval));
   field(engine.epoch);
@@ -82,11 +83,15 @@ void lay_out(State& engine, auto& field) {
     for (auto& channel : receiver.channels) {
       field(channel.last);
       if (channel.last < 0) continue;
-      if constexpr (kRestoring) channel.rows = engine.channel_rows();
+      if constexpr (kRestoring) engine.open(channel);
       field(channel.held);
       require(channel.held <= engine.filter.window, kDamaged);
-      rows(channel.rows,
-           detail::kChannelRows + (channel.last == engine.epoch ? engine.filter.window : 0));
+      for (std::size_t m = 0; m < engine.metric_count; ++m) field(channel.own_bias[m]);
+      const detail::Filter& filter = engine.filter;
+      for (std::size_t k = 0; k < (1 + filter.window) * filter.taps && channel.last == engine.epoch;
+           ++k)
+        field(channel.window[(k / filter.taps * detail::kPageChannels * filter.tap_row) +
+                             (k % filter.taps)]);
     }
   }
 }

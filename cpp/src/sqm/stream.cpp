@@ -26,8 +26,10 @@ SignalSeries push_rows(SignalMonitor& monitor, const SampleColumns& table) {
       if (!table.lock.empty()) sample.lock = table.lock[row];
       if (!table.udrei.empty()) sample.udrei = table.udrei[row];
       if (!table.multipath.empty()) sample.multipath = table.multipath[row];
-      for (std::size_t tap = 0; tap < width; ++tap)
-        taps[((row - first) * width) + tap] = table.taps[tap][row];
+    }
+    for (std::size_t tap = 0; tap < width; ++tap) {
+      const double* const column = table.taps[tap].data() + first;
+      for (std::size_t i = 0; i < last - first; ++i) taps[(i * width) + tap] = column[i];
     }
     const std::span verdicts = monitor.push(table.time[first], samples, taps);
     series.verdicts.insert(series.verdicts.end(), verdicts.begin(), verdicts.end());

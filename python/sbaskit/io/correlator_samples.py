@@ -228,7 +228,9 @@ class SampleReader:
             return
         rows = _joined(parts) if len(parts) > 1 else parts[0]
         if (np.diff(rows.time) < 0).any():
-            self._log.warn(f"{self.name}: the rows are not in time order, so all are read and sorted")
+            self._log.warn(
+                f"{self.name}: the rows are not in time order, so all are read and sorted"
+            )
             rows = rows[np.argsort(rows.time, kind="stable")]
         # In the pieces of a stream, so that calibration sees the biases as they go.
         yield from (rows[first : first + _BATCH_ROWS] for first in range(0, len(rows), _BATCH_ROWS))

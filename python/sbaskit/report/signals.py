@@ -113,7 +113,11 @@ def draw_threats(study: Study, figure: Figure) -> str:
         )
         missed = own[own["margin"] < 1]
         marks = axes.scatter(
-            missed[x], missed[y], 22, "white", edgecolors="black",
+            missed[x],
+            missed[y],
+            22,
+            "white",
+            edgecolors="black",
             linewidths=0.5,
             label="undetected",
         )

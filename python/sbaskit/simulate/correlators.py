@@ -35,6 +35,7 @@ _DRIFT_PER_HOUR, _FAILED_BANDWIDTH = 0.3, 0.25
 
 @dataclass(frozen=True)
 class _Fault:
+    text: str
     subject: int
     kind: str
     threat: tuple[float, ...]
@@ -64,7 +65,14 @@ def _faults(text: str, sats: list[str], receivers: list[str]) -> list[_Fault]:
             0, lead_chips=threat[0], ringing_mhz=threat[1], damping=threat[2], bandwidth_mhz=2
         )
         found.append(
-            _Fault(names.index(match[1]), match[2], threat, int(match[4]), float(match[5] or "inf"))
+            _Fault(
+                word,
+                names.index(match[1]),
+                match[2],
+                threat,
+                int(match[4]),
+                float(match[5] or "inf"),
+            )
         )
     return found
 
@@ -178,6 +186,7 @@ class Network:
         period_s = random.uniform(60, 600, (tracks, _ECHOES))
         turn = random.uniform(0, 1, (tracks, _ECHOES))
         shifts = [self._shift(fault).astype(np.float32) for fault in self.faults]
+        unseen = set(self.faults)
         total = round(options.hours * 3600)
         for first in log.track("Simulating", range(0, total, _CHUNK_S)):
             elevations = self._elevations(first, min(_CHUNK_S, total - first))
@@ -196,6 +205,7 @@ class Network:
             for fault, shift in zip(self.faults, shifts, strict=True):
                 since = first + second - fault.start_s
                 if (active := (since >= 0) & (first + second < fault.end_s)).any():
+                    unseen -= {fault} if shift[track[active]].any() else set()
                     taps += (
                         active * (np.minimum(since / 3600, 2) if fault.kind == "DRIFT" else 1)
                     )[:, None].astype(np.float32) * shift[track]
@@ -230,6 +240,10 @@ class Network:
                     "multipath": strength + 1 / np.sqrt(cn0),
                     **dict(zip(map(tap_name, self.offsets.tolist()), taps.T, strict=True)),
                 }
+            )
+        for fault in unseen:
+            log.warn(
+                f"the fault {fault.text} leaves no trace: nothing that it touches is in view then"
             )
 
 

@@ -165,7 +165,7 @@ def _with_limits(
         raise InputError(f"the samples are too few: no bin has {_LEAST_SAMPLES} whole windows")
     sigma, receivers = (
         np.full((count, metrics.shape[1]), np.nan),
-        np.full(count, np.median(verdicts["receivers"])),
+        np.zeros(count),
     )
     scaled = {}
     for i in np.unique(bins):
@@ -178,6 +178,8 @@ def _with_limits(
             log.warn(
                 "the tails are far heavier than Gaussian, and widen the thresholds; are the data clean?"
             )
+    filled = np.flatnonzero(samples)
+    receivers = np.interp(np.arange(count), filled, receivers[filled])
     if thin := int((~enough & (samples > 0)).sum()):
         log.warn(f"{counted(thin, 'bin')} had few samples, and took wider thresholds from others")
     order = slice(None, None, 1 if by_udre else -1)

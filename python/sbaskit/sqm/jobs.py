@@ -126,7 +126,7 @@ def sqm_demo(
     from sbaskit.sqm.thresholds import write_thresholds
 
     clean, threats = SqmSimulationOptions(receivers=12, hours=2), ThreatOptions(steps=4)
-    faults = "G02:A:0.05@600-1200,G13:B:10:3@1200-1800,G20:C:-0.04:9:5@1800-2400,ZAU2:fail@2400"
+    faults = "G08:A:0.05@600-1200,G13:B:10:3@1200-1800,G21:C:-0.04:9:5@1800-2400,ZAU2:fail@2400"
     with results.staged_folder(output) as folder:
         simulate_signals(folder / "clean.parquet", clean, progress=progress)
         simulate_signals(

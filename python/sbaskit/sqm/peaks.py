@@ -21,6 +21,7 @@ _PERIOD = 40
 _LAGS = np.arange(-28, 12)
 _PER_CHIP = 200
 _CYCLES = np.arange(_PERIOD * _PER_CHIP // 2 + 1) / _PERIOD
+_STEEP = 0.6  # of the ideal peak's slope
 _REACH = 3
 """A tabulated peak runs this many chips to either side."""
 AXIS_CHIPS = np.arange(-_REACH * _PER_CHIP, _REACH * _PER_CHIP + 1) / _PER_CHIP
@@ -106,7 +107,11 @@ def discriminator(peaks: Floats, spacing_chips: float, double_delta: bool, span:
         return low + rest * (high - low) if rest else low
 
     narrow = shifted(spacing_chips / 2) - shifted(-spacing_chips / 2)
-    return 2 * narrow - shifted(spacing_chips) + shifted(-spacing_chips) if double_delta else narrow
+    if not double_delta:
+        return narrow
+    # Double-delta reads zero on any straight slope too, so there the wide pair alone moves the loop.
+    wide = shifted(spacing_chips) - shifted(-spacing_chips)
+    return np.where(np.abs(wide) > _STEEP * 2 * spacing_chips, wide, 2 * narrow - wide)
 
 
 _SEARCH = slice(int(1.5 * _PER_CHIP), int(4.5 * _PER_CHIP) + 1)

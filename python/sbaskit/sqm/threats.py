@@ -265,13 +265,14 @@ def _alphas(points: Floats, count: int) -> Floats:
     """Each new direction starts at the threat covered worst; then all settle on those they cover best."""
     directions = np.zeros((0, points.shape[1]))
     for _ in range(count):
-        hardest = points[
-            (
-                np.abs(points @ directions.T).max(axis=1, initial=0)
-                + 1e-9 * np.linalg.norm(points, axis=1)
-            ).argmin()
-        ]
-        directions = np.vstack([directions, hardest / np.linalg.norm(hardest)])
+        sizes, covered = (
+            np.linalg.norm(points, axis=1),
+            np.abs(points @ directions.T).max(axis=1, initial=0),
+        )
+        if not len(open_to_gain := np.flatnonzero(covered < 0.95 * sizes)):
+            break
+        hardest = open_to_gain[(covered + 1e-9 * sizes)[open_to_gain].argmin()]
+        directions = np.vstack([directions, points[hardest] / sizes[hardest]])
         for _ in range(30):
             products = points @ directions.T
             best = np.abs(products).argmax(axis=1)

@@ -154,7 +154,7 @@ def read_thresholds(path: PathLike) -> Thresholds:
         found._monitor()
     except KeyError as error:
         raise InputError(f"{path}: {error} is missing") from None
-    except (AttributeError, TypeError, ValueError) as error:
+    except (ArithmeticError, AttributeError, TypeError, ValueError) as error:
         raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
     return found
 

@@ -108,6 +108,7 @@ class SignalMonitor {
   [[nodiscard]] Eigen::MatrixXd biases() const;
   [[nodiscard]] Eigen::MatrixXd drifts() const;
   /// The RMS of a levelled receiver about the median, by elevation bin and metric; NaN for no data.
+  /// It is measured only while the limits have no receiver_sigma.
   [[nodiscard]] Eigen::MatrixXd receiver_scatter() const;
 
   /// All that a monitor with the same options needs to go on exactly as this one would.
