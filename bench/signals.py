@@ -1,8 +1,8 @@
 """The signal monitor's filters against NumPy and SciPy, and the memory of a day's run.
 
-Both sides get 25 simulated minutes of 114 receivers, with satellites that rise and set and locks that
-are lost. The peer gets them laid out in arrays, and has no warm-up, alarms or health to keep. A second
-peer has the easiest case: every receiver sees every satellite, with no gap to allow for.
+Both sides get 25 simulated minutes of 114 receivers, with satellites that rise and set and locks
+that are lost. The peer gets them laid out in arrays, and has no warm-up, alarms or health to keep.
+A second run is its easiest case: every receiver sees every satellite, with no gap to allow for.
 """
 
 import re
@@ -28,7 +28,11 @@ from sbaskit.sqm.thresholds import Thresholds
 
 EPOCHS = 1500
 OFFSETS = np.array(generated.OFFSETS)
-PEAK_MEMORY = "import sys, sbaskit; print(sbaskit.monitor_signals(*sys.argv[1:])); print(open('/proc/self/status').read())"
+PEAK_MEMORY = """
+import sys, sbaskit
+print(sbaskit.monitor_signals(*sys.argv[1:]))
+print(open('/proc/self/status').read())
+"""
 
 
 class View(NamedTuple):
@@ -48,7 +52,7 @@ def _moving_sum(values: Array) -> Array:
 
 
 def _smoothed(view: View, gaps: bool) -> tuple[Array, NDArray[np.intp], Array, NDArray[np.intp]]:
-    """The ratios; how many are full at each epoch; infinity for the rest, and a bin of no weight."""
+    """The ratios; how many are full; infinity for the rest, and a bin of no weight."""
     ratios = view.taps * (0.02 / (view.taps[3] + view.taps[4]))
     if not gaps:
         return _moving_sum(ratios), np.full(EPOCHS - 99, 114), np.zeros(1), view.bins
@@ -154,7 +158,8 @@ def _day() -> None:
         )
     peak_mib = int(re.findall(r"VmHWM:\s*(\d+)", text)[0]) / 1024
     print(
-        f"A day of 114 receivers, {count:,} samples: {time.perf_counter() - start:.0f} s, {peak_mib:.0f} MiB (target 1024)"
+        f"A day of 114 receivers, {count:,} samples: {time.perf_counter() - start:.0f} s, "
+        f"{peak_mib:.0f} MiB (target 1024)"
     )
     print(text[: text.index("Name:")], end="")
 

@@ -209,7 +209,8 @@ class SampleReader:
                     str(part.columns["line"][differs.argmax()]) for part in (first, second)
                 )
                 raise InputError(
-                    f"{self.name}: {self._table.unit}s {lines} give different values for one time, receiver and satellite"
+                    f"{self.name}: {self._table.unit}s {lines} give different values for one time, "
+                    "receiver and satellite"
                 )
         self._repeats += len(again)
         return rows[np.delete(np.arange(len(rows)), order[again + 1])]

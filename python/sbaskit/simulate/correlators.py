@@ -253,7 +253,7 @@ def simulate_signals(
     *,
     progress: Progress | None = None,
 ) -> int:
-    """Write simulated correlator samples at 1 Hz, and return how many. They are Parquet, or CSV by name."""
+    """Write simulated correlator samples at 1 Hz, as Parquet or CSV, and return how many."""
     chosen = options or SqmSimulationOptions()
     record = results.provenance("samples", asdict(chosen), True)
     chunks = Network(chosen).chunks(Log(progress=progress))

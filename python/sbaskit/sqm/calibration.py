@@ -96,7 +96,8 @@ def _learn_receivers(setup: Thresholds, reader: SampleReader, log: Log) -> Thres
         )
     if (still := (scatter[seen] < 1e-12).any(axis=0)).any():
         raise InputError(
-            f"{reader.name}: the metric {list(setup.metrics)[still.argmax()]} has no noise to set a threshold by"
+            f"{reader.name}: the metric {list(setup.metrics)[still.argmax()]} has no noise to set "
+            "a threshold by"
         )
     means = {
         name: (sums[i] / counts[i]).tolist() for name, i in feed.receivers.items() if counts[i]
@@ -146,7 +147,8 @@ def _nominal(setup: Thresholds, types: NDArray[np.intp], metrics: Floats, log: L
             nominal[kind] = metrics[types == kind].mean(axis=0)
         else:
             log.warn(
-                f"no satellite with a {name} peak was seen; a {setup.options.bandwidth_mhz:g} MHz model stands in"
+                f"no satellite with a {name} peak was seen; a {setup.options.bandwidth_mhz:g} MHz "
+                "model stands in"
             )
     return np.asarray(nominal)
 
@@ -176,7 +178,8 @@ def _with_limits(
         sigma[i] = overbound(scaled[i], float(samples[i]))
         if enough[i] and (sigma[i] > 6 * 1.4826 * np.median(np.abs(scaled[i]), axis=0)).any():
             log.warn(
-                "the tails are far heavier than Gaussian, and widen the thresholds; are the data clean?"
+                "the tails are far heavier than Gaussian, and widen the thresholds; are the data "
+                "clean?"
             )
     filled = np.flatnonzero(samples)
     receivers = np.interp(np.arange(count), filled, receivers[filled])
@@ -228,11 +231,13 @@ def calibrate_signals(
         raise InputError(f"{reader.name}: the samples are too few to calibrate")
     if (hours := np.ptp(verdicts["time"]) / 3.6e12) < 23:
         log.warn(
-            f"{reader.name}: {hours:.1f} h are less than a day, so other hours may raise false alarms"
+            f"{reader.name}: {hours:.1f} h are less than a day, so other hours may raise false "
+            "alarms"
         )
     if unusable := int(feed.monitor.health()["unusable"].sum()):
         log.warn(
-            f"{reader.name}: left out {counted(unusable, 'sample')} with a zero prompt or a value missing"
+            f"{reader.name}: left out {counted(unusable, 'sample')} with a zero prompt or a value "
+            "missing"
         )
     drift = np.maximum(
         np.median(feed.monitor.drifts()[: len(setup.biases)], axis=0), setup.receiver_sigma[-1]

@@ -44,13 +44,15 @@ class Feed:
             ),
             (
                 rows.time[firsts] <= self.last_ns,
-                f"is not after {np.datetime64(self.last_ns, 'ns').astype('M8[s]')}, which the monitor has seen",
+                f"is not after {np.datetime64(self.last_ns, 'ns').astype('M8[s]')}, which the "
+                "monitor has seen",
             ),
         ):
             if bad.any():
                 at = firsts[bad.argmax()]
                 raise InputError(
-                    f"{reader.name}: {reader.unit} {rows.columns['line'][at]}: the time {rows.columns['time'][at]} {cause}"
+                    f"{reader.name}: {reader.unit} {rows.columns['line'][at]}: the time "
+                    f"{rows.columns['time'][at]} {cause}"
                 )
 
     def push(

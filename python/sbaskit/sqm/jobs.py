@@ -21,7 +21,7 @@ _PICTURE_STEP = "10s"
 
 @dataclass(frozen=True, eq=False)
 class SignalReport:
-    """The result of `monitor_signals`, with the tables of `SignalMonitor`. It prints as a summary."""
+    """The result of `monitor_signals`, with the tables of `SignalMonitor`. It can be printed."""
 
     alarms: pd.DataFrame
     satellites: pd.DataFrame
@@ -117,7 +117,7 @@ def monitor_signals(
 def sqm_demo(
     output: PathLike = "sbaskit-sqm-demo", *, progress: Progress | None = None
 ) -> SignalReport:
-    """Calibrate on simulated samples, design metrics, judge them, and monitor an hour with faults."""
+    """Simulate, calibrate, design metrics, judge them, and monitor an hour with faults."""
     from sbaskit.report.studies import write_study
     from sbaskit.simulate.correlators import simulate_signals
     from sbaskit.sqm.calibration import calibrate_signals

@@ -149,18 +149,21 @@ class SignalMonitor:
         if unusable := int(receivers["unusable"].sum()):
             names = listing(receivers["receiver"][receivers["unusable"] > 0])
             self._log.warn(
-                f"left out {counted(unusable, 'sample')} with a zero prompt or a value missing ({names})"
+                f"left out {counted(unusable, 'sample')} with a zero prompt or a value missing "
+                f"({names})"
             )
         for status, own in receivers[receivers["status"] != "ok"].groupby("status"):
             self._log.warn(
-                f"receivers that are {str(status).replace('_', ' ')}: {listing(own['receiver'], 12)}"
+                f"receivers that are {str(status).replace('_', ' ')}: "
+                f"{listing(own['receiver'], 12)}"
             )
         judged = self._epochs[:, [Status.ok, Status.alarm, Status.invalid]].sum(axis=1)
         if not judged.any():
             cause = (
                 "the thresholds do not know the receivers, which are still warming up"
                 if totals[Status.warming_up]
-                else f"none has a whole window of usable samples, {self._setup.interval_s:g} s apart, from three receivers"
+                else f"none has a whole window of usable samples, {self._setup.interval_s:g} s "
+                "apart, from three receivers"
             )
             raise InputError(f"no satellite was monitored: {cause}")
         if len(blind := _SATS[2 * judged < self._epochs.sum(axis=1)]):

@@ -21,7 +21,8 @@ def _check_sizes(
             continue
         if not (0 < value < math.inf or (value == 0 and item.name in may_be_zero)):
             raise InputError(
-                f"{item.name} must be {'zero or ' * (item.name in may_be_zero)}positive, not {value}"
+                f"{item.name} must be {'zero or ' * (item.name in may_be_zero)}positive, not "
+                f"{value}"
             )
 
 

@@ -29,7 +29,7 @@ AXIS_CHIPS = np.arange(-_REACH * _PER_CHIP, _REACH * _PER_CHIP + 1) / _PER_CHIP
 
 @cache
 def _code_series(prn: int) -> tuple[Spectra, Spectra]:
-    """Over one turn of the harmonics: the chips against the code, and the falling edges against it."""
+    """Over one turn of the harmonics: the chips, and the falling edges, against the code."""
     code = np.array(_core.ca_code(prn), float)
     falls = (1 + np.roll(code, 1)) * (1 - code) / 4
     later = np.array([np.roll(code, lag) for lag in _LAGS]) / len(code)
@@ -57,7 +57,7 @@ def front_end(
     order: int = 6,
     cycles: Floats = _CYCLES,
 ) -> Spectra:
-    """A Butterworth magnitude. Its group delay rises as a square from the centre to the band's edge."""
+    """A Butterworth magnitude. Its group delay rises as a square to the band's edge."""
     mhz = cycles * _CHIP_MHZ
     share = 2 * mhz / np.asarray(bandwidth_mhz, float)[..., None]
     phase = 2e-3 * np.pi * np.asarray(group_delay_ns)[..., None] * mhz * share**2 / 3
@@ -109,7 +109,7 @@ def discriminator(peaks: Floats, spacing_chips: float, double_delta: bool, span:
     narrow = shifted(spacing_chips / 2) - shifted(-spacing_chips / 2)
     if not double_delta:
         return narrow
-    # Double-delta reads zero on any straight slope too, so there the wide pair alone moves the loop.
+    # Double-delta reads zero on any straight slope too, so there the wide pair moves the loop.
     wide = shifted(spacing_chips) - shifted(-spacing_chips)
     return np.where(np.abs(wide) > _STEEP * 2 * spacing_chips, wide, 2 * narrow - wide)
 

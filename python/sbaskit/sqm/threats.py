@@ -102,7 +102,7 @@ def threat_space(options: ThreatOptions) -> pd.DataFrame:
 def _user_errors(
     options: ThreatOptions, users: Users, bandwidth_mhz: float, tracking_chips: float
 ) -> tuple[Floats, Floats, Floats]:
-    """For each threat: the worst user's error against the reference, that user, and the reference's peak."""
+    """Each threat's worst error against the reference, its user, and the reference's peak."""
     nominal = peaks.signal_spectra(options.prn, (0, 0, 0))
     filters = {
         key: peaks.front_end(*key, options.filter_order)
@@ -153,7 +153,8 @@ def _responses(
     )
     labels = np.array(
         [
-            f"{'double-delta' if doubled else 'early-late'} {width:g} MHz {spacing:g} chips {delay:g} ns"
+            f"{'double-delta' if doubled else 'early-late'} {width:g} MHz {spacing:g} chips "
+            f"{delay:g} ns"
             for doubled, width, delay, spacing in receivers
         ]
     )
@@ -262,7 +263,7 @@ def _shortest_cover(points: Floats) -> Floats:
 
 
 def _alphas(points: Floats, count: int) -> Floats:
-    """Each new direction starts at the threat covered worst; then all settle on those they cover best."""
+    """Each new direction starts at the threat covered worst; then all settle on their own."""
     directions = np.zeros((0, points.shape[1]))
     for _ in range(count):
         sizes, covered = (
@@ -292,10 +293,10 @@ def design_metrics(
     users: PathLike | None = None,
     output: PathLike | None = None,
 ) -> dict[str, list[float]]:
-    """Alpha vectors for the receivers and the noise that `thresholds` were calibrated on.
+    """Up to `count` alpha vectors for the receivers and noise that `thresholds` describe.
 
     They maximise the least response over noise among the threats whose error passes `error_m`, by
-    default MERR at the zenith. Calibrate again with them as `metrics`; `output` saves them for that.
+    default MERR at the zenith. Calibrate again with them as `metrics`; `output` saves them.
     """
     setup, chosen = as_thresholds(thresholds), options or ThreatOptions()
     if not 1 <= count <= 32:

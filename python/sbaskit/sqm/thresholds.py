@@ -35,7 +35,8 @@ def prompt_of(offsets: Sequence[float], choice: str) -> float:
         return min(pairs)
     needs = {"true": "a tap at 0", "virtual": "two taps on either side of 0"}
     raise InputError(
-        f"the prompt needs {needs.get(choice, ' or '.join(needs.values()))}; the taps are at {listing(offsets, 12)}"
+        f"the prompt needs {needs.get(choice, ' or '.join(needs.values()))}; the taps are at "
+        f"{listing(offsets, 12)}"
     )
 
 
