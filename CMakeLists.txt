@@ -1,6 +1,9 @@
 cmake_minimum_required(VERSION 3.22...4.0)
 project(sbaskit VERSION 0.1.0 LANGUAGES CXX)
 
+include(GNUInstallDirs)
+include(CMakePackageConfigHelpers)
+
 option(SBASKIT_TESTS "Build the C++ tests" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -26,7 +29,8 @@ list(FILTER sources EXCLUDE REGEX "_avx(2|512)\\.cpp$")
 add_library(sbaskit STATIC ${sources})
 add_library(sbaskit::sbaskit ALIAS sbaskit)
 target_compile_features(sbaskit PUBLIC cxx_std_20)
-target_include_directories(sbaskit PUBLIC cpp/include PRIVATE cpp/src)
+target_include_directories(sbaskit PRIVATE cpp/src PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(sbaskit PUBLIC Eigen3::Eigen PRIVATE Threads::Threads)
 set_target_properties(sbaskit PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
@@ -49,7 +53,18 @@ if(SKBUILD)
   target_include_directories(_core PRIVATE cpp/src)
   target_link_libraries(_core PRIVATE sbaskit)
   install(TARGETS _core DESTINATION sbaskit)
+  set(not_in_wheels EXCLUDE_FROM_ALL)
 endif()
+
+# The package for find_package(sbaskit).
+set(package ${CMAKE_INSTALL_LIBDIR}/cmake/sbaskit)
+set(part COMPONENT library ${not_in_wheels})
+write_basic_package_version_file(sbaskitConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(TARGETS sbaskit EXPORT sbaskitTargets ARCHIVE ${part})
+install(DIRECTORY cpp/include/sbaskit TYPE INCLUDE ${part})
+install(EXPORT sbaskitTargets NAMESPACE sbaskit:: DESTINATION ${package} ${part})
+install(FILES cpp/sbaskitConfig.cmake ${PROJECT_BINARY_DIR}/sbaskitConfigVersion.cmake
+        DESTINATION ${package} ${part})
 
 if(SBASKIT_TESTS)
   enable_testing()

@@ -4,14 +4,22 @@ export PATH := $(BIN):$(PATH)
 BUILD := build/dev
 CXX_FILES = $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 
-.PHONY: demo test lint format bench install
+.PHONY: demo test lint format bench install example
 
 demo: install
 	$(BIN)/sbaskit demo
 
-test: install .venv/test.stamp
+test: install example .venv/test.stamp
 	$(BIN)/ctest --test-dir $(BUILD) --output-on-failure
 	$(BIN)/pytest
+
+# Installs the C++ library, and builds and runs a program that knows only what was installed.
+example: install
+	$(BIN)/cmake --install $(BUILD) --component library --prefix build/package
+	$(BIN)/cmake -S cpp/examples -B build/example -G Ninja -DCMAKE_BUILD_TYPE=Release \
+	    "-DCMAKE_PREFIX_PATH=$(CURDIR)/build/package;$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')"
+	$(BIN)/cmake --build build/example
+	build/example/simulator
 
 lint: install .venv/lint.stamp
 	$(BIN)/ruff check .

@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-COMPARISONS = ("reading", "fitting", "estimators", "risk", "service", "signals")
+COMPARISONS = ("reading", "fitting", "estimators", "risk", "service", "signals", "streaming")
 
 
 def main() -> None:

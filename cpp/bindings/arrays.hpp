@@ -34,6 +34,11 @@ std::span<const Row> rows(const Array<T>& array) {
   return {reinterpret_cast<const Row*>(array.data()), static_cast<std::size_t>(array.shape(0))};
 }
 
+template <class T>
+std::vector<T> copied(std::span<const T> values) {
+  return {values.begin(), values.end()};
+}
+
 /// An array that owns the vector's memory.
 template <class T>
 Array<T> adopt(std::vector<T> values) {
@@ -70,5 +75,6 @@ void bind_grid(py::module_& module);
 void bind_messages(py::module_& module);
 void bind_user(py::module_& module);
 void bind_sqm(py::module_& module);
+void bind_streams(py::module_& module);
 
 }  // namespace sbaskit::bindings

@@ -36,10 +36,7 @@ void bind_messages(py::module_& module) {
   module.attr("GRID_POINT") = py::dtype::of<GridPoint>();
   module.attr("LONGEST_AGE_S") = GridPoint::kLongestAgeS;
 
-  module.def("band_points", [](int band) {
-    const std::span points = band_points(band);
-    return adopt(std::vector(points.begin(), points.end()));
-  });
+  module.def("band_points", [](int band) { return adopt(copied(band_points(band))); });
   module.def("parse_message_log", [](std::string_view text) {
     return adopt(without_gil([&] { return parse_message_log(text); }));
   });

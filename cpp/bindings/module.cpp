@@ -11,4 +11,5 @@ PYBIND11_MODULE(_core, module) {
   sbaskit::bindings::bind_messages(module);
   sbaskit::bindings::bind_user(module);
   sbaskit::bindings::bind_sqm(module);
+  sbaskit::bindings::bind_streams(module);
 }

@@ -8,11 +8,6 @@ namespace {
 
 using detail::GridSeries;
 
-template <class T>
-std::vector<T> copied(const Array<T>& array) {
-  return {array.data(), array.data() + array.size()};
-}
-
 void bind_models(const py::module_& module) {
   py::class_<AirborneModel>(module, "AirborneModel")
       .def(py::init<double, double, double, double, double, double>());
@@ -55,7 +50,7 @@ void bind_user(py::module_& module) {
   py::class_<GridSeries>(module, "GridSeries")
       .def(py::init([](const Array<Time>& times, const Array<GridPoint>& points,
                        const Array<Degradation>& degradations) {
-        return GridSeries{copied(times), copied(points), copied(degradations)};
+        return GridSeries{copied(view(times)), copied(view(points)), copied(view(degradations))};
       }))
       .def("correct",
            [](const GridSeries& grids, const Array<Time>& times, const Array<double>& places) {

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from sbaskit.sqm.peaks import correlation_peak
     from sbaskit.sqm.threats import assess_threats, design_metrics
     from sbaskit.sqm.thresholds import Thresholds, read_thresholds, write_thresholds
+    from sbaskit.streaming import DelayStream, GridStream
     from sbaskit.user.audit import audit
     from sbaskit.user.availability import compute_availability
     from sbaskit.user.broadcast import interpolate_grid
@@ -89,6 +90,7 @@ _HOMES = {
     "sqm.threats": ("assess_threats", "design_metrics"),
     "sqm.jobs": ("SignalReport", "monitor_signals", "sqm_demo"),
     "simulate.correlators": ("simulate_signals",),
+    "streaming": ("DelayStream", "GridStream"),
     "pipeline": ("RunResult", "demo", "run"),
     "simulate.network": ("Simulation", "simulate_network"),
     "simulate.options": ("SimulationOptions",),
@@ -98,7 +100,9 @@ __all__ = [
     "Adaptive",
     "Degradation",
     "DelayOptions",
+    "DelayStream",
     "Delays",
+    "GridStream",
     "InputError",
     "Kriging",
     "Mmse",

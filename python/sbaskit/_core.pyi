@@ -487,3 +487,31 @@ class SignalMonitor:
     def receiver_scatter(self) -> _Floats: ...
     def save(self) -> _Floats: ...
     def restore(self, state: _Floats, /) -> None: ...
+
+# streams
+
+PIERCE_POINT: Final[np.dtype[np.void]]
+OBSERVATION: Final[np.dtype[np.void]]
+
+class GridStream:
+    def __init__(self, estimator: Estimator, targets: _Records, interval: int, /) -> None: ...
+    def push(self, time: int, points: _Records, /) -> _Records: ...
+
+class CodeBias:
+    def __init__(self, dcb_ns: float, sigma_ns: float, /) -> None: ...
+
+class ReferenceStation:
+    def __init__(self, position_m: _Floats, bias: CodeBias, /) -> None: ...
+
+class DelayStream:
+    def __init__(
+        self,
+        stations: Sequence[ReferenceStation],
+        satellites: dict[int, CodeBias],
+        interval_s: float,
+        options: DelayOptions,
+        /,
+    ) -> None: ...
+    def push(
+        self, time: int, observations: _Records, orbits: Orbits, /
+    ) -> tuple[_Records, _Floats, _Bytes]: ...

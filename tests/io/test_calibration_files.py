@@ -63,7 +63,7 @@ def test_a_doubtful_threat_model_is_refused(read, text, message):
     [
         (RULE, "rules must be a list"),
         ([RULE | {"b1_m": "2,5"}], 'b1_m holds "2,5"'),
-        ([RULE | {"t3": float("inf")}], "without limit is null"),
+        ([RULE | {"t3": float("inf")}], "not a finite number"),
     ],
 )
 def test_a_doubtful_bounding_table_is_refused(read, rules, message):

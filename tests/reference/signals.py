@@ -86,12 +86,14 @@ def monitor(table, thresholds, prompt):
             rows, metrics = [row for row, _ in seen], np.array([value for _, value in seen])
             sigma = thresholds.receiver_sigma[[int(row.elevation_deg // 5) for row in rows]]
             anchored = metrics - [anchor[row.receiver] for row in rows]
+            warm = [i for i, row in enumerate(rows) if updates[row.receiver] >= options.warmup_s]
+            voters = warm if len(warm) >= 3 else slice(None)
+            anchored = anchored[voters]
             centre = reference = np.median(anchored, axis=0)
             if options.bias_reference == "mean":
                 reference = np.mean(
-                    anchored, axis=0, where=_kept(np.abs(anchored - centre) / sigma)
+                    anchored, axis=0, where=_kept(np.abs(anchored - centre) / sigma[voters])
                 )
-            warm = [i for i, row in enumerate(rows) if updates[row.receiver] >= options.warmup_s]
             if len(warm) >= 3:
                 levelled = (
                     metrics

@@ -118,6 +118,54 @@ def test_a_faulty_receiver_is_reported_and_flags_nothing(simulate, receivers, re
         assert report.receivers.query("status != 'ok'").receiver.tolist() == [fault[:4]]
 
 
+def test_new_receivers_and_wild_weights_move_nothing(simulate):
+    clean, table = simulate(7, 1800), simulate(7, 900, seed=1)
+    known = sbaskit.calibrate_signals(
+        clean[clean.receiver.str[:3] == "ZAB"], sbaskit.SqmOptions(multipath_weights=True)
+    )
+    table.loc[table.receiver.str[:3] != "ZAB", "i_+0.100"] *= 1.05
+    table.loc[table.receiver == "ZAB1", "multipath"] = 1e-12
+    report = sbaskit.monitor_signals(table, known)
+    assert report.alarms.empty
+    assert report.receivers.status.value_counts().to_dict() == {"warming_up": 4, "ok": 3}
+
+
+def test_a_blank_udrei_widens_nothing(simulate):
+    known, table, _ = case(simulate, "few")
+    blank = table.assign(udrei=table.udrei.where(table.receiver != "ZAB1"))
+    pd.testing.assert_frame_equal(
+        *(sbaskit.SignalMonitor(known).push(each) for each in (table, blank))
+    )
+
+
+def test_what_could_pass_for_health_is_warned_of(simulate, thresholds, caplog):
+    sbaskit.calibrate_signals(simulate(seconds=1800))
+    assert "stands far" not in caplog.text
+    sbaskit.calibrate_signals(simulate(seconds=1800, faults="G13:A:0.08@0"))
+    assert "the signal of G13 stands far" in caplog.text
+    table = simulate(seconds=900, faults="ZAB1:fail@700,ZAB2:fail@700")
+    second = (table.time - START).dt.seconds
+    table.loc[table.sat == "G21", "lock"] &= second < 200
+    sbaskit.monitor_signals(
+        table[~second.between(300, 349) & ((table.sat != "G13") | (second < 400))], thresholds
+    )
+    for words in (
+        "at 50 epochs",
+        "while high in the sky: G13",
+        "three windows: G21",
+        "alarm together",
+    ):
+        assert words in caplog.text
+
+
+def test_the_order_of_keys_means_nothing(simulate, thresholds, tmp_path):
+    (tmp_path / "t.json").write_text(json.dumps(thresholds._content(), sort_keys=True))
+    table = simulate(seconds=110)
+    pd.testing.assert_frame_equal(
+        *(sbaskit.SignalMonitor(each).push(table) for each in (thresholds, tmp_path / "t.json"))
+    )
+
+
 def test_the_overbound_covers_tails_and_thin_bins_borrow():
     gaussian = np.random.default_rng(0).normal(size=(20_000, 1))
     assert 1 < overbound(gaussian, 20_000) < 1.15

@@ -5,65 +5,11 @@
 #include <cmath>
 #include <vector>
 
-#include "delays/track.hpp"
+#include "delays/hatch.hpp"
 #include "stats/robust.hpp"
 
 namespace sbaskit::detail {
 namespace {
-
-// Multipath makes the code good for one independent value in this time.
-constexpr double kCorrelationS = 240;
-// Multipath too slow to show as scatter, and drift of the receiver's bias.
-constexpr double kFloorM = 0.05;
-constexpr double kPhaseSigmaM = 0.015;
-// The usual scatter counts as this many independent values, so that a short arc is not believed.
-constexpr double kPriorCount = 2;
-constexpr double kOutlierSigmas = 6;
-
-double samples_per_value(double interval_s) { return std::max(1.0, kCorrelationS / interval_s); }
-
-// The variance at the zenith, from `count` normalised residuals and their sum of squares.
-double zenith_variance(double squares, double count, double per_value) {
-  return ((kPriorCount * square(kUsualCodeSigmaM)) + (squares / per_value)) /
-         (kPriorCount + std::max(0.0, (count / per_value) - 1));
-}
-
-// The weighted mean of code less phase.
-class Offset {
- public:
-  explicit Offset(double interval_s) : per_value_(samples_per_value(interval_s)) {}
-
-  void add(const TrackSample& sample) {
-    const double weight = square(sample.sin_elevation);
-    const double value = sample.code_m - sample.phase_m;
-    const double error = value - mean_;
-    ++count_;
-    weight_ += weight;
-    mean_ = count_ == 1 ? value : mean_ + (error * weight / weight_);
-    squares_ += weight * error * (value - mean_);
-  }
-
-  [[nodiscard]] bool expects(const TrackSample& sample) const {
-    return count_ == 0 || square(sample.code_m - sample.phase_m - mean_) <
-                              square(kOutlierSigmas) *
-                                  (variance() / square(sample.sin_elevation) + mean_variance());
-  }
-
-  void apply(TrackSample& sample, double doubt_m) const {
-    sample.delay_m = sample.phase_m + mean_;
-    sample.sigma_m = std::sqrt(mean_variance() + square(kFloorM) +
-                               square(kPhaseSigmaM / sample.sin_elevation) + square(doubt_m));
-  }
-
- private:
-  [[nodiscard]] double variance() const { return zenith_variance(squares_, count_, per_value_); }
-  [[nodiscard]] double mean_variance() const {
-    return variance() * std::min(count_, per_value_) / weight_;
-  }
-
-  double per_value_;
-  double count_ = 0, weight_ = 0, mean_ = 0, squares_ = 0;
-};
 
 // The size of normalised residual that marks an outlier.
 double outlier_limit(std::vector<double> sizes) {
@@ -140,36 +86,42 @@ void level_arc(std::span<TrackSample> arc, double interval_s, const DelayOptions
   }
 }
 
+void HatchFilter::restart(const TrackSample& sample) {
+  offset_ = Offset(interval_s_);
+  offset_.add(sample);
+  start_s_ = sample.time_s;
+  misses_ = 0;
+}
+
+void HatchFilter::apply(TrackSample& sample) {
+  if (sample.known_start) restart(sample);
+  if (!sample.known_start && sample.doubt_m == 0) {
+    misses_ = offset_.expects(sample) ? 0 : misses_ + 1;
+    if (misses_ == 0) offset_.add(sample);
+    if (misses_ == 3) restart(sample);
+  }
+  offset_.apply(sample, sample.doubt_m);
+  if (sample.time_s - start_s_ < warmup_s_) {
+    sample.fate = Fate::kShortArc;
+  } else if (sample.doubt_m > 0 && !offset_.expects(sample)) {
+    sample.fate = Fate::kOutlier;
+  }
+}
+
+void HatchFilter::settle(const TrackSample& sample) {
+  if (sample.known_start || sample.doubt_m == 0) return;
+  if (sample.starts_arc) {
+    restart(sample);
+  } else if (!sample.spike && offset_.expects(sample)) {
+    offset_.add(sample);
+  }
+}
+
 void hatch_filter(std::span<TrackSample> track, double interval_s, const DelayOptions& options) {
-  Offset offset(interval_s);
-  double start_s = 0;
-  int misses = 0;
-  const auto restart = [&](const TrackSample& sample) {
-    offset = Offset(interval_s);
-    offset.add(sample);
-    start_s = sample.time_s;
-    misses = 0;
-  };
+  HatchFilter filter(interval_s, options.warmup_s);
   for (TrackSample& sample : track) {
-    if (sample.known_start) restart(sample);
-    // A sample in doubt goes out with its jump in the sigma; the verdict counts from the next.
-    if (!sample.known_start && sample.doubt_m == 0) {
-      misses = offset.expects(sample) ? 0 : misses + 1;
-      if (misses == 0) offset.add(sample);
-      if (misses == 3) restart(sample);
-    }
-    offset.apply(sample, sample.doubt_m);
-    if (sample.time_s - start_s < options.warmup_s) {
-      sample.fate = Fate::kShortArc;
-    } else if (sample.doubt_m > 0 && !offset.expects(sample)) {
-      sample.fate = Fate::kOutlier;
-    }
-    if (sample.known_start || sample.doubt_m == 0) continue;
-    if (sample.starts_arc) {
-      restart(sample);
-    } else if (!sample.spike && offset.expects(sample)) {
-      offset.add(sample);
-    }
+    filter.apply(sample);
+    filter.settle(sample);
   }
 }
 

@@ -38,22 +38,6 @@ void check(const DualFrequency& data) {
           "a site index is out of range");
 }
 
-TrackSample combine(const DualFrequency& data, std::size_t row) {
-  const double f1 = data.frequency1_hz;
-  const double f2 = data.frequency2_hz;
-  const double scale = delay_scale(f1, f2);
-  const double code1 = data.code1_m[row];
-  const double code2 = data.code2_m[row];
-  const double phase1 = data.phase1_cycles[row];
-  const double phase2 = data.phase2_cycles[row];
-  return {.row = row,
-          .time_s = to_seconds(data.time[row] - data.time.front()),
-          .code_m = scale * (code2 - code1),
-          .phase_m = scale * kLight * ((phase1 / f1) - (phase2 / f2)),
-          .widelane =
-              phase1 - phase2 - (((f1 * code1) + (f2 * code2)) * (f1 - f2) / ((f1 + f2) * kLight))};
-}
-
 struct Track {
   std::vector<TrackSample> samples;
   bool lost_lock = false;  // since the last sample: a flag on a row that is left out still counts
@@ -66,7 +50,11 @@ std::map<SatId, Track> collect(const DualFrequency& data, const Orbits& orbits,
   for (std::size_t row = 0; row < data.time.size(); ++row) {
     Track& track = tracks[data.sat[row]];
     track.lost_lock = track.lost_lock || data.lost_lock[row] != 0;
-    TrackSample sample = combine(data, row);
+    TrackSample sample =
+        detail::combine(data.frequency1_hz, data.frequency2_hz, data.code1_m[row],
+                        data.code2_m[row], data.phase1_cycles[row], data.phase2_cycles[row]);
+    sample.row = row;
+    sample.time_s = to_seconds(data.time[row] - data.time.front());
     if (!std::isfinite(options.smoothing == Smoothing::kCode ? sample.code_m : sample.widelane))
       continue;
     const auto position = orbits.apparent_position(data.sat[row], data.time[row]);
@@ -81,7 +69,7 @@ std::map<SatId, Track> collect(const DualFrequency& data, const Orbits& orbits,
     out.azimuth_deg[row] = sight.azimuth_deg;
     out.ipp_lat_deg[row] = sight.pierce.lat_deg;
     out.ipp_lon_deg[row] = sight.pierce.lon_deg;
-    sample.sin_elevation = std::max(std::sin(sight.elevation_deg * kDegree), 0.05);
+    sample.sin_elevation = detail::noise_sine(sight.elevation_deg);
     sample.lost_lock = std::exchange(track.lost_lock, false);
     track.samples.push_back(sample);
   }
@@ -90,7 +78,7 @@ std::map<SatId, Track> collect(const DualFrequency& data, const Orbits& orbits,
 
 void smooth(std::span<TrackSample> track, double interval_s, const DelayOptions& options,
             SlantDelays& out) {
-  const double max_gap_s = std::max(options.max_gap_s, 2.5 * interval_s);
+  const double max_gap_s = detail::longest_gap_s(options, interval_s);
   if (options.smoothing == Smoothing::kCode) {
     for (std::size_t i = 0; i < track.size(); ++i) {
       track[i].starts_arc = i == 0 || track[i].time_s - track[i - 1].time_s > max_gap_s;
@@ -120,6 +108,23 @@ void smooth(std::span<TrackSample> track, double interval_s, const DelayOptions&
 }
 
 }  // namespace
+
+TrackSample detail::combine(double f1, double f2, double code1, double code2, double phase1,
+                            double phase2) {
+  const double scale = delay_scale(f1, f2);
+  return {.code_m = scale * (code2 - code1),
+          .phase_m = scale * kLight * ((phase1 / f1) - (phase2 / f2)),
+          .widelane =
+              phase1 - phase2 - (((f1 * code1) + (f2 * code2)) * (f1 - f2) / ((f1 + f2) * kLight))};
+}
+
+double detail::noise_sine(double elevation_deg) {
+  return std::max(std::sin(elevation_deg * kDegree), 0.05);
+}
+
+double detail::longest_gap_s(const DelayOptions& options, double interval_s) {
+  return std::max(options.max_gap_s, 2.5 * interval_s);
+}
 
 void DelayOptions::check() const {
   require(elevation_mask_deg >= 0 && elevation_mask_deg < 90,

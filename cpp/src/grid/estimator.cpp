@@ -8,6 +8,15 @@
 
 namespace sbaskit {
 
+void detail::check_points(EpochPoints points) {
+  for (const PiercePoint& point : points) {
+    require(std::abs(point.place.lat_deg) <= 90 && std::abs(point.place.lon_deg) <= 360 &&
+                std::isfinite(point.elevation_deg + point.slant_delay_m + point.sigma_m +
+                              point.sat_bias_sigma_m + point.station_bias_sigma_m),
+            "a pierce point has an impossible place, or a number that is not finite");
+  }
+}
+
 void Estimator::estimate(EpochPoints points, std::span<const Target> targets,
                          std::span<Estimate> estimates, std::span<const EpochPoints> earlier) {
   using detail::require;
@@ -18,16 +27,8 @@ void Estimator::estimate(EpochPoints points, std::span<const Target> targets,
                 target.withheld < std::ssize(points),
             "a target has an impossible place, extent or withheld point");
   }
-  const auto check = [](EpochPoints epoch) {
-    for (const PiercePoint& point : epoch) {
-      require(std::abs(point.place.lat_deg) <= 90 && std::abs(point.place.lon_deg) <= 360 &&
-                  std::isfinite(point.elevation_deg + point.slant_delay_m + point.sigma_m +
-                                point.sat_bias_sigma_m + point.station_bias_sigma_m),
-              "a pierce point has an impossible place, or a number that is not finite");
-    }
-  };
-  check(points);
-  std::ranges::for_each(earlier, check);
+  detail::check_points(points);
+  std::ranges::for_each(earlier, detail::check_points);
   compute(points, targets, estimates, earlier);
 }
 

@@ -116,7 +116,7 @@ void SignalMonitor::Engine::check(Time time, std::span<const CorrelatorSample> s
   seen_.assign(receivers.size(), 0);
   for (const CorrelatorSample& sample : samples) {
     require(sample.receiver >= 0 && sample.receiver < 100'000 && sample.prn >= 1 &&
-                sample.prn <= kCodes && sample.udrei >= 0 && sample.udrei < kUdreBins,
+                sample.prn <= kCodes && sample.udrei >= -1 && sample.udrei < kUdreBins,
             "a sample's receiver, PRN or UDREI is out of range");
     const auto index = static_cast<std::size_t>(sample.receiver);
     if (index >= seen_.size()) seen_.resize(index + 1);
@@ -131,8 +131,8 @@ void SignalMonitor::Engine::admit(Time time, const CorrelatorSample& sample, con
   Satellite& satellite = satellites_[static_cast<std::size_t>(sample.prn - 1)];
   ++owner.health.samples;
   ++satellite.samples;
-  satellite.udrei = std::max(satellite.udrei, sample.udrei);
-  const bool placed = std::abs(sample.elevation_deg) <= 90;
+  if (sample.udrei >= 0) satellite.udrei = std::min(satellite.udrei, sample.udrei);
+  const bool placed = sample.elevation_deg >= -5 && sample.elevation_deg <= 90;
   satellite.elevations += placed ? sample.elevation_deg : 0;
   if (!sample.lock) {
     ++owner.health.unlocked;
@@ -214,7 +214,7 @@ void SignalMonitor::Engine::detect(const Satellite& satellite, SignalVerdict& ve
   verdict.receivers = satellite.weights * satellite.weights / satellite.squared_weights;
   verdict.elevation_deg = satellite.warm_elevations / static_cast<double>(satellite.warm);
   verdict.bin = limits.thresholds.rows() == kUdreBins
-                    ? satellite.udrei
+                    ? verdict.udrei
                     : static_cast<std::int32_t>(elevation_bin(verdict.elevation_deg));
   if (limits.thresholds.size() == 0) return;
   const double widening =
@@ -276,7 +276,8 @@ void SignalMonitor::Engine::judge(Satellite& satellite, SignalVerdict& verdict) 
   kernels_.smooth(filter, group, slot);
   verdict.elevation_deg = satellite.elevations / static_cast<double>(satellite.samples);
   if (group.count >= kLeastReceivers) {
-    const std::vector<detail::Comparator>& steps = network(group.count);
+    const std::vector<detail::Comparator>& steps =
+        network(satellite.warm >= kLeastReceivers ? satellite.warm : group.count);
     group.network = steps.data();
     group.comparators = steps.size();
     kernels_.average(filter, group);
@@ -331,8 +332,8 @@ void SignalMonitor::Engine::push(Time time, std::span<const CorrelatorSample> sa
     ++prn;
     if (satellite.samples == 0) continue;
     averages.resize(averages.size() + metric_count, std::numeric_limits<double>::quiet_NaN());
-    judge(satellite,
-          verdicts.emplace_back() = {.time = time, .prn = prn, .udrei = satellite.udrei});
+    judge(satellite, verdicts.emplace_back() = {
+                         .time = time, .prn = prn, .udrei = satellite.udrei % kUdreBins});
     satellite = {.full = std::move(satellite.full),
                  .filling = std::move(satellite.filling),
                  .owners = std::move(satellite.owners),

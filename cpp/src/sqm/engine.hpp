@@ -70,7 +70,7 @@ class SignalMonitor::Engine {
     std::vector<Receiver*> owners;  ///< of the full ones
     std::size_t samples = 0, locked = 0, unusable = 0, warm = 0;
     double elevations = 0, weights = 0, squared_weights = 0, warm_elevations = 0;
-    std::int32_t udrei = 0;
+    std::int32_t udrei = kUdreBins;
     int type = 0;
   };
 

@@ -102,9 +102,17 @@ class FilterLanes {
     return at(group.metrics, i) - at(group.tracks[i].bias);
   };
 
+  // Receivers that are warming up set the reference only if too few others can.
+  static bool votes(const Group& group, std::size_t i) {
+    return group.warm < 3 || group.tracks[i].weight > 0;
+  }
+
   static Vector median(const Rows& at, const Group& group) {
     auto* const values = reinterpret_cast<Vector*>(group.scratch);
-    for (std::size_t i = 0; i < group.count; ++i) values[i] = kAnchored(at, group, i);
+    std::size_t count = 0;
+    for (std::size_t i = 0; i < group.count; ++i) {
+      if (votes(group, i)) values[count++] = kAnchored(at, group, i);
+    }
     for (const Comparator* pair = group.network; pair != group.network + group.comparators;
          ++pair) {
       Vector* const low = values + pair->low;
@@ -114,7 +122,7 @@ class FilterLanes {
       *low = Isa::least(a, b);
       *high = Isa::most(a, b);
     }
-    return 0.5 * (values[(group.count - 1) / 2] + values[group.count / 2]);
+    return 0.5 * (values[(count - 1) / 2] + values[count / 2]);
   }
 
   // The weighted mean of all but the farthest from `middle`, or the two farthest of more than ten.
@@ -146,6 +154,17 @@ class FilterLanes {
         kept -= weight(i) * (value(one, group, i) - one(group.results, kMedian));
         left -= weight(i);
       }
+      if (left < 1e-3 * total) {  // the difference has lost its digits
+        kept = left = 0;
+        for (std::size_t i = 0; i < group.count; ++i) {
+          const auto place = static_cast<double>(i);
+          if (place == one(group.results, kFarthest) ||
+              place == one(group.results, kSecondFarthest))
+            continue;
+          kept += weight(i) * (value(one, group, i) - one(group.results, kMedian));
+          left += weight(i);
+        }
+      }
       kept /= left;
     }
     return middle + at(group.scratch);
@@ -159,7 +178,8 @@ class FilterLanes {
       at(group.results, kReference) = at(group.results, kMedian) = median(at, group);
       if (f.against_mean)
         at(group.results, kReference) =
-            screened_mean(at, f, group, group.count, kAnchored, [](std::size_t) { return 1.0; });
+            screened_mean(at, f, group, group.warm < 3 ? group.count : group.warm, kAnchored,
+                          [&](std::size_t i) { return votes(group, i) ? 1.0 : 0.0; });
       if (group.warm >= 3)
         at(group.results, kAverage) =
             screened_mean(at, f, group, group.warm, kLevelled,

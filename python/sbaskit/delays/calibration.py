@@ -147,6 +147,14 @@ def _sigmas_m(
     return np.asarray(np.sqrt(solver.covariance.diagonal() + shell**2 + given**2))
 
 
+def with_shared_error(
+    sigma_m: NDArray[np.float64], common_m: float, receivers: int
+) -> NDArray[np.float64]:
+    """An error that all receivers share does not average out, as the fits assume theirs do."""
+    shared = max(common_m**2 - _core.PlanarOptions().sigma_station_m ** 2, 0)
+    return np.asarray(np.sqrt(sigma_m**2 + shared * (receivers - 1)))
+
+
 def calibrate(
     table: pd.DataFrame,
     given: GivenBiases,
@@ -174,15 +182,15 @@ def calibrate(
     nominal = _core.PlanarOptions()
     allowed_m = np.where(receivers, nominal.sigma_station_m, nominal.sigma_sat_m)
     excess = np.maximum(sigma_m**2 - allowed_m**2, 0)
-    # An error that all receivers share does not average out, as the fits assume theirs do.
     common_m = np.hypot(
         np.sqrt(max(solver.covariance[np.ix_(receivers, receivers)].mean(), 0)),
         given.shared_sigma_ns * _core.DELAY_PER_DCB_NS,
     )
-    shared = max(common_m**2 - nominal.sigma_station_m**2, 0)
     biases["shared_sigma_ns"] = receivers * round(common_m / abs(_core.DELAY_PER_DCB_NS), 4)
     biases["start"], biases["end"] = (time.isoformat() for time in table["time"].iloc[[0, -1]])
-    fit_sigma_m = np.sqrt(sigma_m**2 + receivers * shared * (receivers.sum() - 1))
+    fit_sigma_m = np.where(
+        receivers, with_shared_error(sigma_m, common_m, int(receivers.sum())), sigma_m
+    )
 
     sat, station = windows.biases_of("sat"), windows.biases_of("station")
     changed: dict[str, Any] = {

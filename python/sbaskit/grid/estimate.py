@@ -82,13 +82,27 @@ def grid_of(
             raise InputError(f"the PHMI target {target:g} cannot be met by any GIVE up to 45 m")
         most = estimates["n_points"].max()
         log.warn(f"no grid point is ever monitored; the fullest fit has {most} points")
+    return estimates_dataset(
+        times, targets, estimates, method, users, interval_s, results.is_simulated(table)
+    )
+
+
+def estimates_dataset(
+    times: NDArray[np.datetime64],
+    targets: NDArray[np.void],
+    estimates: NDArray[Any],
+    method: Method,
+    users: list[str],
+    interval_s: float,
+    simulated: bool,
+) -> xr.Dataset:
     options = {**method._record(), "users": users, "interval_s": interval_s}
     shaped = estimates.reshape(len(times), len(targets))
     values = {
         name: shaped[_FIELDS.get(name, name)]
         for name in (*_VARIABLES, *_OF_METHOD.get(method.name, ()))
     }
-    record = results.provenance("grid", options, results.is_simulated(table))
+    record = results.provenance("grid", options, simulated)
     return grid_dataset(times, targets["place"], values, record)
 
 

@@ -25,7 +25,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _finite(text: str) -> float:
     """The content goes into the record of each result, where JSON has no NaN or infinity."""
     if not math.isfinite(value := float(text)):
-        raise ValueError(f"{text} is not a finite number; a t3 without limit is null")
+        raise ValueError(f"{text} is not a finite number")
     return value
 
 

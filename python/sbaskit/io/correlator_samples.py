@@ -177,7 +177,7 @@ class SampleReader:
                 lock = pd.Series(truth > 0)
             columns["lock"] = lock.to_numpy()
         if self.has("udrei"):
-            columns["udrei"] = np.ceil(np.nan_to_num(table.numbers("udrei", 0, 15), nan=15)).astype(
+            columns["udrei"] = np.ceil(np.nan_to_num(table.numbers("udrei", 0, 15), nan=-1)).astype(
                 np.int32
             )
         if self.has("multipath"):

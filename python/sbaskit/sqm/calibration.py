@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from sbaskit import _core
-from sbaskit.errors import InputError, counted
+from sbaskit.errors import InputError, counted, listing
 from sbaskit.io.compression import PathLike
 from sbaskit.io.correlator_samples import SampleReader, Samples
 from sbaskit.io.timing import usual_interval_s
@@ -44,11 +44,9 @@ def _setup(
             break
     if len(times) < 2:
         raise InputError(f"{reader.name}: one epoch is too few to calibrate")
+    extra = read_metrics(metrics, offsets) if isinstance(metrics, str | os.PathLike) else metrics
     try:
         chosen = plain_metrics(offsets, prompt_of(offsets, options.prompt))
-        extra = (
-            read_metrics(metrics, offsets) if isinstance(metrics, str | os.PathLike) else metrics
-        )
         for name, weights in (extra or {}).items():
             if np.shape(weights) != (len(offsets),):
                 raise ValueError(
@@ -130,7 +128,31 @@ def modelled_metrics(
     return np.asarray(ratios @ setup._matrix.T)
 
 
-def _nominal(setup: Thresholds, types: NDArray[np.intp], metrics: Floats, log: Log) -> Floats:
+def _warn_of_odd_satellites(
+    prns: NDArray[np.int32], metrics: Floats, model: Floats, log: Log
+) -> None:
+    """One that is deformed all along would become the nominal, or widen every threshold."""
+    seen = np.unique(prns)
+    means, scatter = (
+        np.array([how(metrics[prns == prn], axis=0) for prn in seen]) for how in (np.mean, np.std)
+    )
+    # Types may differ as the model has it, or not at all.
+    apart = [
+        np.abs(each - np.median(each, axis=0)) for each in (means, means - model[TYPE_OF_PRN[seen]])
+    ]
+    usual = np.maximum(
+        np.maximum(scatter, np.median(scatter, axis=0)),
+        1.4826 * np.median(np.minimum(*apart), axis=0),
+    )
+    if len(odd := seen[(np.minimum(*apart) > 5 * usual).any(axis=1)]):
+        names = listing(f"G{prn:02d}" for prn in odd)
+        log.warn(
+            f"the signal of {names} stands far from the others: if it is deformed, these "
+            "thresholds are blind to it; leave it out"
+        )
+
+
+def _nominal(setup: Thresholds, prns: NDArray[np.int32], metrics: Floats, log: Log) -> Floats:
     """By type, since type normalisation is exact only without a filter."""
     response = peaks.front_end(setup.options.bandwidth_mhz)
     model = np.vstack(
@@ -141,6 +163,8 @@ def _nominal(setup: Thresholds, types: NDArray[np.intp], metrics: Floats, log: L
             for prn in _PRN_OF_TYPE
         ]
     )
+    _warn_of_odd_satellites(prns, metrics, model, log)
+    types = TYPE_OF_PRN[prns]
     nominal = model + (metrics - model[types]).mean(axis=0)
     for kind, name in enumerate(("narrow", "nominal", "broad")):
         if (types == kind).any():
@@ -157,7 +181,7 @@ def _with_limits(
     setup: Thresholds, verdicts: NDArray[np.void], metrics: Floats, step_s: float, log: Log
 ) -> Thresholds:
     types = TYPE_OF_PRN[verdicts["prn"]]
-    nominal = _nominal(setup, types, metrics, log)
+    nominal = _nominal(setup, verdicts["prn"], metrics, log)
     by_udre = setup.options.bins == "udre"
     bins = verdicts["udrei"] if by_udre else verdicts["bin"]
     count = 16 if by_udre else 18

@@ -27,6 +27,7 @@ _STATUSES = pd.Index([status.name for status in Status])
 _ALARM_COLUMNS = ["sat", "start", "end", "metric", "peak_ratio"]
 # A receiver is reported past these shares of its samples, or this many sigmas of drift.
 _MOST_WILD, _MOST_LOST, _MOST_DRIFT = 0.01, 0.1, 6
+_HIGH_DEG = 20
 
 
 class SignalMonitor:
@@ -42,6 +43,10 @@ class SignalMonitor:
         self._log = Log()
         self._alarms: list[list[Any]] = []
         self._epochs = np.zeros((len(_SATS), len(Status)), np.int64)
+        # By satellite: epochs unmonitored while high, and when and how high it was last seen.
+        self._watch = np.zeros((len(_SATS), 3))
+        # Epochs with no sample at all, and with most satellites in alarm; and the last epoch.
+        self._tally = np.zeros(3, np.int64)
         self._simulated = self._setup.simulated
         if state is not None:
             self._restore(state)
@@ -64,6 +69,7 @@ class SignalMonitor:
         for verdicts, metrics in self._feed.push(reader, "Monitoring", self._log):
             np.add.at(self._epochs, (verdicts["prn"] - 1, verdicts["status"]), 1)
             self._note_alarms(verdicts)
+            self._note_gaps(verdicts)
             yield self._series(verdicts, metrics)
 
     def _series(self, verdicts: NDArray[np.void], metrics: Floats) -> pd.DataFrame:
@@ -103,6 +109,40 @@ class SignalMonitor:
                     self._alarms.append([_SATS[prn - 1], start, end, metric, peak])
                 else:
                     last[2:] = [end, metric, peak] if peak > last[4] else [end, *last[3:]]
+
+    def _note_gaps(self, verdicts: NDArray[np.void]) -> None:
+        sat, epoch = verdicts["prn"] - 1, verdicts["time"] // round(self._setup.interval_s * 1e9)
+        blind = (verdicts["status"] > Status.invalid) & (verdicts["elevation_deg"] > _HIGH_DEG)
+        self._watch[:, 0] += np.bincount(sat[blind], minlength=len(_SATS))
+        last = len(sat) - 1 - np.unique(sat[::-1], return_index=True)[1]
+        self._watch[sat[last], 1:] = np.column_stack([epoch, verdicts["elevation_deg"]])[last]
+        epochs, firsts, seen = np.unique(epoch, return_index=True, return_counts=True)
+        alarms = np.add.reduceat(verdicts["status"] == Status.alarm, firsts, dtype=int)
+        self._tally[0] += epochs[-1] - (self._tally[2] or epochs[0] - 1) - len(epochs)
+        self._tally[1] += ((alarms >= 3) & (2 * alarms > seen)).sum()
+        self._tally[2] = epochs[-1]
+
+    def _report_gaps(self) -> None:
+        window = len(self._setup.options._weights(self._setup.interval_s))
+        missing, crowded, last = self._tally.tolist()
+        if missing:
+            self._log.warn(
+                f"no sample at all, and so no monitoring, at {counted(missing, 'epoch')}"
+            )
+        if crowded:
+            self._log.warn(
+                "at times most satellites alarm together; suspect the receivers or the thresholds"
+            )
+        blind, seen, elevation_deg = self._watch.T
+        for sats, words in (
+            (blind > 3 * window, "high in the sky but not monitored, for over three windows"),
+            (
+                (last - seen > window) & (elevation_deg > _HIGH_DEG),
+                "lost from the samples while high in the sky",
+            ),
+        ):
+            if sats.any():
+                self._log.warn(f"{words}: {listing(_SATS[sats], 32)}")
 
     def _marked(self, table: pd.DataFrame, kind: str) -> pd.DataFrame:
         options = self._setup._content()["options"]
@@ -166,6 +206,7 @@ class SignalMonitor:
                 "apart, from three receivers"
             )
             raise InputError(f"no satellite was monitored: {cause}")
+        self._report_gaps()
         if len(blind := _SATS[2 * judged < self._epochs.sum(axis=1)]):
             self._log.warn(f"not monitored for most of the time in view: {listing(blind, 32)}")
 
@@ -173,9 +214,17 @@ class SignalMonitor:
         content = self._setup._content()
         settled = [
             content[name]
-            for name in ("offsets_chips", "interval_s", "metrics", "biases", "sigma", "nominal")
+            for name in (
+                "offsets_chips",
+                "interval_s",
+                "columns",
+                "metrics",
+                "biases",
+                "sigma",
+                "nominal",
+            )
         ]
-        return hashlib.sha256(json.dumps(settled).encode()).hexdigest()
+        return hashlib.sha256(json.dumps(settled, sort_keys=True).encode()).hexdigest()
 
     def save(self, path: PathLike) -> None:
         """Write the whole state, as a NumPy archive."""
@@ -191,6 +240,8 @@ class SignalMonitor:
                 file,
                 record=json.dumps(record),
                 epochs=self._epochs,
+                watch=self._watch,
+                tally=self._tally,
                 filters=self._feed.monitor.save(),
             )
 
@@ -202,6 +253,7 @@ class SignalMonitor:
                     saved["epochs"],
                     saved["filters"],
                 )
+                self._watch, self._tally = saved["watch"], saved["tally"]
         except (
             OSError,
             ValueError,

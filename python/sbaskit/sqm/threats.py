@@ -70,7 +70,8 @@ def _read_users(path: PathLike) -> Users:
         table.numbers(name, *limits)
         for name, limits in zip(_USER_COLUMNS[1:], ((1, 40), (0, 1000), (0.01, 1.2)), strict=True)
     ]
-    table.refuse(np.isnan(np.sum(columns, axis=0)), "discriminator", "lacks a number")
+    for name, column in zip(_USER_COLUMNS[1:], columns, strict=True):
+        table.refuse(np.isnan(column), name, "is not a number")
     if not len(kinds):
         raise InputError(f"{path}: the table has no rows")
     return tuple(

@@ -1,6 +1,6 @@
 """What calibration gives the signal monitor, and its file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -121,6 +121,7 @@ class Thresholds:
                 name: getattr(self, name)
                 for name in ("offsets_chips", "interval_s", "metrics", "biases")
             },
+            "columns": list(self.metrics),  # JSON does not promise to keep the order of keys
             **{name: getattr(self, name).tolist() for name in _TABLES},
         }
 
@@ -130,19 +131,38 @@ def write_thresholds(thresholds: Thresholds, path: PathLike) -> None:
     results.write_json(thresholds._content(), path)
 
 
+def _numbers(given: Any) -> Floats:
+    if not np.isfinite(numbers := np.array(given, float)).all() or not numbers.ndim:
+        raise ValueError("it needs a list of numbers")
+    return numbers
+
+
 def read_thresholds(path: PathLike) -> Thresholds:
     """Read what `write_thresholds` wrote."""
     content = read_record(path, "thresholds")
+    readers: dict[str, Callable[[Any], Any]] = {
+        "options": lambda given: SqmOptions(**given),
+        "offsets_chips": lambda given: _numbers(given).tolist(),
+        "interval_s": float,
+        "metrics": lambda given: {
+            name: _numbers(given[name]).tolist() for name in content["columns"]
+        },
+        "simulated": bool,
+        "biases": lambda given: {
+            name.upper(): _numbers(row).tolist() for name, row in given.items()
+        },
+        **dict.fromkeys(_TABLES, _numbers),
+    }
+    values = {}
+    for key, read in readers.items():
+        try:
+            values[key] = read(content[key])
+        except KeyError as error:
+            raise InputError(f"{path}: {error} is missing") from None
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(f"{path}: {key} is not as calibration wrote it ({error})") from None
+    found = Thresholds(**values)
     try:
-        found = Thresholds(
-            SqmOptions(**content["options"]),
-            [float(offset) for offset in content["offsets_chips"]],
-            float(content["interval_s"]),
-            dict(content["metrics"]),
-            bool(content["simulated"]),
-            biases={name.upper(): row for name, row in content["biases"].items()},
-            **{name: np.array(content[name], float) for name in _TABLES},
-        )
         size, bins = len(found.metrics), 16 if found.options.bins == "udre" else 18
         shapes = (
             found.sigma.shape,
@@ -153,10 +173,9 @@ def read_thresholds(path: PathLike) -> Thresholds:
         if shapes != ((bins, size), (bins,), (size,), (size, size)):
             raise ValueError("a table does not have a value for each bin and metric")
         found._monitor()
-    except KeyError as error:
-        raise InputError(f"{path}: {error} is missing") from None
-    except (ArithmeticError, AttributeError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
+    except (ArithmeticError, TypeError, ValueError) as error:
+        cause = "a table has the wrong shape" if isinstance(error, TypeError) else error
+        raise InputError(f"{path}: {cause}") from None
     return found
 
 
@@ -168,6 +187,10 @@ def read_metrics(path: PathLike, offsets: Sequence[float]) -> dict[str, list[flo
     content = read_record(path, "metrics")
     if content.get("offsets_chips") != list(offsets):
         raise InputError(f"{path}: its metrics are not for the taps at {listing(offsets, 12)}")
-    if not isinstance(content.get("metrics"), dict):
-        raise InputError(f"{path}: metrics must be an object of names and weights")
-    return dict(content["metrics"])
+    try:
+        return {
+            name: _numbers(row).reshape(len(offsets)).tolist()
+            for name, row in content["metrics"].items()
+        }
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise InputError(f"{path}: each of the metrics needs a number for each tap") from None

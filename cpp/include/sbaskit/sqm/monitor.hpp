@@ -54,8 +54,8 @@ struct CorrelatorSample {
   std::int32_t prn = 1;
   double elevation_deg = 90;
   bool lock = true;
-  std::int32_t udrei = kUdreBins - 1;
-  double multipath = 1;  ///< in any unit; the average weights it by the inverse square
+  std::int32_t udrei = -1;  ///< -1 if unknown
+  double multipath = 1;     ///< in any unit; the average weights it by the inverse square
 };
 
 enum class SignalStatus : std::uint8_t {
@@ -72,9 +72,9 @@ struct SignalVerdict {
   Time time = 0;
   std::int32_t prn = 0;
   SignalStatus status = SignalStatus::kTooFewReceivers;
-  std::int32_t bin = 0;                                     ///< the row of the thresholds
-  std::int32_t udrei = 0;                                   ///< the largest of its samples
-  std::int32_t metric = -1;                                 ///< the one with the largest ratio
+  std::int32_t bin = 0;      ///< the row of the thresholds
+  std::int32_t udrei = 0;    ///< the least of its samples, or 0: the strictest
+  std::int32_t metric = -1;  ///< the one with the largest ratio
   double ratio = std::numeric_limits<double>::quiet_NaN();  ///< of its deviation to its threshold
   double receivers = 0;  ///< before screening; with unequal weights, the effective number
   double elevation_deg = 0;
