@@ -75,6 +75,6 @@ void bind_grid(py::module_& module);
 void bind_messages(py::module_& module);
 void bind_user(py::module_& module);
 void bind_sqm(py::module_& module);
-void bind_streams(py::module_& module);
+void bind_streams(const py::module_& module);
 
 }  // namespace sbaskit::bindings

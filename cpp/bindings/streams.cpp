@@ -6,7 +6,7 @@
 
 namespace sbaskit::bindings {
 
-void bind_streams(py::module_& module) {
+void bind_streams(const py::module_& module) {
   PYBIND11_NUMPY_DTYPE(PiercePoint, station, sat, place, elevation_deg, slant_delay_m, sigma_m,
                        sat_bias_sigma_m, station_bias_sigma_m);
   PYBIND11_NUMPY_DTYPE(StationObservation, station, sat, code1_m, code2_m, phase1_cycles,

@@ -47,6 +47,7 @@ struct Restorer {
   }
 };
 
+// NOLINTBEGIN(misc-const-correctness): restoring writes to what saving only reads
 // One layout serves saving and restoring. A channel's window is kept only while it can go on.
 template <class State>
 void lay_out(State& engine, auto& field) {
@@ -95,6 +96,7 @@ void lay_out(State& engine, auto& field) {
     }
   }
 }
+// NOLINTEND(misc-const-correctness)
 
 Eigen::MatrixXd receiver_rows(const auto& engine, detail::ReceiverRow name) {
   Eigen::MatrixXd table(engine.receivers.size(), engine.metric_count);
