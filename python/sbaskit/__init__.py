@@ -35,11 +35,13 @@ if TYPE_CHECKING:
     from sbaskit.simulate.network import Simulation, simulate_network
     from sbaskit.simulate.options import SimulationOptions
     from sbaskit.sqm.calibration import calibrate_signals
-    from sbaskit.sqm.jobs import SignalReport, monitor_signals, sqm_demo
+    from sbaskit.sqm.demo import sqm_demo
+    from sbaskit.sqm.design import design_metrics
+    from sbaskit.sqm.jobs import SignalReport, monitor_signals
     from sbaskit.sqm.monitor import SignalMonitor
     from sbaskit.sqm.options import SqmOptions, SqmSimulationOptions, ThreatOptions
     from sbaskit.sqm.peaks import correlation_peak
-    from sbaskit.sqm.threats import assess_threats, design_metrics
+    from sbaskit.sqm.threats import assess_threats
     from sbaskit.sqm.thresholds import Thresholds, read_thresholds, write_thresholds
     from sbaskit.streaming import DelayStream, GridStream
     from sbaskit.user.audit import audit
@@ -87,8 +89,10 @@ _HOMES = {
     "sqm.thresholds": ("Thresholds", "read_thresholds", "write_thresholds"),
     "sqm.calibration": ("calibrate_signals",),
     "sqm.monitor": ("SignalMonitor",),
-    "sqm.threats": ("assess_threats", "design_metrics"),
-    "sqm.jobs": ("SignalReport", "monitor_signals", "sqm_demo"),
+    "sqm.threats": ("assess_threats",),
+    "sqm.design": ("design_metrics",),
+    "sqm.jobs": ("SignalReport", "monitor_signals"),
+    "sqm.demo": ("sqm_demo",),
     "simulate.correlators": ("simulate_signals",),
     "streaming": ("DelayStream", "GridStream"),
     "pipeline": ("RunResult", "demo", "run"),

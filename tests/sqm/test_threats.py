@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import minimize
 
 import sbaskit
-from sbaskit.sqm.threats import _alphas
+from sbaskit.sqm.design import _alphas
 
 COARSE = sbaskit.ThreatOptions(steps=3)
 

@@ -255,8 +255,7 @@ def calibrate_signals(
         raise InputError(f"{reader.name}: the samples are too few to calibrate")
     if (hours := np.ptp(verdicts["time"]) / 3.6e12) < 23:
         log.warn(
-            f"{reader.name}: {hours:.1f} h are less than a day, so other hours may raise false "
-            "alarms"
+            f"{hours:.1f} h of samples are less than a day, so other hours may raise false alarms"
         )
     if unusable := int(feed.monitor.health()["unusable"].sum()):
         log.warn(

@@ -1,7 +1,7 @@
-"""The signal monitor from files to files, and its demonstration."""
+"""The signal monitor from files to files."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -71,7 +71,7 @@ def monitor_signals(
     save_state: PathLike | None = None,
     progress: Progress | None = None,
 ) -> SignalReport:
-    """Run a `SignalMonitor` over a table of correlator samples, in memory that does not grow.
+    """Run a `SignalMonitor` over a table of correlator samples, without holding it in memory.
 
     `output` is the alarm list as CSV; the receivers, the satellites and a picture go beside it.
     `series` gets every epoch's metrics as Parquet. The monitor starts from `state` if given.
@@ -112,33 +112,3 @@ def monitor_signals(
         if save_state:
             monitor.save(staged.enter_context(results.staged_file(save_state)))
     return report
-
-
-def sqm_demo(
-    output: PathLike = "sbaskit-sqm-demo", *, progress: Progress | None = None
-) -> SignalReport:
-    """Simulate, calibrate, design metrics, judge them, and monitor an hour with faults."""
-    from sbaskit.report.studies import write_study
-    from sbaskit.simulate.correlators import simulate_signals
-    from sbaskit.sqm.calibration import calibrate_signals
-    from sbaskit.sqm.options import SqmSimulationOptions, ThreatOptions
-    from sbaskit.sqm.threats import assess_threats, design_metrics
-    from sbaskit.sqm.thresholds import write_thresholds
-
-    clean, threats = SqmSimulationOptions(receivers=12, hours=2), ThreatOptions(steps=4)
-    faults = "G08:A:0.05@600-1200,G13:B:10:3@1200-1800,G21:C:-0.04:9:5@1800-2400,ZAU2:fail@2400"
-    with results.staged_folder(output) as folder:
-        simulate_signals(folder / "clean.parquet", clean, progress=progress)
-        simulate_signals(
-            folder / "faulty.parquet",
-            replace(clean, hours=1, seed=1, faults=faults),
-            progress=progress,
-        )
-        plain = calibrate_signals(folder / "clean.parquet", progress=progress)
-        metrics = design_metrics(plain, threats, output=folder / "metrics.json")
-        thresholds = calibrate_signals(folder / "clean.parquet", metrics=metrics, progress=progress)
-        write_thresholds(thresholds, folder / "thresholds.json")
-        write_study(assess_threats(thresholds, threats), folder)
-        return monitor_signals(
-            folder / "faulty.parquet", thresholds, folder / "alarms.csv", progress=progress
-        )
