@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
+unexport MAKEFLAGS  # Ninja cannot use the job server of older makes, and says so.
 BUILD := build/dev
 CXX_FILES = $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 
