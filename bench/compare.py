@@ -1,11 +1,23 @@
-"""Ratios to the peers, side by side on one thread: python -m bench.compare [NAME...]"""
+"""Ratios to the peers, side by side on one thread: python -m bench.compare [NAME...]
+
+The name network.methods, which takes long, times every method on a GEONET day.
+"""
 
 import importlib
 import os
 import sys
 from pathlib import Path
 
-COMPARISONS = ("reading", "fitting", "estimators", "risk", "service", "signals", "streaming")
+COMPARISONS = (
+    "reading",
+    "fitting",
+    "estimators",
+    "risk",
+    "service",
+    "signals",
+    "streaming",
+    "network",
+)
 
 
 def main() -> None:
@@ -20,7 +32,8 @@ def main() -> None:
     data = Path(os.environ.get("SBASKIT_DATA", Path(__file__).parents[2] / "shared" / "data"))
     for name in sys.argv[1:] or COMPARISONS:
         try:
-            importlib.import_module(f"bench.{name}").main(data)
+            module, _, function = name.partition(".")
+            getattr(importlib.import_module(f"bench.{module}"), function or "main")(data)
         except (FileNotFoundError, ValueError) as error:
             if data.is_dir():
                 raise

@@ -1,6 +1,10 @@
-"""asv benchmarks of the kernels."""
+"""asv benchmarks of the kernels and the whole run: time and peak memory."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 import sbaskit
 from sbaskit import _core
@@ -8,75 +12,97 @@ from sbaskit import _core
 from . import generated
 
 
-class Reading:
+class _Work:
+    """A benchmark whose setup leaves one call in `work`."""
+
+    work: Callable[[], object]
+
+    def time_it(self, *_: object) -> None:
+        self.work()
+
+    def peakmem_it(self, *_: object) -> None:
+        self.work()
+
+
+class Reading(_Work):
     params = ("rinex2", "rinex3", "crx.gz")
     param_names = ("format",)
 
     def setup_cache(self) -> dict[str, str]:
         return generated.observation_files(Path())
 
-    def time_station_day(self, files: dict[str, str], name: str) -> None:
-        sbaskit.read_observations(files[name])
-
-    def peakmem_station_day(self, files: dict[str, str], name: str) -> None:
-        sbaskit.read_observations(files[name])
+    def setup(self, files: dict[str, str], name: str) -> None:
+        self.work = partial(sbaskit.read_observations, files[name])
 
 
-class PlanarFit:
+class PlanarFit(_Work):
     params = (["eigen", "avx2", "avx512"], [30, 1000])
     param_names = ("path", "points")
 
     def setup(self, path: str, points: int) -> None:
-        self.path = _core.VectorPath[path]
-        if self.path not in _core.vector_paths():
+        if _core.VectorPath[path] not in _core.vector_paths():
             raise NotImplementedError  # asv's way to skip
-        self.arguments = generated.fits(120_000 // points, points)
-
-    def time_fits(self, path: str, points: int) -> None:
-        _core.fit_planes(*self.arguments, self.path)
+        arguments = generated.fits(120_000 // points, points)
+        self.work = partial(_core.fit_planes, *arguments, _core.VectorPath[path])
 
 
-class Estimators:
+class Estimators(_Work):
     params = ("planar", "quadratic", "zeroth", "adaptive", "kriging", "mmse", "reference")
     param_names = ("method",)
 
     def setup(self, method: str) -> None:
         self.work = generated.estimating(method, *generated.epochs_of_thirty(32, 64))
 
-    def time_thirty_points(self, method: str) -> None:
-        self.work()
 
-
-class Risk:
+class Risk(_Work):
     params = ("storm_detector", "real_time", "real_time_exact")
     param_names = ("rule",)
 
-    def setup(self, rule: str) -> None:
-        self.model = sbaskit.RiskModel(*generated.risk_covariances(30))
-        self.rule = (
-            sbaskit.StormDetector()
-            if rule == "storm_detector"
-            else sbaskit.RealTime(exact="exact" in rule)
+    def setup(self, name: str) -> None:
+        model = sbaskit.RiskModel(*generated.risk_covariances(30))
+        rule = (
+            sbaskit.RealTime(exact="exact" in name) if "real" in name else sbaskit.StormDetector()
+        )
+        self.work = lambda: (
+            model.phmi(rule, np.arange(1, 201) / 20),
+            model.least_inflation(rule, 1e-7),
         )
 
-    def time_curve(self, rule: str) -> None:
-        self.model.phmi(self.rule, [i / 20 for i in range(1, 201)])
 
-    def time_least_inflation(self, rule: str) -> None:
-        self.model.least_inflation(self.rule, 1e-7)
-
-
-class ProtectionLevels:
+class ProtectionLevels(_Work):
     def setup(self) -> None:
         self.work = generated.service_map(48)[0]
 
-    def time_europe(self) -> None:
-        self.work()
 
-
-class SignalFilters:
+class SignalFilters(_Work):
     def setup(self) -> None:
         self.work = generated.signal_stream(generated.signal_samples(300))[0]
 
-    def time_five_minutes(self) -> None:
-        self.work()
+
+class Network(_Work):
+    """Two hours of 130 stations: the whole run, and its stages."""
+
+    params = ("run", "orbits", "delays", "thinned_grid", "leave_one_out", "encode", "decode")
+    param_names = ("stage",)
+    timeout = 600
+
+    def setup_cache(self) -> str:
+        options = sbaskit.SimulationOptions(format="hatanaka", hours=2)
+        sbaskit.simulate_network("geonet", "rinex", options, stations=130)
+        sbaskit.encode_messages(sbaskit.run("rinex", "out").grid, "out/log.ems", prn=137)
+        return str(Path.cwd())
+
+    def setup(self, folder: str, stage: str) -> None:
+        rinex, out = Path(folder, "rinex"), Path(folder, "out")
+        times = np.datetime64("2024-03-20") + np.arange(7200)[:, None] * np.timedelta64(1, "s")
+        sats = [f"G{number:02d}" for number in range(1, 31)]
+        table = out / "delays.parquet"
+        self.work = {
+            "run": lambda: sbaskit.run(rinex, out / "again", interval_s=30, threads=1),
+            "orbits": lambda: sbaskit.read_orbits(rinex / "orbits.txt").position(sats, times),
+            "delays": lambda: sbaskit.compute_delays(rinex, threads=1),
+            "thinned_grid": lambda: sbaskit.estimate_grid(table, interval_s=30, threads=1),
+            "leave_one_out": lambda: sbaskit.validate(table, leave_one_out=True, threads=1),
+            "encode": lambda: sbaskit.encode_messages(out / "grid.nc", out / "again.ems", prn=137),
+            "decode": lambda: sbaskit.decode_messages(out / "log.ems"),
+        }[stage]

@@ -11,6 +11,7 @@
 #include <stdexcept>
 #include <vector>
 
+#include "interrupt.hpp"
 #include "require.hpp"
 
 namespace sbaskit::bindings {
@@ -60,12 +61,30 @@ auto each(const Function& function, const First& first, const Others&... others)
   return results;
 }
 
+/// While one lives, Ctrl-C ends the thread's computation at its next checkpoint.
+class Watching {
+ public:
+  Watching();
+  Watching(const Watching&) = delete;
+  Watching& operator=(const Watching&) = delete;
+  ~Watching();
+
+ private:
+  detail::Watch before_;
+  std::atomic<bool> stop_ = false;
+};
+
+using Released = py::call_guard<Watching, py::gil_scoped_release>;
+
 template <class Work>
 auto without_gil(const Work& work) {
+  const Watching watching;
   const py::gil_scoped_release released;
+  detail::checkpoint();
   return work();
 }
 
+void bind_interrupt(const py::module_& module);
 void bind_geo(py::module_& module);
 void bind_stats(py::module_& module);
 void bind_rinex(py::module_& module);

@@ -3,6 +3,7 @@
 
 #include "arrays.hpp"
 #include "delays/bias_solver.hpp"
+#include "delays/sky_cache.hpp"
 #include "sbaskit/delays/station.hpp"
 
 namespace sbaskit::bindings {
@@ -17,8 +18,11 @@ py::dict station_delays(const Array<Time>& time, const Array<SatId>& sat, Double
                         Doubles code2, Doubles phase1, Doubles phase2,
                         const Array<std::uint8_t>& lost_lock, Indices site,
                         const std::vector<Eigen::Vector3d>& sites_m, double interval_s,
-                        const Orbits& orbits, const DelayOptions& options) {
-  const DualFrequency data{.interval_s = interval_s,
+                        std::pair<double, double> frequencies_hz, detail::SkyCache& sky,
+                        const DelayOptions& options) {
+  const DualFrequency data{.frequency1_hz = frequencies_hz.first,
+                           .frequency2_hz = frequencies_hz.second,
+                           .interval_s = interval_s,
                            .time = view(time),
                            .sat = view(sat),
                            .code1_m = view(code1),
@@ -28,7 +32,7 @@ py::dict station_delays(const Array<Time>& time, const Array<SatId>& sat, Double
                            .lost_lock = view(lost_lock),
                            .site = view(site),
                            .sites_m = sites_m};
-  SlantDelays out = without_gil([&] { return slant_delays(data, orbits, options); });
+  SlantDelays out = without_gil([&] { return detail::slant_delays(data, sky, options); });
   using py::literals::operator""_a;
   return py::dict("fate"_a = adopt(std::move(out.fate)),
                   "elevation_deg"_a = adopt(std::move(out.elevation_deg)),
@@ -67,21 +71,33 @@ void bind_biases(const py::module_& module) {
                        double value_m, double sigma_m) {
         return detail::BiasPrior{std::move(biases), std::move(factors), value_m, sigma_m};
       }));
+  const py::class_<detail::HourShare> share(module, "HourShare");
+  const py::class_<detail::HourView> hour_view(module, "HourView");
   py::class_<BiasSolver>(module, "BiasSolver")
       .def(py::init([](Doubles centres, Doubles start_m, const Array<std::uint8_t>& fixed,
                        std::vector<detail::BiasPrior> priors, double interval_s) {
         return BiasSolver(rows<LatLon>(centres), view(start_m), view(fixed), std::move(priors),
                           interval_s);
       }))
-      .def("add", [](BiasSolver& solver,
-                     const Window& window) { without_gil([&] { solver.add(window.spans()); }); })
-      .def("solve", &BiasSolver::solve, py::call_guard<py::gil_scoped_release>())
-      .def("screen",
-           [](const BiasSolver& solver, const Window& window, bool spikes) {
-             return adopt(without_gil([&] { return solver.screen(window.spans(), spikes); }));
+      .def("share",
+           [](const BiasSolver& solver, const Window& samples) {
+             return without_gil([&] { return solver.share(samples.spans()); });
            })
+      .def("add", &BiasSolver::add, Released())
+      .def("solve", &BiasSolver::solve, Released())
+      .def("view",
+           [](const BiasSolver& solver, const Window& samples) {
+             return without_gil([&] { return solver.view(samples.spans()); });
+           })
+      .def("screen",
+           [](const BiasSolver& solver, const Window& window, const detail::HourView& hour,
+              bool spikes) {
+             return adopt(without_gil([&] { return solver.screen(window.spans(), hour, spikes); }));
+           })
+      .def("variance_of", [](const BiasSolver& solver,
+                             Doubles factors) { return solver.variance_of(view(factors)); })
       .def_property_readonly("biases_m", &BiasSolver::biases_m)
-      .def_property_readonly("covariance", &BiasSolver::covariance)
+      .def_property_readonly("variances", &BiasSolver::variances)
       .def_property_readonly("typical_delay_m", &BiasSolver::typical_delay_m);
 }
 
@@ -111,6 +127,10 @@ void bind_delays(py::module_& module) {
       .def_readwrite("min_arc_s", &DelayOptions::min_arc_s)
       .def_readwrite("warmup_s", &DelayOptions::warmup_s)
       .def_readwrite("code_window_s", &DelayOptions::code_window_s);
+  module.attr("SAMPLE_SPACING_NS") = detail::kSampleSpacing;
+  module.def("delay_per_dcb_ns", delay_per_dcb_ns);
+  py::class_<detail::SkyCache>(module, "SkyCache")
+      .def(py::init<const Orbits&>(), py::keep_alive<1, 2>());
   module.def("slant_delays", station_delays);
   bind_biases(module);
 }

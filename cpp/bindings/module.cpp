@@ -2,6 +2,7 @@
 
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The C++ core of sbaskit. Private: use the package's own functions.";
+  sbaskit::bindings::bind_interrupt(module);
   sbaskit::bindings::bind_geo(module);
   sbaskit::bindings::bind_stats(module);
   sbaskit::bindings::bind_rinex(module);

@@ -10,7 +10,6 @@ namespace {
 
 void bind_risk(const py::module_& module) {
   using Eigen::MatrixXd;
-  using Released = py::call_guard<py::gil_scoped_release>;
   py::native_enum<Inflation::Kind>(module, "InflationKind", "enum.Enum")
       .value("storm_detector", Inflation::Kind::kStormDetector)
       .value("real_time", Inflation::Kind::kRealTime)

@@ -3,9 +3,12 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <cstddef>
 #include <future>
 #include <vector>
+
+#include "interrupt.hpp"
 
 namespace sbaskit::detail {
 
@@ -15,14 +18,25 @@ void parallel_for(std::size_t count, std::size_t threads, const MakeWorker& make
   std::atomic<std::size_t> next = 0;
   const auto work = [&] {
     auto worker = make_worker();  // NOLINT(misc-const-correctness): some keep state
-    for (std::size_t i = next++; i < count; i = next++) worker(i);
+    for (std::size_t i = next++; i < count; i = next++) {
+      checkpoint();
+      worker(i);
+    }
   };
   std::vector<std::future<void>> helpers;
   for (std::size_t t = 1; t < std::min(threads, count); ++t) {
-    helpers.push_back(std::async(std::launch::async, work));
+    helpers.push_back(std::async(std::launch::async, [&, stop = thread_watch().stop] {
+      thread_watch() = {.stop = stop};
+      work();
+      thread_watch() = {};
+    }));
   }
   work();
-  for (std::future<void>& helper : helpers) helper.get();
+  for (std::future<void>& helper : helpers) {
+    while (helper.wait_for(std::chrono::milliseconds(50)) != std::future_status::ready)
+      checkpoint();
+    helper.get();
+  }
 }
 
 }  // namespace sbaskit::detail

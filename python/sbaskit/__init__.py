@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from sbaskit._version import __version__
 
 if TYPE_CHECKING:
+    from sbaskit.archiving.job import ArchiveResult, archive
     from sbaskit.delays.network import Delays, compute_delays
     from sbaskit.delays.options import DelayOptions
     from sbaskit.errors import InputError
@@ -95,6 +96,7 @@ _HOMES = {
     "sqm.demo": ("sqm_demo",),
     "simulate.correlators": ("simulate_signals",),
     "streaming": ("DelayStream", "GridStream"),
+    "archiving.job": ("ArchiveResult", "archive"),
     "pipeline": ("RunResult", "demo", "run"),
     "simulate.network": ("Simulation", "simulate_network"),
     "simulate.options": ("SimulationOptions",),
@@ -102,6 +104,7 @@ _HOMES = {
 
 __all__ = [
     "Adaptive",
+    "ArchiveResult",
     "Degradation",
     "DelayOptions",
     "DelayStream",
@@ -132,6 +135,7 @@ __all__ = [
     "Validation",
     "Zeroth",
     "__version__",
+    "archive",
     "assess_threats",
     "audit",
     "calibrate_adaptive",

@@ -1,20 +1,25 @@
 """The main job: from a network's files to a validated grid."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Generator, Iterable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sbaskit.delays.network import Delays, network_delays
 from sbaskit.delays.options import DelayOptions
 from sbaskit.grid import epochs
 from sbaskit.grid.estimate import grid_of
+from sbaskit.grid.fitting import Fitting, Reader
 from sbaskit.grid.methods import Method, as_method
-from sbaskit.integrity.validation import Validation, validation_of
+from sbaskit.integrity.validation import Scorer, Validation, sample_count
 from sbaskit.io import results
+from sbaskit.io.chunks import Chunks
 from sbaskit.io.compression import PathLike
-from sbaskit.io.delay_table import write_delays
+from sbaskit.io.delay_chunks import LARGE_ROWS, chunk_writer
 from sbaskit.io.grid_file import write_grid
 from sbaskit.io.inputs import find_inputs
 from sbaskit.report import summary
@@ -22,6 +27,7 @@ from sbaskit.report.grid_map import draw_grid_map
 from sbaskit.running import Log, Progress, thread_count
 
 _FILES = ("delays.parquet", "biases.csv", "quality.csv", "grid.nc", "validation.json", "map.png")
+_MOST_SAMPLES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +42,37 @@ class RunResult:
 
     def __str__(self) -> str:
         lines = [
-            *([summary.SIMULATED] if results.is_simulated(self.delays.table) else []),
-            summary.describe_delays(self.delays.table, self.delays.quality),
+            *([summary.SIMULATED] if results.is_simulated(self.delays.biases) else []),
+            summary.describe_delays(self.delays.biases, self.delays.quality),
             summary.describe_grid(self.grid),
             summary.describe_validation(self.validation.summary),
             f"Written     {self.output}: {', '.join(_FILES)}",
         ]
         return "\n".join(lines)
+
+
+def fit_and_score(
+    chunks: Chunks, fitting: Fitting, path: Path | None
+) -> tuple[xr.Dataset, Validation]:
+    """One pass writes the table to `path`, fits the grid and scores the samples."""
+    survey = fitting.survey(chunks)
+    share = _MOST_SAMPLES / max(sample_count(survey, fitting.users), 1)
+    if fitting.users or chunks.size <= LARGE_ROWS:
+        scorer = Scorer(fitting, kept=share if chunks.size > LARGE_ROWS else 1)
+    else:
+        # An epoch of a dense network takes as long to prepare as fifty samples take to score.
+        every = int(np.clip(300 // (fitting.interval_s or np.inf), 1, max(1 / share, 1)))
+        scorer = Scorer(replace(fitting, interval_s=every * fitting.interval_s), share * every)
+
+    def scored(writers: list[Reader]) -> Generator[tuple[pd.DataFrame, pd.DataFrame]]:
+        for table, monitors in fitting.tables(chunks, "Fitting the grid and validating", writers):
+            scorer.add(table, monitors)
+            yield table, monitors
+
+    with ExitStack() as stack:
+        writers = [stack.enter_context(chunk_writer(chunks, path))] if path else []
+        grid = grid_of(chunks, fitting, survey, stack.enter_context(closing(scored(writers))))
+    return grid, scorer.result(chunks.simulated)
 
 
 def run(
@@ -51,6 +81,7 @@ def run(
     method: str | Method = "planar",
     *,
     users: str | Iterable[str] = (),
+    monitors: str | Iterable[str] = (),
     interval_s: float = 300.0,
     options: DelayOptions | None = None,
     stations: PathLike | None = None,
@@ -60,29 +91,27 @@ def run(
 ) -> RunResult:
     """`compute_delays`, `estimate_grid` and `validate` in turn, with their files and a map.
 
-    Validation is at the stations in `users`, which enter no fit, or else by leave-one-out. The
-    files appear in the folder `output` together, once all of them are complete.
+    Validation is at the stations in `users` (or at all but the `monitors`), which enter no fit, or
+    else by leave-one-out, on an even sample if the network is large. The files appear in the folder
+    `output` together, once all of them are complete.
     """
     log = Log(strict=strict, progress=progress)
     chosen, workers, folder = as_method(method), thread_count(threads), Path(output)
     epochs.interval_ns(interval_s)
     found = find_inputs(inputs, log, outputs=[folder / name for name in _FILES])
     with results.staged_folder(folder) as scratch:
-        delays = network_delays(found, options or DelayOptions(), stations, workers, log)
-        table = delays.table
-        held_out = epochs.find_stations(table, users)
-        grid = grid_of(table, chosen, held_out, interval_s, workers, log)
-        validation = validation_of(table, chosen, held_out, interval_s, workers, log)
-        writers: tuple[Callable[[Path], None], ...] = (
-            lambda path: write_delays(table, path),
-            lambda path: results.write_csv(delays.biases, path),
-            lambda path: results.write_csv(delays.quality, path),
-            lambda path: write_grid(grid, path),
-            lambda path: results.write_json({**validation.summary, "warnings": log.warnings}, path),
-            lambda path: draw_grid_map(grid, table[~table["station"].isin(held_out)], path),
+        network = network_delays(found, options or DelayOptions(), stations, scratch, workers, log)
+        held_out = epochs.held_out(network.chunks, users, monitors)
+        fitting = Fitting(chosen, held_out, interval_s, workers, log)
+        grid, validation = fit_and_score(network.chunks, fitting, scratch / "delays.parquet")
+        results.write_csv(network.biases, scratch / "biases.csv")
+        results.write_csv(network.quality, scratch / "quality.csv")
+        write_grid(grid, scratch / "grid.nc")
+        draw_grid_map(grid, network.chunks, held_out, scratch / "map.png")
+        results.write_json(
+            {**validation.summary, "warnings": log.warnings}, scratch / "validation.json"
         )
-        for name, write in log.track("Writing", list(zip(_FILES, writers, strict=True))):
-            write(scratch / name)
+    delays = network.delays(log.warnings, folder / "delays.parquet")
     return RunResult(delays, grid, validation, tuple(log.warnings), folder)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from sbaskit import _core
 from sbaskit.errors import InputError
 
 T = TypeVar("T")
@@ -21,15 +22,18 @@ logger = logging.getLogger("sbaskit")
 class Log:
     """Sends warnings to the logger as they arise, and keeps them for the result."""
 
-    def __init__(self, *, strict: bool = False, progress: Progress | None = None) -> None:
+    def __init__(
+        self, *, strict: bool = False, progress: Progress | None = None, quiet: bool = False
+    ) -> None:
         self.warnings: list[str] = []
-        self._strict = strict
+        self._strict, self._quiet = strict, quiet
         self.progress = progress
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
-            logger.warning("%s", message)
+            if not self._quiet:
+                logger.warning("%s", message)
 
     def lose(self, message: str, consequence: str = "") -> None:
         """Report input that is damaged or unusable. A strict run stops."""
@@ -47,17 +51,25 @@ class Log:
         self, stage: str, work: Callable[[T], R], items: Sequence[T], threads: int
     ) -> Iterator[R]:
         """Results in order, with few in flight so that memory stays flat and Ctrl-C is prompt."""
-        with ThreadPoolExecutor(threads) as pool:
+        if threads == 1 or len(items) == 1:
+            yield from map(work, self.track(stage, items))
+            return
+        stop = _core.Stop()
+        with ThreadPoolExecutor(threads, initializer=stop.obey) as pool:
             pending: deque[Future[R]] = deque()
-            for item in self.track(stage, items):
-                pending.append(pool.submit(work, item))
-                if len(pending) > threads:
+            try:
+                for item in self.track(stage, items):
+                    pending.append(pool.submit(work, item))
+                    if len(pending) > threads + 1:
+                        yield pending.popleft().result()
+                while pending:
                     yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+            finally:
+                stop.set()
+                pool.shutdown(cancel_futures=True)
 
     def report(self, stage: str, done: int, total: int) -> None:
-        if self.progress:
+        if self.progress and stage:
             self.progress(stage, done, total)
 
 

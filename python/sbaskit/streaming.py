@@ -15,6 +15,7 @@ from sbaskit.delays.options import DelayOptions
 from sbaskit.errors import InputError, listing
 from sbaskit.grid.epochs import interval_ns
 from sbaskit.grid.estimate import estimates_dataset
+from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.io import results
 from sbaskit.io.compression import PathLike, as_source
@@ -222,8 +223,6 @@ class GridStream:
             times,
             self._targets,
             estimates,
-            self._method,
-            [],
-            self._interval_s,
+            Fitting(self._method, [], self._interval_s, 1),
             results.is_simulated(delays),
         )

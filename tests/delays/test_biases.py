@@ -6,6 +6,7 @@ import pytest
 
 import sbaskit
 from sbaskit.delays import calibration
+from sbaskit.io.chunks import TableChunks
 from sbaskit.simulate import ionosphere
 from tests.simulated import KEY, PLACES, START, Network
 
@@ -141,16 +142,19 @@ def test_a_real_irregularity_is_not_screened_away(tmp_path, places, storm):
     assert len(kept.merge(table[disturbed], on=KEY)) == disturbed.sum()
 
 
-def test_the_solution_needs_no_more_memory_for_more_rows(day):
+def test_the_solution_needs_no_more_memory_for_more_rows(day, monkeypatch):
+    monkeypatch.setattr("sbaskit.io.spool.IN_MEMORY_BYTES", 0)
+
     def peak(hours):
         table = day.table(biased=True).assign(signals="unknown")
         table = table[table.time < START + pd.Timedelta(hours=hours)]
         table = table.astype(dict.fromkeys(["station", "sat", "signals"], "category"))
         given = calibration.GivenBiases([], START, START, calibration.Log())
+        raw, log = TableChunks(table, by_hour=True), calibration.Log()
         tracemalloc.start()
-        windows = calibration._Windows(table)
+        samples = calibration.Samples(raw, None, 1, log)
         calibration._solve(
-            windows, calibration.priors.gather(windows.keys, given, {}), calibration.Log()
+            samples, calibration.priors.gather(samples.index.keys, given, {}), 1, log
         )
         _, most = tracemalloc.get_traced_memory()
         tracemalloc.stop()

@@ -161,7 +161,11 @@ def test_reference(min_cells):
 def test_a_dense_network_is_thinned_on_the_record(method):
     table = scattered(150, epochs=1, spread=2.4)
     grid = sbaskit.estimate_grid(table, method)
-    in_reach = 1350 if method == "mmse" else sbaskit.estimate_grid(table).n_points
+    in_reach = (
+        1350
+        if method == "mmse"
+        else sbaskit.estimate_grid(table, sbaskit.Planar(max_points=0)).n_points
+    )
     assert (grid.n_points <= METHODS[method].max_points).all()
     assert (grid.n_points > 100).all()
     assert (grid.n_points + grid.n_thinned == in_reach).all()

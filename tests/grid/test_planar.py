@@ -35,15 +35,16 @@ def compare(table, grid, half=lambda lat, lon: (2.5, 2.5), **options):
 @pytest.mark.parametrize("stations", [2, 5, 12, 60])
 def test_agrees_with_numpy(vector_path, stations):
     table = scattered(stations, lat=40, noise=0.45)
-    grid = sbaskit.estimate_grid(table, threads=1)
+    whole = sbaskit.Planar(max_points=0)
+    grid = sbaskit.estimate_grid(table, whole, threads=1)
     assert compare(table, grid) > 40
     for threads in (2, 5):
-        xr.testing.assert_identical(grid, sbaskit.estimate_grid(table, threads=threads))
+        xr.testing.assert_identical(grid, sbaskit.estimate_grid(table, whole, threads=threads))
 
 
 def test_thousands_of_points():
     table = scattered(250, epochs=1, lat=42.5, lon=12.5, spread=2.4)
-    grid = sbaskit.estimate_grid(table)
+    grid = sbaskit.estimate_grid(table, sbaskit.Planar(max_points=0))
     assert grid.n_points.min() == 2250
     assert compare(table, grid) == 4
 

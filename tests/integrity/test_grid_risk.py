@@ -135,7 +135,7 @@ def test_noise_raises_the_risk_and_a_target_holds_it(method):
 def test_a_dense_fit_is_thinned_and_says_so(caplog):
     table = scattered(40, epochs=1, spread=1, lat=47.5, lon=12.5)
     assert sbaskit.estimate_grid(table, sbaskit.Planar(phmi_target=1e-7)).n_thinned.min() >= 60
-    sbaskit.map_phmi(table)
+    sbaskit.map_phmi(table, sbaskit.Planar(max_points=0))
     assert "thinned to 300" in caplog.text
 
 

@@ -4,7 +4,9 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
+#include "parallel.hpp"
 #include "require.hpp"
 #include "stats/robust.hpp"
 
@@ -13,8 +15,7 @@ namespace {
 
 // One quadratic serves the stations within this distance of a seed.
 constexpr double kRegionRadiusKm = 1500;
-// Levelling and model errors last for hours, so denser samples add nothing.
-constexpr Time kSampleSpacing = 300 * kSecond;
+constexpr Time kHour = 3600 * kSecond;
 constexpr double kCorrelationS = 2 * 3600;
 // No delay with any bias comes near this.
 constexpr double kAbsurdSlantM = 1000;
@@ -45,6 +46,22 @@ std::vector<std::size_t> cluster(const std::vector<Eigen::Vector3d>& points) {
   }
 }
 
+// Of the inverse of L L', from the columns of the inverse of L, which begin at the diagonal.
+Eigen::VectorXd inverse_diagonal(const Eigen::MatrixXd& lower, std::size_t threads) {
+  constexpr Eigen::Index kWidth = 64;
+  Eigen::VectorXd diagonal(lower.rows());
+  parallel_for(static_cast<std::size_t>((lower.rows() + kWidth - 1) / kWidth), threads, [&] {
+    return [&](std::size_t block) {
+      const Eigen::Index first = static_cast<Eigen::Index>(block) * kWidth;
+      const Eigen::Index rest = lower.rows() - first;
+      Eigen::MatrixXd columns = Eigen::MatrixXd::Identity(rest, std::min(kWidth, rest));
+      lower.bottomRightCorner(rest, rest).triangularView<Eigen::Lower>().solveInPlace(columns);
+      diagonal.segment(first, columns.cols()) = columns.colwise().squaredNorm();
+    };
+  });
+  return diagonal;
+}
+
 void check(const BiasWindow& window, std::size_t stations, Eigen::Index biases) {
   require_equal_sizes(window.time, window.station, window.sat_bias, window.receiver_bias,
                       window.elevation_deg, window.lat_deg, window.lon_deg, window.slant_m,
@@ -63,8 +80,7 @@ void check(const BiasWindow& window, std::size_t stations, Eigen::Index biases) 
 BiasSolver::BiasSolver(std::span<const LatLon> centres, std::span<const double> start_m,
                        std::span<const std::uint8_t> fixed, std::vector<BiasPrior> priors,
                        double interval_s)
-    : fixed_(fixed.begin(), fixed.end()),
-      priors_(std::move(priors)),
+    : priors_(std::move(priors)),
       interval_s_(interval_s),
       samples_per_value_(
           std::max(1.0, kCorrelationS / std::max(interval_s, to_seconds(kSampleSpacing)))),
@@ -85,74 +101,86 @@ BiasSolver::BiasSolver(std::span<const LatLon> centres, std::span<const double> 
   }
   const Eigen::Index count = biases_.size();
   normal_.setZero(count, count);
-  covariance_.setZero(count, count);
-  right_ = delay_sum_ = weight_sum_ = typical_delay_ = Eigen::VectorXd::Zero(count);
+  right_ = delay_sum_ = weight_sum_ = typical_delay_ = variances_ = Eigen::VectorXd::Zero(count);
+  for (Eigen::Index i = 0; i < count; ++i) {
+    if (fixed[static_cast<std::size_t>(i)] == 0) free_.push_back(i);
+  }
 }
 
-std::vector<std::vector<RegionRow>> BiasSolver::split(const BiasWindow& window,
-                                                      bool thinned) const {
+std::vector<std::vector<RegionRow>> BiasSolver::split(const BiasWindow& window) const {
   check(window, region_of_.size(), biases_.size());
-  std::vector<std::size_t> chosen;
-  std::vector<Time> sampled(region_of_.size(), -1);
-  for (std::size_t i = 0; i < window.time.size(); ++i) {
-    Time& last = sampled[static_cast<std::size_t>(window.station[i])];
-    const Time time = window.time[i];
-    if (last < 0 || time / kSampleSpacing != last / kSampleSpacing) last = time;
-    if ((time == last || !thinned) && std::abs(window.slant_m[i]) < kAbsurdSlantM)
-      chosen.push_back(i);
+  const auto usable = [&](std::size_t i) { return std::abs(window.slant_m[i]) < kAbsurdSlantM; };
+  // A counting sort by station.
+  std::vector<std::size_t> next(region_of_.size()), sizes(regions_.size());
+  for (std::size_t i = 0; i < window.time.size(); ++i)
+    next[static_cast<std::size_t>(window.station[i])] += static_cast<std::size_t>(usable(i));
+  for (std::size_t station = 0; station < next.size(); ++station) {
+    std::size_t& size = sizes[region_of_[station]];
+    size += std::exchange(next[station], size);
   }
-  std::ranges::stable_sort(chosen, {}, [&](std::size_t i) { return window.station[i]; });
-
   std::vector<std::vector<RegionRow>> regions(regions_.size());
-  for (const std::size_t i : chosen) {
-    const std::size_t region = region_of_[static_cast<std::size_t>(window.station[i])];
+  for (std::size_t region = 0; region < sizes.size(); ++region)
+    regions[region].resize(sizes[region]);
+
+  for (std::size_t i = 0; i < window.time.size(); ++i) {
+    if (!usable(i)) continue;
+    const auto station = static_cast<std::size_t>(window.station[i]);
+    const LocalFrame& frame = regions_[region_of_[station]];
     const Eigen::Vector3d point = shell_point_km({window.lat_deg[i], window.lon_deg[i]}) / 1000;
-    const double x = point.dot(regions_[region].east);
-    const double y = point.dot(regions_[region].north);
-    const double t =
-        to_seconds(window.time[i] - std::midpoint(window.time.front(), window.time.back())) / 3600;
     const double factor = obliquity(window.elevation_deg[i]);
     const double bias = biases_[window.sat_bias[i]] + biases_[window.receiver_bias[i]];
-    regions[region].push_back({.row = i,
-                               .time = window.time[i],
-                               .station = window.station[i],
-                               .sat_bias = window.sat_bias[i],
-                               .receiver_bias = window.receiver_bias[i],
-                               .terms = Terms(1, x, y, x * x, x * y, y * y, t, t * x, t * y, t * t),
-                               .obliquity = factor,
-                               .vertical_m = (window.slant_m[i] - bias) / factor,
-                               .variance = square(window.sigma_m[i] / factor)});
+    regions[region_of_[station]][next[station]++] = {
+        .row = i,
+        .time = window.time[i],
+        .station = window.station[i],
+        .sat_bias = window.sat_bias[i],
+        .receiver_bias = window.receiver_bias[i],
+        .east = point.dot(frame.east),
+        .north = point.dot(frame.north),
+        .hours = (to_seconds(window.time[i] % kHour) / 3600) - 0.5,
+        .obliquity = factor,
+        .vertical_m = (window.slant_m[i] - bias) / factor,
+        .variance = square(window.sigma_m[i] / factor)};
   }
   return regions;
 }
 
-void BiasSolver::add(const BiasWindow& window) {
-  for (std::vector<RegionRow>& rows : split(window, true)) {
-    if (!rows.empty()) eliminate(rows);
-  }
-}
-
-void BiasSolver::eliminate(std::span<RegionRow> rows) {
-  const RegionFit fit = fit_region(rows, samples_per_value_);
-  Eigen::Matrix<double, kTerms, Eigen::Dynamic> cross =
-      Eigen::MatrixXd::Zero(kTerms, biases_.size());
-  for (const RegionRow& row : rows) {
-    const double weight = row.weight / row.obliquity;
-    for (const std::int32_t bias : {row.sat_bias, row.receiver_bias}) {
-      normal_(bias, row.sat_bias) += weight / row.obliquity;
-      normal_(bias, row.receiver_bias) += weight / row.obliquity;
-      right_[bias] += weight * row.residual_m;
-      cross.col(bias) += weight * row.terms;
-      delay_sum_[bias] += row.weight * (row.vertical_m - row.residual_m);
-      weight_sum_[bias] += row.weight;
+HourShare BiasSolver::share(const BiasWindow& samples) const {
+  HourShare hour;
+  for (std::vector<RegionRow>& rows : split(samples)) {
+    if (rows.empty()) continue;
+    const RegionFit fit = fit_region(rows, samples_per_value_);
+    Eigen::Matrix<double, kTerms, Eigen::Dynamic> cross =
+        Eigen::MatrixXd::Zero(kTerms, biases_.size());
+    for (const RegionRow& row : rows) {
+      const Terms weighted = row.weight / row.obliquity * row.terms();
+      cross.col(row.sat_bias) += weighted;
+      cross.col(row.receiver_bias) += weighted;
     }
+    fit.normal.llt().matrixL().solveInPlace(cross);
+    hour.regions.push_back({std::move(rows), std::move(cross)});
   }
-  // The Schur complement. The residuals are already free of the ionosphere.
-  fit.normal.llt().matrixL().solveInPlace(cross);
-  normal_.selfadjointView<Eigen::Lower>().rankUpdate(cross.transpose(), -1);
+  return hour;
 }
 
-double BiasSolver::solve() {
+void BiasSolver::add(const HourShare& share) {
+  for (const auto& [rows, cross] : share.regions) {
+    for (const RegionRow& row : rows) {
+      const double weight = row.weight / row.obliquity;
+      for (const std::int32_t bias : {row.sat_bias, row.receiver_bias}) {
+        normal_(bias, row.sat_bias) += weight / row.obliquity;
+        normal_(bias, row.receiver_bias) += weight / row.obliquity;
+        right_[bias] += weight * row.residual_m;
+        delay_sum_[bias] += row.weight * (row.vertical_m - row.residual_m);
+        weight_sum_[bias] += row.weight;
+      }
+    }
+    // The Schur complement. The residuals are already free of the ionosphere.
+    normal_.selfadjointView<Eigen::Lower>().rankUpdate(cross.transpose(), -1);
+  }
+}
+
+double BiasSolver::solve(std::size_t threads) {
   for (const BiasPrior& prior : priors_) {
     const double weight = 1 / square(prior.sigma_m);
     double misfit = prior.value_m;
@@ -165,21 +193,16 @@ double BiasSolver::solve() {
       }
     }
   }
-  std::vector<Eigen::Index> free;
-  for (Eigen::Index i = 0; i < biases_.size(); ++i) {
-    if (fixed_[static_cast<std::size_t>(i)] == 0) free.push_back(i);
-  }
   double largest = 0;
-  if (!free.empty()) {
-    const Eigen::LLT<Eigen::MatrixXd> factor(normal_(free, free));
+  if (!free_.empty()) {
+    factor_ = normal_(free_, free_);
+    const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> factor(factor_);
     if (factor.info() != Eigen::Success)
       throw std::runtime_error("the bias equations are singular");
-    const Eigen::VectorXd step = factor.solve(right_(free));
-    const Eigen::MatrixXd inverse =
-        factor.solve(Eigen::MatrixXd::Identity(step.size(), step.size()));
-    biases_(free) += step;
-    covariance_(free, free) = inverse;
-    largest = (step.array().abs() / inverse.diagonal().array().sqrt()).maxCoeff();
+    const Eigen::VectorXd step = factor.solve(right_(free_));
+    biases_(free_) += step;
+    variances_(free_) = inverse_diagonal(factor_, threads);
+    largest = (step.array().abs() / variances_(free_).array().sqrt()).maxCoeff();
   }
   typical_delay_ = delay_sum_.cwiseQuotient(weight_sum_.cwiseMax(1e-300));
   normal_.setZero();
@@ -187,23 +210,41 @@ double BiasSolver::solve() {
   return largest;
 }
 
-std::vector<Verdict> BiasSolver::screen(const BiasWindow& window, bool spikes) const {
+double BiasSolver::variance_of(std::span<const double> factors) const {
+  require(std::ssize(factors) == biases_.size(), "there must be one factor for each bias");
+  if (factor_.size() == 0) return 0;
+  const Eigen::VectorXd own =
+      Eigen::Map<const Eigen::VectorXd>(factors.data(), biases_.size())(free_);
+  return factor_.triangularView<Eigen::Lower>().solve(own).squaredNorm();
+}
+
+HourView BiasSolver::view(const BiasWindow& samples) const {
+  HourView hour;
+  for (std::vector<RegionRow>& rows : split(samples)) {
+    RegionView& region = hour.regions.emplace_back();
+    if (rows.empty()) continue;
+    region.fit = fit_region(rows, samples_per_value_);
+    region.faulty = faulty_stations(rows, region.fit);
+  }
+  return hour;
+}
+
+std::vector<Verdict> BiasSolver::screen(const BiasWindow& window, const HourView& view,
+                                        bool spikes) const {
+  require(view.regions.size() == regions_.size(), "the view is another solver's");
   std::vector<Verdict> verdicts(window.time.size(), Verdict::kImpossible);
-  auto regions = split(window, false);
-  auto samples = split(window, true);
+  auto regions = split(window);
   for (std::size_t region = 0; region < regions.size(); ++region) {
     for (const RegionRow& row : regions[region]) {
-      const double bias_variance = covariance_(row.sat_bias, row.sat_bias) +
-                                   covariance_(row.receiver_bias, row.receiver_bias);
+      const double bias_variance = variances_[row.sat_bias] + variances_[row.receiver_bias];
       const double slack = 5 * std::sqrt(row.variance + (bias_variance / square(row.obliquity)));
       if (row.vertical_m > kLowestVerticalM - slack && row.vertical_m < kHighestVerticalM + slack) {
         verdicts[row.row] = Verdict::kGood;
       }
     }
-    if (samples[region].empty()) continue;
-    const RegionFit fit = fit_region(samples[region], samples_per_value_);
+    if (view.regions[region].fit.stations == 0) continue;
     // With sparser epochs a real blob would pass in one sample.
-    screen_region(regions[region], samples[region], fit, spikes && interval_s_ <= 60, verdicts);
+    screen_region(regions[region], view.regions[region], spikes && interval_s_ <= 60, verdicts);
   }
   return verdicts;
 }

@@ -22,8 +22,9 @@ void solve(std::span<const RegionRow> rows, RegionFit& fit) {
   fit.normal = prior.asDiagonal();
   fit.right.setZero();
   for (const RegionRow& row : rows) {
-    const Terms weighted = row.weight * row.terms;
-    fit.normal.noalias() += weighted * row.terms.transpose();
+    const Terms terms = row.terms();
+    const Terms weighted = row.weight * terms;
+    fit.normal.noalias() += weighted.lazyProduct(terms.transpose());
     fit.right += row.vertical_m * weighted;
   }
   fit.coefficients = fit.normal.llt().solve(fit.right);
@@ -32,7 +33,7 @@ void solve(std::span<const RegionRow> rows, RegionFit& fit) {
 void reweight(std::span<RegionRow> rows, double samples_per_value, RegionFit& fit) {
   double level = 0;
   for (RegionRow& row : rows) {
-    const double model = fit.coefficients.dot(row.terms);
+    const double model = fit.coefficients.dot(row.terms());
     row.residual_m = row.vertical_m - model;
     level += model / static_cast<double>(rows.size());
   }
@@ -74,7 +75,7 @@ RegionFit fit_region(std::span<RegionRow> rows, double samples_per_value) {
     reweight(rows, samples_per_value, fit);
     solve(rows, fit);
   }
-  for (RegionRow& row : rows) row.residual_m = row.vertical_m - fit.coefficients.dot(row.terms);
+  for (RegionRow& row : rows) row.residual_m = row.vertical_m - fit.coefficients.dot(row.terms());
   return fit;
 }
 

@@ -21,7 +21,8 @@ struct RegionRow {
   Time time = 0;
   std::int32_t station = 0;
   std::int32_t sat_bias = 0, receiver_bias = 0;
-  Terms terms;
+  double east = 0, north = 0;  ///< in 1000 km
+  double hours = 0;            ///< from the middle of the window
   double obliquity = 1;
   double vertical_m = 0;  ///< with the current biases removed
   double variance = 0;    ///< of that, from noise alone
@@ -29,8 +30,10 @@ struct RegionRow {
   double residual_m = 0;
   double weight = 0;
 
-  [[nodiscard]] double east() const { return terms[1]; }  ///< in 1000 km
-  [[nodiscard]] double north() const { return terms[2]; }
+  [[nodiscard]] Terms terms() const {
+    const double x = east, y = north, t = hours;
+    return Terms(1, x, y, x * x, x * y, y * y, t, t * x, t * y, t * t);
+  }
 };
 
 /// Calls `visit` with each run of rows that have the same `key`.

@@ -28,58 +28,79 @@ bool shares(const RegionRow& other, const RegionRow& row) {
   return other.residual_m / row.residual_m > 0.4;
 }
 
-// The rows of a region by epoch.
+// The rows of a region by epoch, and then by latitude. It is sorted when first asked.
 class Sky {
  public:
-  explicit Sky(std::span<const RegionRow> rows) {
-    for (const RegionRow& row : rows) epochs_[row.time].push_back(&row);
-  }
+  explicit Sky(std::span<const RegionRow> rows) : rows_(rows) {}
 
-  // What other stations measure at the same time within `reach` of the row's pierce point.
-  [[nodiscard]] std::vector<const RegionRow*> around(const RegionRow& row, double reach) const {
-    std::vector<const RegionRow*> found;
-    for (const RegionRow* other : epochs_.at(row.time)) {
-      if (other->station != row.station && distance2(*other, row) < square(reach)) {
-        found.push_back(other);
-      }
+  // Whether `holds` for all that other stations measure at the same time within `reach`.
+  template <class Holds>
+  bool all_around(const RegionRow& row, double reach, const Holds& holds) {
+    if (epochs_.empty()) {
+      for (const RegionRow& each : rows_)
+        epochs_[each.time].push_back({each.east, each.north, &each});
+      for (auto& [time, points] : epochs_) std::ranges::sort(points, {}, &Point::north);
     }
-    return found;
-  }
-
-  static double distance2(const RegionRow& a, const RegionRow& b) {
-    return square(a.east() - b.east()) + square(a.north() - b.north());
+    const std::vector<Point>& points = epochs_.at(row.time);
+    const auto passes = [&](const Point& other) {
+      const double distance2 = square(other.east - row.east) + square(other.north - row.north);
+      return distance2 >= square(reach) || other.row->station == row.station ||
+             holds(*other.row, distance2);
+    };
+    // Outward, as the nearest are the likeliest to settle it.
+    auto up = std::ranges::lower_bound(points, row.north, {}, &Point::north);
+    auto down = up;
+    for (bool more = true; more;) {
+      const bool above = up != points.end() && up->north < row.north + reach;
+      const bool below = down != points.begin() && (down - 1)->north > row.north - reach;
+      if ((above && !passes(*up++)) || (below && !passes(*--down))) return false;
+      more = above || below;
+    }
+    return true;
   }
 
  private:
-  std::map<Time, std::vector<const RegionRow*>> epochs_;
+  struct Point {
+    double east, north;
+    const RegionRow* row;
+  };
+
+  std::span<const RegionRow> rows_;
+  std::map<Time, std::vector<Point>> epochs_;
 };
 
 // For most of the window most of the station's sky is off, and where other stations cross it
 // they see nothing. This works in a sparse network too.
-bool is_faulty(std::span<const RegionRow> own, const Sky& sky, const RegionFit& fit) {
+bool is_faulty(std::span<const RegionRow> own, Sky& sky, const RegionFit& fit) {
   const auto far =
       std::ranges::count_if(own, [&](const RegionRow& row) { return is_far(row, fit); });
   if (fit.stations < 3 || 2 * far < std::ssize(own)) return false;
   int contradicted = 0;
   int confirmed = 0;
   for (const RegionRow& row : own) {
-    const auto others =
-        is_far(row, fit) ? sky.around(row, kNearby) : std::vector<const RegionRow*>();
-    if (others.empty()) continue;
-    const RegionRow* nearest = std::ranges::min(
-        others, {}, [&](const RegionRow* other) { return Sky::distance2(*other, row); });
-    ++(shares(*nearest, row) ? confirmed : contradicted);
+    if (!is_far(row, fit)) continue;
+    const RegionRow* nearest = nullptr;
+    double least = INFINITY;
+    sky.all_around(row, kNearby, [&](const RegionRow& other, double distance2) {
+      if (distance2 < least) nearest = &other;
+      least = std::min(least, distance2);
+      return true;
+    });
+    if (nearest != nullptr) ++(shares(*nearest, row) ? confirmed : contradicted);
   }
   return contradicted >= 5 && contradicted > 4 * confirmed;
 }
 
 // Whether calm points stand on every side. At the edge of a front they never do.
-bool is_enclosed(const RegionRow& row, const Sky& sky) {
+bool is_enclosed(const RegionRow& row, Sky& sky) {
+  if (!sky.all_around(row, kEnclosure,
+                      [&](const RegionRow& other, double) { return !shares(other, row); }))
+    return false;
   std::vector<double> bearings;
-  for (const RegionRow* other : sky.around(row, kEnclosure)) {
-    if (shares(*other, row)) return false;
-    bearings.push_back(std::atan2(other->east() - row.east(), other->north() - row.north()));
-  }
+  sky.all_around(row, kEnclosure, [&](const RegionRow& other, double) {
+    bearings.push_back(std::atan2(other.east - row.east, other.north - row.north));
+    return true;
+  });
   if (bearings.empty()) return false;
   std::ranges::sort(bearings);
   bearings.push_back(bearings.front() + (2 * std::numbers::pi));
@@ -89,7 +110,7 @@ bool is_enclosed(const RegionRow& row, const Sky& sky) {
 }
 
 // One blob can hide between pierce points, but not several that all follow one station.
-bool is_faulty_now(std::span<const RegionRow> epoch, const Sky& sky, const RegionFit& fit) {
+bool is_faulty_now(std::span<const RegionRow> epoch, Sky& sky, const RegionFit& fit) {
   const auto far = [&](const RegionRow& row) { return is_far(row, fit); };
   return std::ranges::count_if(epoch, far) >= 3 &&
          std::ranges::count_if(
@@ -125,21 +146,27 @@ bool is_spike(std::span<const RegionRow> own, const RegionRow& row, const Region
 
 }  // namespace
 
-void screen_region(std::span<RegionRow> rows, std::span<RegionRow> thinned, const RegionFit& fit,
-                   bool spikes, std::span<Verdict> verdicts) {
-  for (RegionRow& row : rows) row.residual_m = row.vertical_m - fit.coefficients.dot(row.terms);
-  const Sky sky(rows);
+std::vector<std::int32_t> faulty_stations(std::span<RegionRow> samples, const RegionFit& fit) {
+  Sky sky(samples);
   std::vector<std::int32_t> faulty;
-  for_each_station(thinned, [&](auto own) {
+  for_each_station(samples, [&](auto own) {
     if (is_faulty(own, sky, fit)) faulty.push_back(own.front().station);
   });
+  return faulty;
+}
+
+void screen_region(std::span<RegionRow> rows, const RegionView& view, bool spikes,
+                   std::span<Verdict> verdicts) {
+  const RegionFit& fit = view.fit;
+  for (RegionRow& row : rows) row.residual_m = row.vertical_m - fit.coefficients.dot(row.terms());
+  Sky sky(rows);
   const auto condemn = [&](std::span<const RegionRow> condemned, Verdict verdict) {
     for (const RegionRow& row : condemned) {
       if (verdicts[row.row] == Verdict::kGood) verdicts[row.row] = verdict;
     }
   };
   for_each_station(rows, [&](std::span<RegionRow> own) {
-    if (std::ranges::binary_search(faulty, own.front().station))
+    if (std::ranges::binary_search(view.faulty, own.front().station))
       condemn(own, Verdict::kFaultyStation);
     for_each_run(own, &RegionRow::time, [&](auto epoch) {
       if (is_faulty_now(epoch, sky, fit)) condemn(epoch, Verdict::kFaultyStation);

@@ -6,7 +6,9 @@
 #include <map>
 #include <utility>
 
+#include "delays/sky_cache.hpp"
 #include "delays/track.hpp"
+#include "interrupt.hpp"
 #include "require.hpp"
 #include "sbaskit/geo/shell.hpp"
 #include "stats/robust.hpp"
@@ -43,11 +45,18 @@ struct Track {
   bool lost_lock = false;  // since the last sample: a flag on a row that is left out still counts
 };
 
-std::map<SatId, Track> collect(const DualFrequency& data, const Orbits& orbits,
+std::map<SatId, Track> collect(const DualFrequency& data, detail::SkyCache& sky,
                                const DelayOptions& options, SlantDelays& out) {
   const std::vector<Site> sites(data.sites_m.begin(), data.sites_m.end());
   std::map<SatId, Track> tracks;
-  for (std::size_t row = 0; row < data.time.size(); ++row) {
+  std::vector<detail::Position> positions;
+  for (std::size_t row = 0, first = 0, last = 0; row < data.time.size(); ++row) {
+    if (row == last) {
+      detail::checkpoint();
+      first = row;
+      while (last < data.time.size() && data.time[last] == data.time[row]) ++last;
+      sky.look_up(data.time[row], data.sat.subspan(first, last - first), positions);
+    }
     Track& track = tracks[data.sat[row]];
     track.lost_lock = track.lost_lock || data.lost_lock[row] != 0;
     TrackSample sample =
@@ -57,7 +66,7 @@ std::map<SatId, Track> collect(const DualFrequency& data, const Orbits& orbits,
     sample.time_s = to_seconds(data.time[row] - data.time.front());
     if (!std::isfinite(options.smoothing == Smoothing::kCode ? sample.code_m : sample.widelane))
       continue;
-    const auto position = orbits.apparent_position(data.sat[row], data.time[row]);
+    const detail::Position& position = positions[row - first];
     out.fate[row] = position ? Fate::kBelowMask : Fate::kNoOrbit;
     if (!position) continue;
     const Sight sight = sites[static_cast<std::size_t>(data.site[row])].look_at(*position);
@@ -141,6 +150,12 @@ double delay_per_dcb_ns(double frequency1_hz, double frequency2_hz) {
 
 SlantDelays slant_delays(const DualFrequency& data, const Orbits& orbits,
                          const DelayOptions& options) {
+  detail::SkyCache sky(orbits);
+  return detail::slant_delays(data, sky, options);
+}
+
+SlantDelays detail::slant_delays(const DualFrequency& data, SkyCache& sky,
+                                 const DelayOptions& options) {
   options.check();
   check(data);
   const std::size_t rows = data.time.size();
@@ -151,7 +166,7 @@ SlantDelays slant_delays(const DualFrequency& data, const Orbits& orbits,
                        &out.slant_delay_m, &out.sigma_m}) {
     column->assign(rows, std::numeric_limits<double>::quiet_NaN());
   }
-  for (auto& [sat, track] : collect(data, orbits, options, out)) {
+  for (auto& [sat, track] : collect(data, sky, options, out)) {
     smooth(track.samples, data.interval_s, options, out);
   }
   return out;

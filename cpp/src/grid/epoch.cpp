@@ -1,15 +1,28 @@
 #include "grid/epoch.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <tuple>
-#include <unordered_map>
-#include <utility>
 
 #include "stats/robust.hpp"
 
 namespace sbaskit::detail {
+namespace {
+
+// Separate sums in floating point, which compilers turn into vector instructions on any CPU.
+std::size_t count_within(std::span<const double> values, double limit) {
+  std::array<double, 8> sums{};
+  std::size_t first = 0;
+  for (; first + sums.size() <= values.size(); first += sums.size()) {
+    for (std::size_t k = 0; k < sums.size(); ++k) sums[k] += values[first + k] <= limit ? 1.0 : 0.0;
+  }
+  for (const double value : values.subspan(first)) sums[0] += value <= limit ? 1.0 : 0.0;
+  return static_cast<std::size_t>(std::accumulate(sums.begin(), sums.end(), 0.0));
+}
+
+}  // namespace
 
 bool nearly_in_line(std::span<const double> east, std::span<const double> north) {
   const Eigen::Map<const Eigen::ArrayXd> x(east.data(), std::ssize(east));
@@ -37,6 +50,8 @@ void Epoch::assign(std::span<const PiercePoint> points, double sigma_sat_m,
   sat.resize(count);
   station.resize(count);
   found_.resize(count);
+  from_source_.resize(count);
+  lattice_.clear();
 
   for (std::size_t i = 0; i < count; ++i) {
     const PiercePoint& point = points[source[i]];
@@ -52,6 +67,7 @@ void Epoch::assign(std::span<const PiercePoint> points, double sigma_sat_m,
     place[i] = point.place;
     sat[i] = point.sat;
     station[i] = point.station;
+    from_source_[source[i]] = i;
   }
 }
 
@@ -67,61 +83,95 @@ void Epoch::deprive(const LocalFrame& frame, const Deprivation& deprivation) {
   }
 }
 
-std::span<Neighbour> Epoch::thin(std::span<Neighbour> points, int most) const {
-  std::unordered_map<std::int64_t, std::size_t> best;
-  for (double spacing_km = 25; most > 0 && std::ssize(points) > most;) {
-    const auto cube = [&](std::size_t i) {
-      const auto step = [&](double km) {
-        return static_cast<std::int64_t>((km + kShellRadiusKm) / spacing_km);
-      };
-      return (((step(x[i]) * 1024) + step(y[i])) * 1024) + step(z[i]);
-    };
-    best.clear();
-    for (const Neighbour& near : points) {
-      std::size_t& kept = best.try_emplace(cube(near.point), near.point).first->second;
-      if (measurement_variance(near.point) < measurement_variance(kept)) kept = near.point;
+std::span<const Neighbour> Epoch::within(double radius_km) {
+  // Without branches where being near is as good as random, and skipping where it is rare.
+  constexpr std::size_t kBlock = 8;
+  const double limit = square(radius_km);
+  const std::span<const double> distance2 = distance2_;
+  Neighbour* next = found_.data();
+  for (std::size_t first = 0; first < distance2.size(); first += kBlock) {
+    const std::size_t last = std::min(first + kBlock, distance2.size());
+    if (last - first == kBlock &&
+        Eigen::Map<const Eigen::Array<double, kBlock, 1>>(&distance2[first]).minCoeff() > limit)
+      continue;
+    for (std::size_t i = first; i < last; ++i) {
+      const double own = distance2[i];
+      *next = {own, i};
+      next += static_cast<std::size_t>(own <= limit);
     }
-    const auto rest = std::ranges::remove_if(
-        points, [&](const Neighbour& near) { return best[cube(near.point)] != near.point; });
-    points = points.first(points.size() - rest.size());
-    spacing_km *= 1.25;
   }
-  return points;
+  return {found_.data(), next};
 }
 
-std::span<Neighbour> Epoch::neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
-                                       const FitOptions& options) {
+std::span<const Neighbour> Epoch::nearest(std::size_t wanted, double radius_km) {
+  const auto last_wanted = [&] {
+    const auto last = ranked_.begin() + static_cast<std::ptrdiff_t>(wanted) - 1;
+    std::nth_element(ranked_.begin(), last, ranked_.end());
+    return *last;
+  };
+  // The nearest of a sample bound the nearest of all.
+  if (const auto stride = static_cast<std::size_t>(
+          std::sqrt(static_cast<double>(size()) / static_cast<double>(wanted)));
+      stride > 3) {
+    ranked_.clear();
+    for (std::size_t i = 0; i < size(); i += stride) ranked_.push_back({distance2_[i], i});
+    radius_km = std::min(radius_km, std::sqrt(last_wanted().distance2_km2) + 1);
+  }
+  const std::span found(found_.data(), within(radius_km).size());
+  if (found.size() <= wanted) return found;
+  ranked_.assign(found.begin(), found.end());
+  const auto rest = std::ranges::remove_if(
+      found, [farthest = last_wanted()](const Neighbour& other) { return other > farthest; });
+  return found.first(found.size() - rest.size());
+}
+
+std::span<const Neighbour> Epoch::thinned(std::size_t most, std::size_t near, double radius_km) {
+  if (lattice_.levels() == 0) {
+    std::vector<double> variance(size());
+    for (std::size_t i = 0; i < size(); ++i) variance[i] = measurement_variance(i);
+    lattice_.build(x, y, z, variance, most);
+  }
+  const auto take = [&, limit = square(radius_km)](std::size_t level) {
+    Neighbour* next = found_.data();
+    for (const std::size_t i : lattice_.level(level)) {
+      const double distance2 = distance2_[i];
+      *next = {distance2, i};
+      next += static_cast<std::size_t>(distance2 <= limit);
+    }
+    return static_cast<std::size_t>(next - found_.data());
+  };
+  // The counts fall from level to level, so a guess changes only the time that the search takes.
+  std::size_t level = 0;
+  while (level + 1 < lattice_.levels() && near * lattice_.level(level).size() > most * size())
+    ++level;
+  std::size_t count = take(level);
+  if (count > most) {
+    while (count > most) count = take(++level);
+    return {found_.data(), count};
+  }
+  while (level > 0 && take(level - 1) <= most) --level;
+  return {found_.data(), take(level)};
+}
+
+Neighbours Epoch::neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
+                             const FitOptions& options) {
   const Eigen::Vector3d centre_km = kShellRadiusKm * frame.up;
-  const auto count = static_cast<Eigen::Index>(size());
   const auto column = [&](std::vector<double>& values) {
-    return Eigen::Map<Eigen::ArrayXd>(values.data(), count);
+    return Eigen::Map<Eigen::ArrayXd>(values.data(), std::ssize(values));
   };
   column(distance2_) = (column(x) - centre_km.x()).square() + (column(y) - centre_km.y()).square() +
                        (column(z) - centre_km.z()).square();
   if (options.deprivation.hole_km > 0 || options.deprivation.sector_width_deg > 0)
     deprive(frame, options.deprivation);
-  // Without branches: whether a point is near is as good as random.
-  const auto within = [&](double radius_km) {
-    std::size_t found = 0;
-    for (std::size_t i = 0; i < size(); ++i) {
-      found_[found] = {distance2_[i], i};
-      found += static_cast<std::size_t>(distance2_[i] <= square(radius_km)) &
-               static_cast<std::size_t>(std::cmp_not_equal(source[i], withheld));
-    }
-    return std::span(found_.data(), found);
-  };
+  if (withheld >= 0) distance2_[from_source_[static_cast<std::size_t>(withheld)]] = INFINITY;
 
   const auto wanted = static_cast<std::size_t>(options.target_points);
-  std::span<Neighbour> found = within(options.min_radius_km);
-  if (found.size() >= wanted) return found;
-  found = within(options.max_radius_km);
-  if (found.size() <= wanted) return found;
-  ranked_.assign(found.begin(), found.end());
-  const auto farthest = ranked_.begin() + options.target_points - 1;
-  std::nth_element(ranked_.begin(), farthest, ranked_.end());
-  const auto rest =
-      std::ranges::remove_if(found, [&](const Neighbour& other) { return other > *farthest; });
-  return found.first(found.size() - rest.size());
+  const auto most = std::max(wanted, static_cast<std::size_t>(options.max_points));
+  const std::size_t near = count_within(distance2_, square(options.min_radius_km));
+  if (near < wanted) return {nearest(wanted, options.max_radius_km)};
+  if (near <= most || options.max_points == 0) return {within(options.min_radius_km)};
+  const std::span<const Neighbour> kept = thinned(most, near, options.min_radius_km);
+  return {kept, near - kept.size()};
 }
 
 }  // namespace sbaskit::detail

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "grid/lattice.hpp"
 #include "sbaskit/grid/fits.hpp"
 
 namespace sbaskit::detail {
@@ -14,6 +15,11 @@ struct Neighbour {
   auto operator<=>(const Neighbour&) const = default;
 };
 
+struct Neighbours {
+  std::span<const Neighbour> points;
+  std::size_t thinned = 0;  ///< how many more were in reach
+};
+
 /// Columns, ordered by station and satellite so that the order of the input cannot matter.
 struct Epoch {
   void assign(std::span<const PiercePoint> points, double sigma_sat_m, double sigma_station_m);
@@ -21,13 +27,14 @@ struct Epoch {
   [[nodiscard]] std::size_t size() const { return source.size(); }
   [[nodiscard]] Eigen::Vector3d at(std::size_t i) const { return {x[i], y[i], z[i]}; }
 
-  /// The points that `options` give a fit at the origin of `frame`, in the epoch's order.
-  std::span<Neighbour> neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
-                                  const FitOptions& options);
+  /// The points that `options` give a fit at the origin of `frame`, in the epoch's order. Of too
+  /// many, those of the finest level of the lattice that leaves few enough. Between calls to
+  /// assign(), max_points must stay the same.
+  Neighbours neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
+                        const FitOptions& options);
 
-  /// If there are over `most` (not 0), keeps the least noisy in each cube of a lattice, whose
-  /// spacing grows from 25 km by a quarter at a time until few enough are left.
-  [[nodiscard]] std::span<Neighbour> thin(std::span<Neighbour> points, int most) const;
+  /// After neighbours(): all points this near its origin, but for those hidden from it.
+  std::span<const Neighbour> within(double radius_km);
 
   /// The variance of one measurement, with its biases.
   [[nodiscard]] double measurement_variance(std::size_t i) const {
@@ -44,7 +51,12 @@ struct Epoch {
  private:
   void deprive(const LocalFrame& frame, const Deprivation& deprivation);
 
+  std::span<const Neighbour> nearest(std::size_t wanted, double radius_km);
+  std::span<const Neighbour> thinned(std::size_t most, std::size_t near, double radius_km);
+
+  std::vector<std::size_t> from_source_;
   std::vector<double> distance2_;
+  Lattice lattice_;
   std::vector<Neighbour> found_, ranked_;
 };
 

@@ -39,7 +39,7 @@ void FitOptions::check() const {
           "max_radius_km must lie between 0 and 6728");
   require(min_points >= 4 && target_points >= min_points,
           "min_points must lie between 4 and target_points");
-  require(max_points == 0 || max_points >= target_points,
+  require(max_points == 0 || max_points >= std::min(target_points, FitOptions().max_points),
           "max_points must be 0, or at least target_points");
   require(is_size(sigma_sat_m), "sigma_sat_m must not be negative");
   require(is_size(sigma_station_m), "sigma_station_m must not be negative");

@@ -5,6 +5,7 @@
 
 #include "grid/fit_risk.hpp"
 #include "grid/give.hpp"
+#include "interrupt.hpp"
 #include "sbaskit/stats/chi_square.hpp"
 #include "stats/robust.hpp"
 
@@ -13,6 +14,9 @@ namespace {
 
 // Enough to fill the lanes with problems of like size, and few enough to stay in the cache.
 constexpr std::size_t kBatch = 32;
+// A thinned fit must cover the points this near its target, or in its cell.
+constexpr double kWitnessKm = 150;
+constexpr double kGiveSigmas = 3.29;
 
 }  // namespace
 
@@ -87,10 +91,9 @@ bool LocalFit::gather(const Target& target, Neighbourhood& fit, Estimate& estima
   fit.target = &target;
   fit.frame = LocalFrame(target.place);
   const Eigen::Vector3d centre = kShellRadiusKm * fit.frame.up;
-  const std::span<Neighbour> near = epoch_.neighbours(fit.frame, target.withheld, options_);
-  const std::span<const Neighbour> found = epoch_.thin(near, options_.max_points);
+  const auto [found, thinned] = epoch_.neighbours(fit.frame, target.withheld, options_);
   estimate = {.n_points = static_cast<std::int32_t>(found.size()),
-              .n_thinned = static_cast<std::int32_t>(near.size() - found.size())};
+              .n_thinned = static_cast<std::int32_t>(thinned)};
   if (estimate.n_points < options_.min_points) return false;
 
   const std::size_t count = found.size();
@@ -118,6 +121,13 @@ bool LocalFit::gather(const Target& target, Neighbourhood& fit, Estimate& estima
     fit.station[i] = epoch_.station[point];
     farthest = std::max(farthest, found[i].distance2_km2);
   }
+  fit.witnesses.clear();
+  if (thinned > 0) {
+    const double corner_km =
+        kOffsetUnitKm * std::max(fit.in_cell(1, 1).norm(), fit.in_cell(1, -1).norm());
+    const std::span<const Neighbour> near = epoch_.within(std::max(kWitnessKm, corner_km));
+    fit.witnesses.assign(near.begin(), near.end());
+  }
   estimate.fit_radius_km = std::sqrt(farthest);
   estimate.status = Status::kSingular;
   return !nearly_in_line(fit.east, fit.north);
@@ -133,6 +143,24 @@ double LocalFit::detect(double chi2, std::size_t dof, Estimate& estimate) {
   const double scale = (options_.real_time ? options_.r_noise : largest) / limits.lower;
   estimate.r_irreg2 = options_.real_time ? std::max(1.0, scale * chi2) : scale;
   return scale;
+}
+
+// Thinning must not hide what the network saw, nor a large fit dilute it. So the GIVE covers each
+// nearby point's distance from the trend, less what its own errors explain.
+void LocalFit::cover_witnesses(const Neighbourhood& fit, Estimate& estimate) const {
+  if (fit.witnesses.empty()) return;
+  const Eigen::Vector3d gradient = std::isnan(estimate.east_m_per_km)
+                                       ? Eigen::Vector3d(0, 0, 0)
+                                       : Eigen::Vector3d(estimate.east_m_per_km * fit.frame.east +
+                                                         estimate.north_m_per_km * fit.frame.north);
+  double variance = square(estimate.sigma_m);
+  for (const Neighbour& witness : fit.witnesses) {
+    const std::size_t i = witness.point;
+    const double residual = epoch_.vertical_m[i] - estimate.delay_m - gradient.dot(epoch_.at(i));
+    variance =
+        std::max(variance, square(residual * (1 / kGiveSigmas)) - epoch_.measurement_variance(i));
+  }
+  estimate.sigma_m = std::sqrt(variance);
 }
 
 void LocalFit::widen(const Neighbourhood& fit, Estimate& estimate) const {
@@ -156,13 +184,14 @@ void LocalFit::widen(const Neighbourhood& fit, Estimate& estimate) const {
                                              threats.rcm_edges.size()) +
                                             bin(threats.rcm_edges, estimate.rcm)]);
   }
-  estimate.sigma_m = std::max(std::sqrt(variance), options_.give_floor_m / 3.29);
+  estimate.sigma_m = std::max(std::sqrt(variance), options_.give_floor_m / kGiveSigmas);
 }
 
 void LocalFit::compute(EpochPoints points, std::span<const Target> targets,
                        std::span<Estimate> estimates, std::span<const EpochPoints> /*earlier*/) {
   epoch_.assign(points, options_.sigma_sat_m, options_.sigma_station_m);
   for (std::size_t next = 0; next < targets.size();) {
+    checkpoint();
     problems_.clear();
     for (; next < targets.size() && problems_.size() < kBatch; ++next) {
       Neighbourhood& fit = fits_[problems_.size()];
@@ -173,7 +202,9 @@ void LocalFit::compute(EpochPoints points, std::span<const Target> targets,
     whitener_.solve(problems_);
     for (Neighbourhood& fit : std::span(fits_).first(problems_.size())) {
       Estimate& estimate = estimates[static_cast<std::size_t>(fit.target - targets.data())];
+      if (needs_risk()) checkpoint();
       if (!finish(fit, estimate)) continue;
+      cover_witnesses(fit, estimate);
       widen(fit, estimate);
       conclude(estimate, options_.detector && estimate.chi2 > estimate.chi2_threshold,
                options_.do_not_use);

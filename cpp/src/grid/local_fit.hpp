@@ -18,6 +18,8 @@ struct Neighbourhood {
   const Target* target = nullptr;
   LocalFrame frame{LatLon{}};
   std::vector<Neighbour> points;
+  /// If it is thinned: every point near the target.
+  std::vector<Neighbour> witnesses;
   std::vector<double> east, north;
   /// Vertical delays less `level_m`, which spares chi-square a cancellation.
   std::vector<double> delay;
@@ -100,6 +102,7 @@ class LocalFit : public Estimator {
 
  private:
   bool gather(const Target& target, Neighbourhood& fit, Estimate& estimate);
+  void cover_witnesses(const Neighbourhood& fit, Estimate& estimate) const;
   void widen(const Neighbourhood& fit, Estimate& estimate) const;
 
   FitOptions options_;

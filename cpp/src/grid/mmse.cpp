@@ -4,9 +4,9 @@
 #include <cmath>
 #include <map>
 
-#include "grid/cycle.hpp"
 #include "grid/epoch.hpp"
 #include "grid/give.hpp"
+#include "interrupt.hpp"
 #include "require.hpp"
 #include "sbaskit/grid/lejeune.hpp"
 #include "stats/robust.hpp"
@@ -22,7 +22,7 @@ LatLon tile_centre(LatLon place) {
           (std::floor(std::remainder(place.lon_deg, 360) / 20) + 0.5) * 20};
 }
 
-class Mmse final : public CycleEstimator {
+class Mmse final : public Estimator {
  public:
   explicit Mmse(const MmseOptions& options) : options_(options) {}
 
@@ -32,14 +32,19 @@ class Mmse final : public CycleEstimator {
   }
 
  protected:
-  void compute_cycle(std::span<const EpochPoints> cycle, std::span<const Target> targets,
-                     std::span<Estimate> estimates) override {
+  void compute(EpochPoints points, std::span<const Target> targets, std::span<Estimate> estimates,
+               std::span<const EpochPoints> earlier) override {
     worst_.assign(targets.size(), 0);
-    for (const EpochPoints& points : cycle) {
-      epoch_.assign(points, options_.sigma_sat_m, options_.sigma_station_m);
-      std::ranges::fill(estimates, Estimate{});
-      for (const auto& [centre, members] : subgrids(targets)) {
-        solve({centre.first, centre.second}, members, targets, estimates);
+    for (std::size_t k = 0; k <= earlier.size(); ++k) {
+      epoch_.assign(k < earlier.size() ? earlier[k] : points, options_.sigma_sat_m,
+                    options_.sigma_station_m);
+      for (const auto& [key, members] : subgrids(targets)) {
+        const LocalFrame frame({key.first, key.second});
+        const Neighbours near = epoch_.neighbours(frame, -1, reach());
+        for (const auto& [without, group] : by_withheld(near, members, targets, points)) {
+          checkpoint();
+          solve(gather(frame, near, without), group, targets, estimates);
+        }
       }
     }
     for (std::size_t i = 0; i < targets.size(); ++i) {
@@ -70,13 +75,39 @@ class Mmse final : public CycleEstimator {
     return groups;
   }
 
+  [[nodiscard]] FitOptions reach() const {
+    return {.min_radius_km = options_.subgrid_radius_km,
+            .max_radius_km = options_.subgrid_radius_km,
+            .target_points = options_.min_points,
+            .max_points = options_.max_points};
+  }
+
+  // Targets by the position in `near` of the track that they withhold. Most tracks of a dense
+  // network are thinned out already, and their targets share the one fit under -1.
+  [[nodiscard]] std::map<Index, std::vector<std::size_t>> by_withheld(
+      const Neighbours& near, std::span<const std::size_t> members, std::span<const Target> targets,
+      EpochPoints now) const {
+    const auto track = [&](const Neighbour& each) {
+      return std::pair(epoch_.station[each.point], epoch_.sat[each.point]);
+    };
+    std::map<Index, std::vector<std::size_t>> groups;
+    for (const std::size_t i : members) {
+      Index without = -1;
+      if (targets[i].withheld >= 0) {
+        const PiercePoint& own = now[static_cast<std::size_t>(targets[i].withheld)];
+        const auto same = std::ranges::equal_range(
+            near.points, std::pair<std::int32_t, std::int32_t>(own.station, own.sat), {}, track);
+        if (!same.empty()) without = same.begin() - near.points.begin();
+      }
+      groups[without].push_back(i);
+    }
+    return groups;
+  }
+
   // Gathers a subgrid's points, and returns the status of its targets so far.
-  Estimate gather(LatLon centre) {
-    const LocalFrame frame(centre);
-    const FitOptions reach{.min_radius_km = options_.subgrid_radius_km,
-                           .max_radius_km = options_.subgrid_radius_km};
-    const std::span<Neighbour> near = epoch_.neighbours(frame, -1, reach);
-    const std::span<const Neighbour> points = epoch_.thin(near, options_.max_points);
+  Estimate gather(const LocalFrame& frame, const Neighbours& near, Index without) {
+    std::vector<Neighbour> points(near.points.begin(), near.points.end());
+    if (without >= 0) points.erase(points.begin() + without);
     const auto n = std::ssize(points);
     places_.resize(n, 3);
     delays_.resize(n);
@@ -88,7 +119,7 @@ class Mmse final : public CycleEstimator {
       noise_[i] = options_.measurement_noise ? epoch_.measurement_variance(point) : 0;
     }
     Estimate found{.n_points = static_cast<std::int32_t>(n),
-                   .n_thinned = static_cast<std::int32_t>(std::ssize(near) - n)};
+                   .n_thinned = static_cast<std::int32_t>(near.thinned)};
     if (n < options_.min_points) return found;
     const Eigen::VectorXd east = places_ * frame.east / 1000;
     const Eigen::VectorXd north = places_ * frame.north / 1000;
@@ -105,9 +136,8 @@ class Mmse final : public CycleEstimator {
     return (apart(0) + apart(1) + apart(2)).sqrt();
   }
 
-  void solve(LatLon centre, std::span<const std::size_t> members, std::span<const Target> targets,
+  void solve(Estimate common, std::span<const std::size_t> members, std::span<const Target> targets,
              std::span<Estimate> estimates) {
-    Estimate common = gather(centre);
     const Index n = common.n_points;
     const double mean = n > 0 ? delays_.mean() : 0;  // step 1
     delays_.array() -= mean;

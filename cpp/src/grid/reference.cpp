@@ -4,9 +4,9 @@
 #include <cmath>
 #include <map>
 
-#include "grid/cycle.hpp"
 #include "grid/give.hpp"
 #include "grid/local_fit.hpp"
+#include "interrupt.hpp"
 #include "require.hpp"
 #include "sbaskit/grid/lejeune.hpp"
 #include "stats/robust.hpp"
@@ -40,11 +40,30 @@ std::array<Corner, 4> corners_of(LatLon place) {
            {moved(origin, 1, 1), x * y}}};
 }
 
-std::array<Node, 4> cells_around(Node node) {
-  return {node, moved(node, 0, -1), moved(node, -1, 0), moved(node, -1, -1)};
-}
+// Sums over a cell's points, from which their squared errors follow for any delays at its corners.
+// So a withheld track is subtracted, and the cell's other points are not visited again.
+struct Cell {
+  Eigen::Matrix<double, 5, 5> moments = Eigen::Matrix<double, 5, 5>::Zero();
+  int count = 0;
+  int count_now = 0;
 
-class Reference final : public CycleEstimator {
+  void add(const PiercePoint& point, bool now, int sign) {
+    const auto c = corners_of(point.place);
+    const Eigen::Matrix<double, 5, 1> row(c[0].weight, c[1].weight, c[2].weight, c[3].weight,
+                                          -point.slant_delay_m / obliquity(point.elevation_deg));
+    moments += sign * row * row.transpose();
+    count += sign;
+    count_now += now ? sign : 0;
+  }
+};
+
+Node cell_of(const PiercePoint& point) { return corners_of(point.place)[0].node; }
+
+// A target's bound rests on the 4 by 4 nodes around its cell, and the 3 by 3 cells between them.
+constexpr int kSide = 4;
+constexpr std::size_t kTargetsAtOnce = 2048;
+
+class Reference final : public Estimator {
  public:
   Reference(const ReferenceOptions& options, const Estimator& delays)
       : options_(options), source_(delays.clone()) {}
@@ -55,88 +74,105 @@ class Reference final : public CycleEstimator {
   }
 
  protected:
-  void compute_cycle(std::span<const EpochPoints> cycle, std::span<const Target> targets,
-                     std::span<Estimate> estimates) override {
+  void compute(EpochPoints points, std::span<const Target> targets, std::span<Estimate> estimates,
+               std::span<const EpochPoints> earlier) override {
+    const bool withholds =
+        std::ranges::any_of(targets, [](const Target& t) { return t.withheld >= 0; });
     cells_.clear();
-    for (const Target& target : targets) {
-      for (const Corner& corner : corners_of(target.place)) {
-        if (corner.weight == 0) continue;
-        for (const Node& cell : cells_around(corner.node)) cells_[cell];
+    tracks_.clear();
+    for (std::size_t k = 0; k <= earlier.size(); ++k) {
+      const bool now = k == earlier.size();
+      for (const PiercePoint& point : now ? points : earlier[k]) {
+        cells_[cell_of(point)].add(point, now, 1);
+        if (withholds) tracks_[{point.station, point.sat}].emplace_back(&point, now);
       }
     }
-    estimate_nodes(cycle.back());
-    for (const EpochPoints& points : cycle) {
-      for (const PiercePoint& point : points) add_error(point, &points == &cycle.back());
+    for (std::size_t first = 0; first < targets.size(); first += kTargetsAtOnce) {
+      const auto some = targets.subspan(first, std::min(kTargetsAtOnce, targets.size() - first));
+      estimate_nodes(points, some);
+      for (std::size_t i = 0; i < some.size(); ++i)
+        estimates[first + i] = interpolate(some[i], points);
     }
-    for (std::size_t i = 0; i < targets.size(); ++i) estimates[i] = interpolate(targets[i].place);
   }
 
  private:
-  struct Cell {
-    double squares = 0;
-    std::size_t count = 0;
-    bool occupied_now = false;
-  };
+  using Fit = std::pair<std::ptrdiff_t, Node>;  // the point withheld, and the place
 
-  void estimate_nodes(EpochPoints points) {
+  static Fit fit_for(const Target& target, Node node) {
+    return {std::max<std::ptrdiff_t>(target.withheld, -1), node};
+  }
+
+  void estimate_nodes(EpochPoints points, std::span<const Target> wanted) {
     nodes_.clear();
-    for (const auto& [cell, sums] : cells_) {
-      for (const Node& node : cells_around(moved(cell, 1, 1))) nodes_[node];
+    for (const Target& target : wanted) {
+      const Node origin = corners_of(target.place)[0].node;
+      for (int k = 0; k < kSide * kSide; ++k)
+        nodes_[fit_for(target, moved(origin, (k / kSide) - 1, (k % kSide) - 1))];
     }
     std::vector<Target> targets;
     targets.reserve(nodes_.size());
-    for (const auto& [node, estimate] : nodes_)
-      targets.push_back({{std::clamp(5.0 * node.first, -90.0, 90.0), 5.0 * node.second}});
+    for (const auto& [fit, estimate] : nodes_) {
+      const auto& [withheld, node] = fit;
+      targets.push_back({.place = {std::clamp(5.0 * node.first, -90.0, 90.0), 5.0 * node.second},
+                         .withheld = withheld});
+    }
     std::vector<Estimate> estimates(targets.size());
     source_->estimate(points, targets, estimates);
     auto next = estimates.begin();
-    for (auto& [node, estimate] : nodes_) estimate = *next++;
+    for (auto& [fit, estimate] : nodes_) estimate = *next++;
   }
 
-  void add_error(const PiercePoint& point, bool now) {
-    const auto corners = corners_of(point.place);
-    const auto cell = cells_.find(corners[0].node);
-    if (cell == cells_.end()) return;
-    double error = point.slant_delay_m / obliquity(point.elevation_deg);
-    for (const Corner& corner : corners) error -= corner.weight * nodes_.at(corner.node).delay_m;
-    if (std::isnan(error)) return;  // a cell without four delays counts as empty
-    cell->second.squares += square(error);
-    ++cell->second.count;
-    cell->second.occupied_now = cell->second.occupied_now || now;
+  [[nodiscard]] Cell cell_for(const Target& target, Node key, EpochPoints points) const {
+    const auto found = cells_.find(key);
+    if (found == cells_.end()) return {};
+    Cell cell = found->second;
+    if (target.withheld < 0) return cell;
+    const PiercePoint& own = points[static_cast<std::size_t>(target.withheld)];
+    for (const auto& [point, now] : tracks_.at({own.station, own.sat})) {
+      if (cell_of(*point) == key) cell.add(*point, now, -1);
+    }
+    return cell;
   }
 
-  Estimate at_node(Node node) {
-    const Estimate& source = nodes_.at(node);
+  Estimate at_node(const Target& target, Node node, EpochPoints points) {
+    const Estimate& source = nodes_.at(fit_for(target, node));
     if (std::isnan(source.delay_m)) return {.status = source.status, .n_points = source.n_points};
     std::vector<double> variances;
+    Estimate found{.status = Status::kPoorGeometry};
     int occupied = 0;
-    std::size_t errors = 0;
-    for (const Node& key : cells_around(node)) {
-      const Cell& cell = cells_.at(key);
-      occupied += static_cast<int>(cell.occupied_now);
-      errors += cell.count;
+    for (const Node& key : {node, moved(node, 0, -1), moved(node, -1, 0), moved(node, -1, -1)}) {
+      const Cell cell = cell_for(target, key, points);
+      Eigen::Matrix<double, 5, 1> delays = Eigen::Matrix<double, 5, 1>::Ones();
+      for (int k = 0; k < 4; ++k)
+        delays[k] = nodes_.at(fit_for(target, moved(key, k / 2, k % 2))).delay_m;
+      if (cell.count == 0 || delays.hasNaN()) continue;  // without four delays it counts as empty
+      occupied += static_cast<int>(cell.count_now > 0);
+      found.n_points += cell.count;
       // The paper does not give its factor. This is the 99.9 % upper limit of the variance.
-      if (cell.count > 0) variances.push_back(cell.squares / quantiles_.limits(cell.count).lower);
+      variances.push_back(std::max(delays.dot(cell.moments * delays), 0.0) /
+                          quantiles_.limits(static_cast<std::size_t>(cell.count)).lower);
     }
-    Estimate found{.status = Status::kPoorGeometry, .n_points = static_cast<std::int32_t>(errors)};
     if (occupied < options_.min_cells) return found;
     std::ranges::sort(variances);
     if (variances.size() == 4) variances.pop_back();
     found.status = Status::kOk;
     found.delay_m = source.delay_m;
     found.sigma_m = std::sqrt(variances.back());
+    found.n_thinned = source.n_thinned;
     return found;
   }
 
-  Estimate interpolate(LatLon place) {
+  Estimate interpolate(const Target& target, EpochPoints points) {
+    checkpoint();
     Estimate found{.delay_m = 0};
     double variance = 0;
-    for (const Corner& corner : corners_of(place)) {
+    for (const Corner& corner : corners_of(target.place)) {
       if (corner.weight == 0) continue;
-      const Estimate own = at_node(corner.node);
+      const Estimate own = at_node(target, corner.node, points);
       if (own.status != Status::kOk) return own;
       found.delay_m += corner.weight * own.delay_m;
       found.n_points = std::max(found.n_points, own.n_points);
+      found.n_thinned = std::max(found.n_thinned, own.n_thinned);
       variance += corner.weight * square(own.sigma_m);
     }
     found.sigma_m = std::sqrt(variance);
@@ -148,7 +184,9 @@ class Reference final : public CycleEstimator {
   std::unique_ptr<Estimator> source_;
   Detector quantiles_{1e-3, 1e-3};
   std::map<Node, Cell> cells_;
-  std::map<Node, Estimate> nodes_;
+  std::map<std::pair<std::int32_t, SatId>, std::vector<std::pair<const PiercePoint*, bool>>>
+      tracks_;
+  std::map<Fit, Estimate> nodes_;
 };
 
 }  // namespace

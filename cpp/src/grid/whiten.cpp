@@ -2,11 +2,13 @@
 
 #include <Eigen/Cholesky>
 #include <algorithm>
+#include <array>
 #include <limits>
 #include <memory>
 #include <numeric>
 
 #include "grid/condition.hpp"
+#include "interrupt.hpp"
 #include "require.hpp"
 #include "simd/scalar.hpp"
 
@@ -37,9 +39,12 @@ void Whitener::solve(std::span<const Problem> problems) {
     require(problem.width <= kMostColumns && problem.width == problems[0].width,
             "the problems of a batch must have one width");
     const bool large = problem.points > kMostLanePoints;
+    if (large) checkpoint();
     if (large || path_ == VectorPath::kEigen) find_condition(problem);
     if (large && problem.positions == nullptr) {
-      solve_by_elimination(problem);
+      // The planar fit's width is worth unrolling.
+      problem.width == 4 ? solve_by_elimination<4>(problem)
+                         : solve_by_elimination<Eigen::Dynamic>(problem);
     } else if (large || path_ == VectorPath::kEigen) {
       solve_dense(problem);
     } else {
@@ -105,6 +110,7 @@ void Whitener::solve_dense(const Problem& problem) {
 
 // Treat each bias as an unknown with a unit prior. A station's touches only its own few points
 // and is eliminated on the spot; the satellites' then leave one small dense system.
+template <int kWidth>
 void Whitener::solve_by_elimination(const Problem& problem) {
   order_.resize(problem.points);
   std::iota(order_.begin(), order_.end(), std::size_t{0});
@@ -113,23 +119,29 @@ void Whitener::solve_by_elimination(const Problem& problem) {
   }
   sats_.clear();
   slots_.resize(problem.points);
+  coupling_.resize(problem.points);
+  std::array<Index, 128> recent{};  // a guess of the slot, by the satellite's low bits
   for (std::size_t i = 0; i < problem.points; ++i) {
-    slots_[i] = std::ranges::find(sats_, problem.sat[i]) - sats_.begin();
-    if (slots_[i] == std::ssize(sats_)) sats_.push_back(problem.sat[i]);
+    Index& slot = recent[static_cast<std::size_t>(problem.sat[i]) % recent.size()];
+    if (sats_.empty() || sats_[static_cast<std::size_t>(slot)] != problem.sat[i])
+      slot = std::ranges::find(sats_, problem.sat[i]) - sats_.begin();
+    if (slot == std::ssize(sats_)) sats_.push_back(problem.sat[i]);
+    slots_[i] = slot;
   }
 
-  using Columns = Eigen::Matrix<double, Eigen::Dynamic, 1, 0, kMostColumns, 1>;
+  constexpr int kMost = kWidth == Eigen::Dynamic ? kMostColumns : kWidth;
+  using Columns = Eigen::Matrix<double, kWidth, 1, 0, kMost, 1>;
   const auto width = static_cast<Index>(problem.width);
-  const Eigen::Map<const Eigen::MatrixXd> columns(problem.columns,
-                                                  static_cast<Index>(problem.points), width);
-  auto gram = gram_of(problem);
-  gram.setZero();
+  const Eigen::Map<const Eigen::Matrix<double, Eigen::Dynamic, kWidth>> columns(
+      problem.columns, static_cast<Index>(problem.points), width);
+  Eigen::Matrix<double, kWidth, kWidth, 0, kMost, kMost> gram;
+  gram.setZero(width, width);
   matrix_.setIdentity(std::ssize(sats_), std::ssize(sats_));
   columns_.setZero(width, std::ssize(sats_));
+  Eigen::Map<Eigen::Matrix<double, kWidth, Eigen::Dynamic>> by_sat(columns_.data(), width,
+                                                                   columns_.cols());
   const auto add_outer = [&](const Columns& a, double weight) {
-    for (Index c = 0; c < width; ++c) {
-      for (Index r = c; r < width; ++r) gram(r, c) += weight * a[c] * a[r];
-    }
+    for (Index c = 0; c < a.size(); ++c) gram.col(c) += weight * a[c] * a;
   };
 
   for (auto first = order_.begin(); first != order_.end();) {
@@ -143,19 +155,18 @@ void Whitener::solve_by_elimination(const Problem& problem) {
       const double weight = 1 / problem.variance[i];
       const Columns a = columns.row(static_cast<Index>(i));
       add_outer(a, weight);
+      coupling_[i] = weight * problem.sat_loading[i] * problem.station_loading[i];
       shared += weight * problem.station_loading[i] * a;
       information += weight * problem.station_loading[i] * problem.station_loading[i];
-      columns_.col(slots_[i]) += weight * problem.sat_loading[i] * a;
+      by_sat.col(slots_[i]) += weight * problem.sat_loading[i] * a;
       matrix_(slots_[i], slots_[i]) += weight * problem.sat_loading[i] * problem.sat_loading[i];
     }
-    add_outer(shared, -1 / information);
-    const auto coupling = [&](std::size_t i) {
-      return problem.sat_loading[i] * problem.station_loading[i] / problem.variance[i];
-    };
+    const double spread = 1 / information;
+    add_outer(shared, -spread);
     for (const std::size_t i : own) {
-      const double share = coupling(i) / information;
-      columns_.col(slots_[i]) -= share * shared;
-      for (const std::size_t j : own) matrix_(slots_[j], slots_[i]) -= share * coupling(j);
+      const double share = coupling_[i] * spread;
+      by_sat.col(slots_[i]) -= share * shared;
+      for (const std::size_t j : own) matrix_(slots_[j], slots_[i]) -= share * coupling_[j];
     }
     first = last;
   }
@@ -163,8 +174,8 @@ void Whitener::solve_by_elimination(const Problem& problem) {
   const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> factor(matrix_);
   factor.matrixU().solveInPlace<Eigen::OnTheRight>(columns_);
   for (Index sat = 0; sat < columns_.cols(); ++sat) add_outer(columns_.col(sat), -1);
-  gram.triangularView<Eigen::StrictlyUpper>() = gram.transpose();
   if (factor.info() != Eigen::Success) gram.fill(std::numeric_limits<double>::quiet_NaN());
+  gram_of(problem) = gram.template selfadjointView<Eigen::Lower>();
 }
 
 // Woodbury's identity, on what the elimination leaves: the factor of the satellites' system.
@@ -173,7 +184,7 @@ std::span<const double> Whitener::weight_diagonal(const Problem& problem) {
   double unused = 0;
   bare.width = 1;
   bare.gram = &unused;
-  solve_by_elimination(bare);
+  solve_by_elimination<Eigen::Dynamic>(bare);
   const Index sats = matrix_.rows();
   columns_.setZero(static_cast<Index>(problem.points), sats);
   diagonal_.resize(problem.points);

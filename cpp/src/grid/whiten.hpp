@@ -27,13 +27,14 @@ class Whitener {
 
  private:
   void solve_dense(const Problem& problem);
+  template <int kWidth>
   void solve_by_elimination(const Problem& problem);
 
   VectorPath path_;
   std::vector<const Problem*> small_;
   std::vector<double> lane_memory_;
   Eigen::MatrixXd matrix_, columns_;
-  std::vector<double> diagonal_;
+  std::vector<double> diagonal_, coupling_;
   std::vector<std::size_t> order_;
   std::vector<std::int32_t> sats_;
   std::vector<Eigen::Index> slots_;

@@ -5,6 +5,7 @@
 #include <limits>
 #include <unordered_map>
 
+#include "interrupt.hpp"
 #include "rinex/compact_record.hpp"
 #include "rinex/observation_header.hpp"
 #include "rinex/plain_record.hpp"
@@ -51,6 +52,7 @@ class BodyReader {
     body_bytes_ = lines_.bytes_left();
     std::optional<FormatError> first_error;
     while (!lines_.done()) {
+      if (out_.epochs.size() % 64 == 0) checkpoint();
       const Lines start = lines_;
       try {
         read_next();

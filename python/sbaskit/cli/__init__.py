@@ -3,12 +3,20 @@
 import logging
 import sys
 
-from sbaskit.cli import grid_commands, risk_commands, sqm_commands, study_commands, user_commands
+from sbaskit.cli import (
+    archive_command,
+    grid_commands,
+    risk_commands,
+    sqm_commands,
+    study_commands,
+    user_commands,
+)
 from sbaskit.cli.shell import WarningHandler, app
 from sbaskit.errors import InputError
 from sbaskit.running import logger
 
 __all__ = [
+    "archive_command",
     "grid_commands",
     "main",
     "risk_commands",

@@ -31,6 +31,7 @@ def run(
     method: Method,
     options: DelayOptions,
     users: shell.Users = "",
+    monitors: shell.Monitors = "",
     interval: shell.Interval = 300,
     stations: shell.Stations = None,
     strict: shell.Strict = False,
@@ -43,6 +44,7 @@ def run(
             output,
             method,
             users=users,
+            monitors=monitors,
             interval_s=interval,
             options=options,
             stations=stations,
@@ -88,16 +90,24 @@ def delays(
     from sbaskit.report import summary
 
     results.refuse_overwriting([*inputs, stations], [output, biases_out])
-    with shell.progress_display() as progress:
-        result = sbaskit.compute_delays(
-            inputs, options, stations=stations, strict=strict, threads=threads, progress=progress
-        )
     with ExitStack() as stack:
-        sbaskit.write_delays(result.table, stack.enter_context(results.staged_file(output)))
-        if biases_out:
-            results.write_csv(result.biases, stack.enter_context(results.staged_file(biases_out)))
+        table, biases = (
+            path and stack.enter_context(results.staged_file(path)) for path in (output, biases_out)
+        )
+        with shell.progress_display() as progress:
+            result = sbaskit.compute_delays(
+                inputs,
+                options,
+                output=table,
+                stations=stations,
+                strict=strict,
+                threads=threads,
+                progress=progress,
+            )
+        if biases:
+            results.write_csv(result.biases, biases)
     summary.show(
-        summary.describe_delays(result.table, result.quality), results.is_simulated(result.table)
+        summary.describe_delays(result.biases, result.quality), results.is_simulated(result.biases)
     )
 
 
@@ -107,6 +117,7 @@ def grid(
     output: shell.Output,
     method: Method,
     users: shell.Users = "",
+    monitors: shell.Monitors = "",
     interval: shell.Interval = 300,
     threads: shell.Threads = None,
 ) -> None:
@@ -117,7 +128,13 @@ def grid(
     results.refuse_overwriting([delays], [output])
     with shell.progress_display() as progress:
         result = sbaskit.estimate_grid(
-            delays, method, users=users, interval_s=interval, threads=threads, progress=progress
+            delays,
+            method,
+            users=users,
+            monitors=monitors,
+            interval_s=interval,
+            threads=threads,
+            progress=progress,
         )
     sbaskit.write_grid(result, output)
     summary.show(summary.describe_grid(result), result.attrs["simulated"])
@@ -130,6 +147,7 @@ def validate(
     method: Method | None,
     degradation: Degradation | None,
     users: shell.Users = "",
+    monitors: shell.Monitors = "",
     leave_one_out: Annotated[
         bool, typer.Option("--leave-one-out", help="Withhold each measurement in turn.")
     ] = False,
@@ -147,8 +165,10 @@ def validate(
     if leave_one_out and users and ("users" in configured) != ("leave_one_out" in configured):
         users, leave_one_out = ("", True) if "users" in configured else (users, False)
     if grid:
-        if method or leave_one_out:
-            raise InputError("--grid is scored as it is, with no method and no --leave-one-out")
+        if method or leave_one_out or monitors:
+            raise InputError(
+                "--grid is scored as it is, with no method, monitors or --leave-one-out"
+            )
         result = sbaskit.audit(
             delays, grid, users=users, prn=prn, interval_s=interval, degradation=degradation
         )
@@ -160,12 +180,15 @@ def validate(
                 delays,
                 method or "planar",
                 users=users,
+                monitors=monitors,
                 leave_one_out=leave_one_out,
+                max_residuals=0,
                 interval_s=interval,
                 threads=threads,
                 progress=progress,
             )
     if as_json:
+        result.summary["options"].pop("share_kept", None)
         print(json.dumps(result.summary, indent=2))
     else:
         summary.show(summary.describe_validation(result.summary), result.summary["simulated"])

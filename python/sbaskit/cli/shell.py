@@ -57,9 +57,11 @@ StudyFolder = Annotated[
     typer.Option("--output", "-o", metavar="DIR", help="Write the tables and the picture here."),
 ]
 Users = Annotated[str, typer.Option(metavar="A,B", help="Stations to hold out of every fit.")]
+Monitors = Annotated[str, typer.Option(metavar="A,B", help="Fit these, and hold out all others.")]
 Interval = Annotated[
     float, typer.Option(metavar="SECONDS", help="Time between epochs; 0 for every epoch.")
 ]
+Life = Annotated[float, typer.Option(help="How long a user may apply a grid.")]
 Stations = Annotated[
     Path | None,
     typer.Option(help="Positions that replace the headers': station, lat_deg, lon_deg."),

@@ -173,7 +173,7 @@ def calibrate_threats(
     output: shell.OutputFolder,
     method: Method,
     users: shell.Users = "",
-    life_s: Annotated[float, typer.Option(help="How long a user may apply a grid.")] = 600,
+    life_s: shell.Life = 600,
     interval: shell.Interval = 300,
     threads: shell.Threads = None,
 ) -> None:

@@ -1,9 +1,7 @@
 """Estimating and removing the biases, and screening what is left."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,21 +9,20 @@ from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit.delays import priors
+from sbaskit.delays.calibrated import Calibrated, Corrections
 from sbaskit.delays.given import GivenBiases
-from sbaskit.delays.priors import Key
+from sbaskit.delays.samples import COLUMNS, Samples
 from sbaskit.errors import InputError, counted, listing
-from sbaskit.io.delay_table import check_sign, tidy_categories
-from sbaskit.io.timing import usual_interval_s
+from sbaskit.io.chunks import Chunks
+from sbaskit.io.delay_table import check_sign
 from sbaskit.running import Log
 
-_WINDOW_NS = 3600 * 10**9
 _MOST_PASSES = 10
 _CONVERGED_SIGMAS = 0.1
 # Beyond this many station-hours the network knows the satellites better than TGD does.
 _SMALL_NETWORK_HOURS = 96
 # The thin shell misjudges obliquity, which shifts a receiver's bias by this share of the delay.
 _SHELL_ERROR = 0.05
-_MEASURED = ("elevation_deg", "ipp_lat_deg", "ipp_lon_deg", "slant_delay_m", "sigma_m")
 _REASONS = {
     _core.Verdict.impossible: "that no ionosphere could cause",
     _core.Verdict.spike: "that jump away from their own track",
@@ -33,109 +30,88 @@ _REASONS = {
 }
 
 
-class _Windows:
-    """Hour-long views of the table, so that the solution's own memory does not grow with it."""
-
-    def __init__(self, table: pd.DataFrame) -> None:
-        self._time = table["time"].to_numpy().view(np.int64)
-        self._codes = {name: table[name].array.codes for name in ("station", "sat", "signals")}
-        self._measured = [table[name].to_numpy() for name in _MEASURED]
-        hours = np.arange(self._time[0] // _WINDOW_NS, self._time[-1] // _WINDOW_NS + 2)
-        edges = np.unique(np.searchsorted(self._time, hours * _WINDOW_NS))
-        self.slices = [slice(first, last) for first, last in pairwise(edges)]
-
-        names = {name: table[name].cat.categories for name in self._codes}
-        seen = {
-            name: np.zeros((len(names[name]), len(names["signals"])), bool)
-            for name in ("sat", "station")
-        }
-        directions = np.zeros((3, len(names["station"])))
-        self.station_hours = 0
-        for rows in self.slices:
-            station = self._codes["station"][rows]
-            for name, found in seen.items():
-                found[self._codes[name][rows], self._codes["signals"][rows]] = True
-            elevation, lat, lon = (np.radians(column[rows]) for column in self._measured[:3])
-            for axis, part in enumerate(
-                (np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat))
-            ):
-                directions[axis] += np.bincount(
-                    station, part * (elevation + 0.01), directions.shape[1]
-                )
-            self.station_hours += int(np.count_nonzero(np.bincount(station)))
-        x, y, z = directions
-        self.centres = np.degrees(
-            np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
-        )
-        fullest = max(self.slices, key=lambda rows: rows.stop - rows.start)
-        self.interval_s = usual_interval_s(self._time[fullest].view("datetime64[ns]"))
-
-        self.keys: list[Key] = []
-        self._index = {}
-        for name, kind in (("sat", "satellite"), ("station", "receiver")):
-            self._index[name] = (
-                (len(self.keys) + np.cumsum(seen[name]) - 1)
-                .astype(np.int32)
-                .reshape(seen[name].shape)
-            )
-            self.keys += [
-                Key(kind, names[name][i], names["signals"][j]) for i, j in np.argwhere(seen[name])
-            ]
-
-    def biases_of(self, name: str, rows: slice = slice(None)) -> NDArray[np.int32]:
-        return np.asarray(self._index[name][self._codes[name][rows], self._codes["signals"][rows]])
-
-    def __iter__(self) -> Iterator[_core.BiasWindow]:
-        for rows in self.slices:
-            yield _core.BiasWindow(
-                self._time[rows],
-                self._codes["station"][rows].astype(np.int32),
-                self.biases_of("sat", rows),
-                self.biases_of("station", rows),
-                *(column[rows] for column in self._measured),
-            )
+@dataclass
+class Calibration:
+    chunks: Chunks
+    biases: pd.DataFrame
+    kept: "pd.Series[int]"
+    screened: "pd.Series[int]"
+    """Rows by station."""
 
 
 @dataclass
-class Calibration:
-    table: pd.DataFrame
-    biases: pd.DataFrame
-    screened: "pd.Series[int]"
-    """Rows left out, by station."""
+class _Verdicts:
+    wrong: list[NDArray[np.int32]]
+    """The screened rows of each chunk."""
+    counts: pd.DataFrame
+    """By station and verdict."""
+    good: NDArray[np.bool_]
+    """Whether a station has a good row with a bias."""
+    negative: int
 
 
-def _solve(windows: _Windows, known: priors.Knowledge, log: Log) -> _core.BiasSolver:
+def _solve(samples: Samples, known: priors.Knowledge, threads: int, log: Log) -> _core.BiasSolver:
     fixed = np.array([source == "given" for source in known.sources], np.uint8)
-    start_m = known.start_ns * _core.DELAY_PER_DCB_NS
-    solver = _core.BiasSolver(windows.centres, start_m, fixed, known.priors, windows.interval_s)
-    change = np.inf
+    start_m = known.start_ns * known.metres_per_ns
+    solver = _core.BiasSolver(samples.centres, start_m, fixed, known.priors, samples.interval_s)
+    change, hours = np.inf, list(samples.hours)
     for _ in log.track("Estimating biases", range(_MOST_PASSES)):
         if change > _CONVERGED_SIGMAS:
-            for window in windows:
-                solver.add(window)
-            change = solver.solve()
+            for share in log.map("", lambda at: solver.share(samples.window(at)), hours, threads):
+                solver.add(share)
+            change = solver.solve(threads)
     if change > 1:
         log.warn("the bias solution did not settle; the data may hold faults that screening missed")
     return solver
 
 
-def _screen(table: pd.DataFrame, verdicts: NDArray[np.uint8], log: Log) -> NDArray[np.bool_]:
-    """Report, and return the rows to keep. A station that is mostly wrong goes whole."""
-    station = table["station"]
-    wrong = verdicts != _core.Verdict.good
-    share = station[wrong].value_counts() / station.value_counts()
-    faulty = share.index[share > 0.5]
-    for name in sorted(faulty):
+def _judge(
+    raw: Chunks, samples: Samples, solver: _core.BiasSolver, threads: int, log: Log
+) -> _Verdicts:
+    # Arcs that the phase has followed have no spikes left, and a sharp bubble must stay.
+    spikes = any(key.signals == priors.UNKNOWN_SIGNALS for key in samples.index.keys)
+    kinds, stations, bias_m = len(_core.Verdict), len(raw.stations), solver.biases_m
+    good = np.zeros((stations, len(bias_m)), bool)
+
+    def judge(hour: int) -> list[tuple[NDArray[np.int32], NDArray[np.intp], int]]:
+        view, found = solver.view(samples.window(hour)), []
+        for index in samples.hours[hour]:
+            table = raw.rows(index, COLUMNS)
+            verdicts = solver.screen(samples.index.window(table), view, spikes)
+            station, fine = np.asarray(table["station"].array.codes, np.intp), verdicts == 0
+            sat, receiver = (samples.index.of(name, table) for name in ("sat", "station"))
+            for biases in (sat, receiver):
+                good.ravel()[(station * len(bias_m) + biases)[fine]] = True
+            least_m = bias_m[sat] + bias_m[receiver] - table["sigma_m"].to_numpy()
+            found.append(
+                (
+                    np.flatnonzero(~fine).astype(np.int32),
+                    np.bincount(station * kinds + verdicts, minlength=stations * kinds),
+                    int(np.count_nonzero(fine & (table["slant_delay_m"].to_numpy() < least_m))),
+                )
+            )
+        return found
+
+    hours = log.map("Screening", judge, list(samples.hours), threads)
+    wrong, counts, negative = zip(*(chunk for hour in hours for chunk in hour), strict=True)
+    table = pd.DataFrame(np.sum(counts, axis=0).reshape(stations, kinds), raw.stations)
+    return _Verdicts(list(wrong), table, good, sum(negative))
+
+
+def _faulty(counts: pd.DataFrame, log: Log) -> NDArray[np.bool_]:
+    """Report what is screened. A station that is mostly wrong goes whole."""
+    share = 1 - counts[_core.Verdict.good] / counts.sum(axis=1)
+    faulty = (share > 0.5).to_numpy()
+    for name in share.index[faulty]:
         log.warn(f"station {name} is faulty and left out: {share[name]:.0%} of its delays are wild")
-    others = ~station.isin(faulty).to_numpy()
     for verdict, reason in _REASONS.items():
-        if (rows := others & (verdicts == verdict)).any():
-            counts = station[rows].value_counts()
-            where = listing(f"{name} {count:,}" for name, count in counts[counts > 0].items())
-            log.warn(f"screened out {counted(int(rows.sum()), 'delay')} {reason} ({where})")
-    if not (others & ~wrong).any():
+        own = counts[verdict][~faulty].sort_values(ascending=False, kind="stable")
+        if own.any():
+            where = listing(f"{name} {count:,}" for name, count in own[own > 0].items())
+            log.warn(f"screened out {counted(int(own.sum()), 'delay')} {reason} ({where})")
+    if not counts[_core.Verdict.good][~faulty].any():
         raise InputError("every delay is wild; are they metres at L1?")
-    return np.asarray(others & ~wrong)
+    return faulty
 
 
 def _sigmas_m(
@@ -143,8 +119,8 @@ def _sigmas_m(
 ) -> NDArray[np.float64]:
     estimated = np.array(known.sources) != "given"
     shell = np.where(receivers & estimated, _SHELL_ERROR * solver.typical_delay_m, 0)
-    given = known.sigma_ns * _core.DELAY_PER_DCB_NS
-    return np.asarray(np.sqrt(solver.covariance.diagonal() + shell**2 + given**2))
+    given = known.sigma_ns * known.metres_per_ns
+    return np.asarray(np.sqrt(solver.variances + shell**2 + given**2))
 
 
 def with_shared_error(
@@ -156,56 +132,41 @@ def with_shared_error(
 
 
 def calibrate(
-    table: pd.DataFrame,
+    raw: Chunks,
+    samples: Samples,
     given: GivenBiases,
     group_delays: Mapping[str, Sequence[float]],
+    threads: int,
     log: Log,
 ) -> Calibration:
-    """`table` is in time order, with `sigma_m` and a categorical `signals`."""
-    windows = _Windows(table)
-    small = windows.station_hours < _SMALL_NETWORK_HOURS
-    known = priors.gather(windows.keys, given, group_delays if small else {})
-    solver = _solve(windows, known, log)
-    # Arcs that the phase has followed have no spikes left, and a sharp bubble must stay.
-    spikes = priors.UNKNOWN_SIGNALS in table["signals"].cat.categories
-    keep = _screen(
-        table, np.concatenate([solver.screen(window, spikes) for window in windows]), log
-    )
+    """`raw` has `sigma_m` and a categorical `signals`."""
+    small = samples.station_hours < _SMALL_NETWORK_HOURS
+    known = priors.gather(samples.index.keys, given, group_delays if small else {})
+    solver = _solve(samples, known, threads, log)
+    verdicts = _judge(raw, samples, solver, threads, log)
+    faulty = _faulty(verdicts.counts, log)
 
-    biases = pd.DataFrame(windows.keys)
+    biases = pd.DataFrame(samples.index.keys)
     receivers = (biases["kind"] == "receiver").to_numpy()
     sigma_m = _sigmas_m(solver, known, receivers)
-    biases["dcb_ns"] = (solver.biases_m / _core.DELAY_PER_DCB_NS).round(4)
-    biases["sigma_ns"] = (sigma_m / abs(_core.DELAY_PER_DCB_NS)).round(4)
+    biases["dcb_ns"] = (solver.biases_m / known.metres_per_ns).round(4)
+    biases["sigma_ns"] = (sigma_m / abs(known.metres_per_ns)).round(4)
     biases["source"] = known.sources
 
     nominal = _core.PlanarOptions()
     allowed_m = np.where(receivers, nominal.sigma_station_m, nominal.sigma_sat_m)
     excess = np.maximum(sigma_m**2 - allowed_m**2, 0)
     common_m = np.hypot(
-        np.sqrt(max(solver.covariance[np.ix_(receivers, receivers)].mean(), 0)),
+        np.sqrt(solver.variance_of(receivers / receivers.sum())),
         given.shared_sigma_ns * _core.DELAY_PER_DCB_NS,
     )
     biases["shared_sigma_ns"] = receivers * round(common_m / abs(_core.DELAY_PER_DCB_NS), 4)
-    biases["start"], biases["end"] = (time.isoformat() for time in table["time"].iloc[[0, -1]])
+    biases["start"], biases["end"] = (time.isoformat() for time in samples.span)
     fit_sigma_m = np.where(
         receivers, with_shared_error(sigma_m, common_m, int(receivers.sum())), sigma_m
     )
 
-    sat, station = windows.biases_of("sat"), windows.biases_of("station")
-    changed: dict[str, Any] = {
-        "slant_delay_m": table["slant_delay_m"] - solver.biases_m[sat] - solver.biases_m[station],
-        "sigma_m": np.sqrt(table["sigma_m"] ** 2 + excess[sat] + excess[station]),
-        "sat_bias_sigma_m": fit_sigma_m[sat],
-        "station_bias_sigma_m": fit_sigma_m[station],
-    }
-    screened = table["station"][~keep].value_counts()
-    table = tidy_categories(table.assign(**changed)[keep]).reset_index(drop=True)
-    used = (
-        np.bincount(sat[keep], minlength=len(biases))
-        + np.bincount(station[keep], minlength=len(biases))
-        > 0
-    )
+    used = verdicts.good[~faulty].any(axis=0)
     poor = biases[used & (excess > 0)].sort_values("sigma_ns", ascending=False, kind="stable")
     if len(poor):
         worst = listing(
@@ -216,5 +177,11 @@ def calibrate(
             f"{len(poor)} of {used.sum()} biases are poorly determined ({worst}), so their "
             "sigmas are widened; more hours, more stations or a bias file would help"
         )
-    check_sign(table, log)
-    return Calibration(table, biases[used].reset_index(drop=True), screened)
+    kept = verdicts.counts[_core.Verdict.good] * ~faulty
+    check_sign(verdicts.negative / verdicts.counts[_core.Verdict.good].sum(), log)
+    corrections = Corrections(solver.biases_m.copy(), excess, fit_sigma_m)
+    chunks = Calibrated(
+        raw, samples.index, corrections, verdicts.wrong, list(kept.index[faulty]), kept
+    )
+    screened = verdicts.counts.sum(axis=1) - kept
+    return Calibration(chunks, biases[used].reset_index(drop=True), kept, screened)

@@ -35,6 +35,8 @@ class Knowledge:
     sources: list[str]
     """'given', 'estimated' or 'estimated with TGD'."""
     priors: list[_core.BiasPrior]
+    metres_per_ns: NDArray[np.float64]
+    """The L1 delay that each bias adds."""
 
     def add_prior(self, factors: Mapping[int, float], value_ns: float, sigma_ns: float) -> None:
         scale = _core.DELAY_PER_DCB_NS
@@ -64,7 +66,13 @@ def _from_group_delays(
 def gather(
     keys: Sequence[Key], given: GivenBiases, group_delays: Mapping[str, Sequence[float]]
 ) -> Knowledge:
-    known = Knowledge(np.zeros(len(keys)), np.zeros(len(keys)), ["estimated"] * len(keys), [])
+    known = Knowledge(
+        np.zeros(len(keys)),
+        np.zeros(len(keys)),
+        ["estimated"] * len(keys),
+        [],
+        np.full(len(keys), _core.DELAY_PER_DCB_NS),
+    )
     broadcast = _from_group_delays(group_delays, given)
     anchored = False
     loose: list[int] = []

@@ -54,12 +54,16 @@ def join(files: list[Observations], listed_m: NDArray[np.float64] | None) -> Ser
                 lli.setdefault(name, np.zeros(len(sat), np.uint8))[own] = file.lli[code]
         start += len(file)
 
-    order = np.lexsort((sat, time_ns))
-    repeat = (np.diff(time_ns[order]) == 0) & (np.diff(sat[order]) == 0)
-    differs = np.zeros(np.count_nonzero(repeat), bool)
-    for column in values.values():
-        differs |= np.abs(column[order[1:][repeat]] - column[order[:-1][repeat]]) > 0.002
-    keep = order[np.r_[True, ~repeat]]
+    keep: slice | NDArray[np.intp] = slice(None)
+    differs = np.zeros(0, bool)
+    step = np.diff(time_ns)
+    if ((step < 0) | ((step == 0) & (sat[1:] <= sat[:-1]))).any():
+        order = np.lexsort((sat, time_ns))
+        repeat = (np.diff(time_ns[order]) == 0) & (np.diff(sat[order]) == 0)
+        differs = np.zeros(np.count_nonzero(repeat), bool)
+        for column in values.values():
+            differs |= np.abs(column[order[1:][repeat]] - column[order[:-1][repeat]]) > 0.002
+        keep = order[np.r_[True, ~repeat]]
     return Series(
         time_ns=time_ns[keep],
         sat=sat[keep],

@@ -14,7 +14,6 @@ from sbaskit.delays.signals import Choice, choose_signals, rinex3_code
 from sbaskit.errors import InputError, counted, listing
 from sbaskit.io.compression import Source
 from sbaskit.io.observations import SIMULATED_RECEIVER, Observations, load_observations
-from sbaskit.io.orbits import Orbits
 
 COLUMNS = (
     "elevation_deg",
@@ -99,7 +98,7 @@ def _read(
 
 
 def _add_delays(
-    series: Series, choice: Choice, orbits: Orbits, options: DelayOptions, out: StationDelays
+    series: Series, choice: Choice, sky: _core.SkyCache, options: DelayOptions, out: StationDelays
 ) -> None:
     missing = np.full(len(series.sat), np.nan)
     lost_lock = np.zeros(len(series.sat), np.uint8)
@@ -116,25 +115,25 @@ def _add_delays(
         series.site,
         series.sites_m,
         series.interval_s,
-        orbits._core,
+        (1575.42e6, 1227.6e6),
+        sky,
         replace(
             options, max_gap_s=max(options.max_gap_s, 2.5 * series.slowest_interval_s)
         )._to_core(),
     )
     fate = found["fate"]
-    for reason in _core.Fate:
-        if reason is not _core.Fate.incomplete:
-            out.counts[reason.name] += int(np.count_nonzero(fate == reason))
-    out.counts["incomplete"] -= int(np.count_nonzero(fate != _core.Fate.incomplete))
+    for reason, count in zip(_core.Fate, np.bincount(fate).tolist(), strict=False):
+        out.counts[reason.name] += count
+    out.counts["incomplete"] -= len(fate)
     out.counts["slips"] += found["slips"]
-    out.sats_without_orbit.update(np.unique(series.sat[fate == _core.Fate.no_orbit]).tolist())
-    kept = fate == _core.Fate.kept
-    if kept.any():
+    out.sats_without_orbit.update(np.unique(series.sat[fate == int(_core.Fate.no_orbit)]).tolist())
+    kept = np.flatnonzero(fate == int(_core.Fate.kept))
+    if len(kept):
         columns = {name: found[name][kept] for name in COLUMNS}
         # Numbered through, so that station and arc identify an arc.
-        arcs = np.unique(
-            series.sat[kept].astype(np.int64) << 32 | columns["arc"], return_inverse=True
-        )[1]
+        arc = columns["arc"] - columns["arc"].min()
+        key = (series.sat[kept] - series.sat.min()).astype(np.intp) * (arc.max() + 1) + arc
+        arcs = (np.cumsum(np.bincount(key) > 0) - 1)[key]
         before = max((part["arc"].max() + 1 for _, part in out.parts), default=0)
         columns["arc"] = (arcs + before).astype(np.int32)
         out.parts.append(
@@ -157,7 +156,7 @@ def station_delays(
     name: str,
     sources: list[Source],
     listed_m: NDArray[np.float64] | None,
-    orbits: Orbits,
+    sky: _core.SkyCache,
     options: DelayOptions,
 ) -> StationDelays:
     out = StationDelays(name)
@@ -175,7 +174,7 @@ def station_delays(
         )
     out.counts["incomplete"] = len(series.sat)
     for choice in choose_signals(series.values, options.smoothing != "code"):
-        _add_delays(series, choice, orbits, options, out)
+        _add_delays(series, choice, sky, options, out)
     if not out.parts:
         out.losses.append(
             (

@@ -2,7 +2,6 @@
 
 import fnmatch
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit.errors import InputError, listing, suggestion
-from sbaskit.grid.methods import Method
+from sbaskit.io.chunks import Chunks
 from sbaskit.io.satellites import sat_numbers
 from sbaskit.running import Log
 
@@ -23,15 +22,13 @@ _MEASURED = (
     "sat_bias_sigma_m",
     "station_bias_sigma_m",
 )
-# Pairs of a target and a point in one call: enough to share out, few enough for Ctrl-C.
-_WORK_PER_CALL = 5e6
 
 
 def find_stations(
-    table: pd.DataFrame, names: str | Iterable[str], may_be_all: bool = False
+    table: pd.DataFrame | Chunks, names: str | Iterable[str], may_be_all: bool = False
 ) -> list[str]:
     """The stations that names or patterns mean. One string may hold several, with commas."""
-    known = list(table["station"].cat.categories)
+    known = table.stations if isinstance(table, Chunks) else list(table["station"].cat.categories)
     by_capitals = {name.upper(): name for name in known}
     found = []
     for text in names.split(",") if isinstance(names, str) else names:
@@ -45,10 +42,45 @@ def find_stations(
     return list(dict.fromkeys(found))
 
 
+def held_out(
+    chunks: Chunks,
+    users: str | Iterable[str],
+    monitors: str | Iterable[str],
+    log: Log | None = None,
+) -> list[str]:
+    """The `users`, or else every station but the `monitors`. With a `log`, some may be absent."""
+
+    def present(names: str | Iterable[str]) -> Iterable[str]:
+        if log is None or isinstance(names, str):
+            return names
+        known, listed = [name.upper() for name in chunks.stations], list(names)
+        found = [name for name in listed if fnmatch.filter(known, name.strip().upper())]
+        if found and len(found) < len(listed):
+            log.warn(f"there are no delays of {listing(sorted(set(listed) - set(found)))}")
+        return found or listed
+
+    named = find_stations(chunks, present(users))
+    fitted = find_stations(chunks, present(monitors), may_be_all=True)
+    if named and fitted:
+        raise InputError("give --users or --monitors, not both")
+    return [name for name in chunks.stations if name not in fitted] if fitted else named
+
+
 def interval_ns(interval_s: float) -> int:
     if not (interval_s == 0 or 0.01 <= interval_s <= 86400):
         raise InputError(f"the interval must be 0 or from 0.01 to 86400 s, not {interval_s:g}")
     return round(interval_s * 1e9)
+
+
+def check_clock(counts: "pd.Series[int]", interval_s: float, log: Log) -> None:
+    """`counts` are each station's rows at multiples of the interval."""
+    cause = (
+        f"falls on a multiple of {interval_s:g} s; choose another --interval, or 0 for every epoch"
+    )
+    if not counts.any():
+        raise InputError(f"no epoch {cause}")
+    if not counts.all():
+        log.warn(f"no epoch of {listing(sorted(counts.index[counts == 0]))} {cause}")
 
 
 def on_the_clock(table: pd.DataFrame, interval_s: float, log: Log) -> pd.DataFrame:
@@ -58,19 +90,9 @@ def on_the_clock(table: pd.DataFrame, interval_s: float, log: Log) -> pd.DataFra
     chosen: pd.DataFrame = table[
         table["time"].to_numpy().view(np.int64) % interval_ns(interval_s) == 0
     ]
-    remedy = "choose another --interval, or 0 for every epoch"
-    if chosen.empty:
-        raise InputError(f"no epoch falls on a multiple of {interval_s:g} s; {remedy}")
-    absent = (chosen["station"].value_counts() == 0) & (table["station"].value_counts() > 0)
-    if absent.any():
-        names = listing(sorted(absent.index[absent]))
-        log.warn(f"no epoch of {names} falls on a multiple of {interval_s:g} s; {remedy}")
+    present = table["station"].value_counts(sort=False) > 0
+    check_clock(chosen["station"].value_counts(sort=False)[present], interval_s, log)
     return chosen
-
-
-def with_history(method: Method, table: pd.DataFrame, sampled: pd.DataFrame) -> pd.DataFrame:
-    """The rows that the fits need: the epochs between the samples too, if the method looks back."""
-    return table if method._estimator().memory_s else sampled
 
 
 def row_ranges(table: pd.DataFrame, times: NDArray[np.datetime64]) -> NDArray[np.int64]:
@@ -105,31 +127,4 @@ def point_columns(table: pd.DataFrame) -> _core.PointColumns:
         np.asarray(table["station"].cat.codes, np.int32),
         sat_numbers(table["sat"].cat.categories)[table["sat"].cat.codes.to_numpy()],
         *map(column, _MEASURED),
-    )
-
-
-def estimate_epochs(
-    method: Method,
-    table: pd.DataFrame,
-    times: NDArray[np.datetime64],
-    targets: NDArray[np.void],
-    target_ranges: NDArray[np.int64],
-    threads: int,
-    stage: str,
-    log: Log,
-) -> NDArray[Any]:
-    """The estimates for each time's range of targets, one time after the other."""
-    method._advise(table, log)
-    rows = row_ranges(table, times)
-    jobs = np.column_stack([rows, target_ranges])
-    work = np.cumsum(np.diff(rows).ravel() * np.diff(target_ranges).ravel())
-    calls = int(
-        np.clip(work[-1] * method._cost / _WORK_PER_CALL / threads, 1, max(1, len(jobs) // threads))
-    )
-    estimator, columns = method._estimator(), point_columns(table)
-    return np.concatenate(
-        [
-            _core.estimate_epochs(estimator, columns, targets, part, threads)
-            for part in log.track(stage, np.array_split(jobs, calls))
-        ]
     )

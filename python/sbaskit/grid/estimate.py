@@ -1,6 +1,7 @@
 """The ionospheric grid of a delay table."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.errors import InputError
 from sbaskit.grid import epochs
+from sbaskit.grid.fitting import Fitting, Survey
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.io import results
+from sbaskit.io.chunks import Chunks, as_chunks
 from sbaskit.io.compression import PathLike
-from sbaskit.io.delay_table import load_calibrated
+from sbaskit.io.delay_chunks import open_calibrated
 from sbaskit.io.grid_file import grid_dataset
 from sbaskit.running import Log, Progress, thread_count
 
@@ -27,9 +30,8 @@ _OF_METHOD = {"adaptive": ("model", "rule", "metric"), "kriging": ("sigma_measur
 _FIELDS = {"sigma_give_m": "sigma_m", "model": "order"}
 
 
-def _grid_times(table: pd.DataFrame, interval_s: float) -> NDArray[np.datetime64]:
+def _grid_times(present: NDArray[np.datetime64], interval_s: float) -> NDArray[np.datetime64]:
     """Gaps keep their epochs, as not monitored. Whole days without data do not."""
-    present = table["time"].drop_duplicates().to_numpy()
     if not interval_s:
         return present
     step = np.timedelta64(epochs.interval_ns(interval_s), "ns")
@@ -38,71 +40,59 @@ def _grid_times(table: pd.DataFrame, interval_s: float) -> NDArray[np.datetime64
 
 
 def fit_grid(
-    table: pd.DataFrame,
-    method: Method,
-    users: list[str],
-    interval_s: float,
-    threads: int,
-    log: Log,
-    silent: "pd.Series[bool] | None" = None,
+    table: pd.DataFrame | Chunks,
+    fitting: Fitting,
+    survey: Survey | None = None,
+    tables: Iterable[tuple[pd.DataFrame, pd.DataFrame]] | None = None,
 ) -> tuple[NDArray[np.datetime64], NDArray[np.void], NDArray[Any]]:
     """The times, the grid points, and their estimates. `table` is checked, and has `sigma_m`.
 
-    Rows that are `silent` enter no fit, but the grid keeps the points and times that they bring.
+    The `survey` gives the times and points, and may be of more rows than `table` has. A caller who
+    wants to see the chunks go by passes its own `tables`.
     """
-    table = table[~table["station"].isin(users)] if users else table
-    monitors = epochs.on_the_clock(table, interval_s, log)
-    times = _grid_times(monitors, interval_s)
-    targets = _core.grid_points_around(
-        np.ascontiguousarray(monitors[["ipp_lat_deg", "ipp_lon_deg"]])
-    )
-    monitors = epochs.with_history(method, table, monitors)
-    if silent is not None:
-        monitors = monitors[~silent[monitors.index]]
-    ranges = np.tile([0, len(targets)], (len(times), 1))
-    estimates = epochs.estimate_epochs(
-        method, monitors, times, targets, ranges, threads, "Fitting the grid", log
-    )
-    return times, targets, estimates
+    chunks = as_chunks(table)
+    survey = survey or fitting.survey(chunks)
+    if not len(survey.times):
+        epochs.check_clock(survey.counts[:0], fitting.interval_s, fitting.log)
+    times = _grid_times(survey.times, fitting.interval_s)
+    parts = np.split(times, np.searchsorted(times.view(np.int64), chunks.starts_ns[1:]))
+    tables = tables or fitting.tables(chunks, "Fitting the grid")
+    estimates = [
+        fitting.estimate(monitors, own, survey.targets)
+        for (_, monitors), own in zip(tables, parts, strict=True)
+    ]
+    return times, survey.targets, np.concatenate(estimates)
 
 
 def grid_of(
-    table: pd.DataFrame,
-    method: Method,
-    users: list[str],
-    interval_s: float,
-    threads: int,
-    log: Log,
-    silent: "pd.Series[bool] | None" = None,
+    table: pd.DataFrame | Chunks,
+    fitting: Fitting,
+    survey: Survey | None = None,
+    tables: Iterable[tuple[pd.DataFrame, pd.DataFrame]] | None = None,
 ) -> xr.Dataset:
-    times, targets, estimates = fit_grid(table, method, users, interval_s, threads, log, silent)
+    times, targets, estimates = fit_grid(table, fitting, survey, tables)
     if (estimates["givei"] == 15).all():
-        target = getattr(method, "phmi_target", None)
+        target = getattr(fitting.method, "phmi_target", None)
         if target and (estimates["status"] == _core.Status.out_of_range).any():
             raise InputError(f"the PHMI target {target:g} cannot be met by any GIVE up to 45 m")
         most = estimates["n_points"].max()
-        log.warn(f"no grid point is ever monitored; the fullest fit has {most} points")
-    return estimates_dataset(
-        times, targets, estimates, method, users, interval_s, results.is_simulated(table)
-    )
+        fitting.log.warn(f"no grid point is ever monitored; the fullest fit has {most} points")
+    return estimates_dataset(times, targets, estimates, fitting, as_chunks(table).simulated)
 
 
 def estimates_dataset(
     times: NDArray[np.datetime64],
     targets: NDArray[np.void],
     estimates: NDArray[Any],
-    method: Method,
-    users: list[str],
-    interval_s: float,
+    fitting: Fitting,
     simulated: bool,
 ) -> xr.Dataset:
-    options = {**method._record(), "users": users, "interval_s": interval_s}
     shaped = estimates.reshape(len(times), len(targets))
     values = {
         name: shaped[_FIELDS.get(name, name)]
-        for name in (*_VARIABLES, *_OF_METHOD.get(method.name, ()))
+        for name in (*_VARIABLES, *_OF_METHOD.get(fitting.method.name, ()))
     }
-    record = results.provenance("grid", options, simulated)
+    record = results.provenance("grid", fitting.record(), simulated)
     return grid_dataset(times, targets["place"], values, record)
 
 
@@ -111,6 +101,7 @@ def estimate_grid(
     method: str | Method = "planar",
     *,
     users: str | Iterable[str] = (),
+    monitors: str | Iterable[str] = (),
     interval_s: float = 300.0,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -118,12 +109,11 @@ def estimate_grid(
     """Estimate delay and GIVE at the standard's grid points around the network.
 
     `delays` is a calibrated delay table or its file. `method` is a name or an options object such
-    as `Planar`. The stations in `users` enter no fit. There is a grid at every multiple of
-    `interval_s` on the clock, or at every epoch if that is 0.
+    as `Planar`. The stations in `users`, or else all but the `monitors`, enter no fit. There is a
+    grid at every multiple of `interval_s` on the clock, or at every epoch if that is 0.
     """
-    log = Log(progress=progress)
-    chosen = as_method(method)
-    table = load_calibrated(delays, log)
-    return grid_of(
-        table, chosen, epochs.find_stations(table, users), interval_s, thread_count(threads), log
+    fitting = Fitting(
+        as_method(method), [], interval_s, thread_count(threads), Log(progress=progress)
     )
+    chunks = open_calibrated(delays, fitting.step_ns, fitting.log)
+    return grid_of(chunks, replace(fitting, users=epochs.held_out(chunks, users, monitors)))

@@ -21,7 +21,6 @@ _MIN_RADIUS = "A fit takes every pierce point this near."
 _DETECTOR = "Whether a large chi-square trips the fit."
 _SIGMA_DECORR = "Scatter of the quiet ionosphere about the model."
 _DEWEIGHT = "Weights fall as exp(-distance / this); 0 for not at all."
-_RISK_COST = 300
 _CALIBRATIONS = {"threats": "threats", "table": "bounding"}
 _CYCLE = "The update cycle that the bound covers."
 
@@ -30,18 +29,12 @@ _CYCLE = "The update cycle that the bound covers."
 class Method:
     name: ClassVar[str]
     _core_options: ClassVar[type[Any]]
-    _usual_cost: ClassVar[float] = 1
 
     def __post_init__(self) -> None:
         try:
             self._estimator()
         except ValueError as error:
             raise InputError(str(error)) from None
-
-    @property
-    def _cost(self) -> float:
-        """Relative to a planar fit, for sizing the steps of progress."""
-        return _RISK_COST if getattr(self, "phmi_target", None) else self._usual_cost
 
     def _to_core(self) -> Any:
         return to_core(self, self._core_options())
@@ -75,13 +68,12 @@ class Variant(Method):
             setattr(core, name, value)
         return core
 
+    def _record(self) -> dict[str, Any]:
+        return self.base._record()
+
     def _advise(self, table: "pd.DataFrame", log: Log) -> None:
         if "rules" not in self.changes:
             self.base._advise(table, log)
-
-    @property
-    def _cost(self) -> float:
-        return _RISK_COST if "report_phmi" in self.changes else self.base._cost
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +82,7 @@ class _LocalFit(Method):
     max_radius_km: float = option(2100.0, "It reaches this far to find the target number.")
     target_points: int = option(30, "The number of points that a fit tries to have.")
     min_points: int = option(10, _MIN_POINTS)
-    max_points: int = option(0, _MAX_POINTS)
+    max_points: int = option(300, _MAX_POINTS)
     sigma_sat_m: float = option(0.2, _SIGMA_SAT)
     sigma_station_m: float = option(0.3, _SIGMA_STATION)
     detector: bool = option(True, _DETECTOR)
@@ -214,9 +206,7 @@ class Kriging(InflatedFit):
 
     name = "kriging"
     _core_options = _core.KrigingOptions
-    _usual_cost = 10
 
-    max_points: int = option(300, _MAX_POINTS)
     sigma_nominal_m: float = option(0.3, "The part of the field that no two places share.")
     sigma_total_m: float = option(1.0, "The whole of the field.")
     decorrelation_km: float = option(8000.0, "The distance over which the covariance falls by e.")
@@ -224,8 +214,6 @@ class Kriging(InflatedFit):
 
 @dataclass(frozen=True, kw_only=True)
 class _Lejeune(Method):
-    _usual_cost = 100
-
     cycle_s: float = option(300.0, _CYCLE)
 
     def _advise(self, table: "pd.DataFrame", log: Log) -> None:

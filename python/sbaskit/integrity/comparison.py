@@ -8,7 +8,7 @@ import pandas as pd
 from sbaskit.errors import InputError
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.integrity.study import Campaign, Study, Tables
-from sbaskit.integrity.validation import score
+from sbaskit.integrity.tally import score
 from sbaskit.running import Progress
 
 

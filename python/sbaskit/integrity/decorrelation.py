@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from sbaskit import _core
 from sbaskit.errors import InputError
 from sbaskit.grid import epochs
+from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Planar
 from sbaskit.integrity.study import Campaign, Study, Tables
 from sbaskit.integrity.validation import residuals_of
@@ -56,7 +57,9 @@ def _anchors(table: pd.DataFrame, campaign: Campaign, untripped: bool) -> pd.Dat
     anchors = epochs.on_the_clock(table, campaign.interval_s, campaign.log).reset_index(drop=True)
     sampled = anchors
     if untripped:
-        status = residuals_of(sampled, Planar(), [], 0, campaign.threads, campaign.log)["status"]
+        status = residuals_of(sampled, Fitting(Planar(), [], 0, campaign.threads, campaign.log))[
+            "status"
+        ]
         anchors = anchors[status == "ok"]
     if anchors.empty:
         raise InputError("no fit passes the detector, so there are no pairs")
@@ -64,11 +67,9 @@ def _anchors(table: pd.DataFrame, campaign: Campaign, untripped: bool) -> pd.Dat
         anchors.sample(frac=1, random_state=0).groupby("time").head(_MOST_ANCHORS).sort_index()
     )
     times = anchors["time"].drop_duplicates().to_numpy()
-    wide = Planar(min_radius_km=_REACH_KM, max_radius_km=_REACH_KM)
+    wide = Planar(min_radius_km=_REACH_KM, max_radius_km=_REACH_KM, max_points=0)
     targets, ranges = epochs.point_targets(anchors), epochs.row_ranges(anchors, times)
-    fits = epochs.estimate_epochs(
-        wide, sampled, times, targets, ranges, campaign.threads, "Fitting planes", campaign.log
-    )
+    fits = campaign.fitting(wide, []).estimate(sampled, times, targets, ranges)
     return anchors.assign(east=fits["east_m_per_km"], north=fits["north_m_per_km"])
 
 

@@ -1,6 +1,7 @@
 """Residuals against the geometry metrics, and the bounding table that follows (Sakai et al.)."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit.errors import InputError
+from sbaskit.grid import epochs
+from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Adaptive, Variant
 from sbaskit.integrity.study import Campaign, Study, Tables
+from sbaskit.integrity.validation import Scorer
 from sbaskit.io.calibration_files import bounding_rules
-from sbaskit.running import Progress
+from sbaskit.io.chunks import Chunks
+from sbaskit.running import Log, Progress
 
 _PAIRS = (
     ("quadratic", "cnm"),
@@ -31,15 +36,16 @@ _CASCADE = {
 _LEAST_SAMPLES = 2000
 
 
+def _always(method: Adaptive, model: str, metric: str) -> Variant:
+    """One model and one metric, through a table whose only rule always applies."""
+    rule = {"model": model, "metric": metric, "t1": 0, "t2": 0, "t3": None, "b1_m": 1, "b2_m": 1}
+    return Variant(base=method, changes={"rules": bounding_rules([rule])})
+
+
 def _by_metric(
     campaign: Campaign, method: Adaptive, pairs: Iterable[tuple[str, str]]
 ) -> list[pd.DataFrame]:
-    """Each model's residuals with one metric, through a table whose only rule always applies."""
-    always = {"t1": 0, "t2": 0, "t3": None, "b1_m": 1, "b2_m": 1}
-    rules = [
-        bounding_rules([{"model": model, "metric": metric, **always}]) for model, metric in pairs
-    ]
-    return campaign.residuals([Variant(base=method, changes={"rules": rule}) for rule in rules])
+    return campaign.residuals([_always(method, *pair) for pair in pairs])
 
 
 def _coverage(metric: NDArray[np.float64], size_m: NDArray[np.float64]) -> pd.DataFrame:
@@ -107,10 +113,13 @@ def _tightest(ramp: NDArray[np.float64], size_m: NDArray[np.float64]) -> tuple[f
 
 
 def _fit_rule(
-    residuals: pd.DataFrame, left: NDArray[np.bool_], shares: tuple[float, ...], margin: float
+    metric: NDArray[np.float64],
+    size_m: NDArray[np.float64],
+    left: NDArray[np.bool_],
+    shares: tuple[float, ...],
+    margin: float,
 ) -> dict[str, Any]:
-    metric, size_m = residuals["metric"].to_numpy(), residuals["residual_m"].abs().to_numpy()
-    fitted = (residuals["status"] == "ok").to_numpy()
+    fitted = np.isfinite(size_m)
     if (left & fitted).sum() < 100:
         raise InputError("too few samples are left for a row of the table; give more storms")
     t1, t2, t3 = (float(f"{t:.4g}") for t in np.quantile(metric[left & fitted], shares))
@@ -128,6 +137,42 @@ def _fit_rule(
         "b2_m": b2,
         "samples": int(taken.sum()),
     }
+
+
+def cascade_samples(chunks: Chunks, fitting: Fitting, share: float = 1.0) -> pd.DataFrame:
+    """Each sample's metric and size of residual under each row of the table; NaN without a fit."""
+    method = fitting.method
+    assert isinstance(method, Adaptive)
+    scorers = [Scorer(replace(fitting, method=_always(method, *pair)), share) for pair in _CASCADE]
+    for table, monitors in fitting.tables(chunks, "Validating"):
+        for scorer in scorers:
+            scorer.add(table, monitors)
+    columns = {}
+    for (model, metric), scorer in zip(_CASCADE, scorers, strict=True):
+        found = scorer.result(chunks.simulated).residuals
+        columns[f"{model}_{metric}"] = found["metric"]
+        columns[f"{model}_{metric}_m"] = found["residual_m"].abs().where(found["status"] == "ok")
+        columns.setdefault("trips", found["chi2"] > found["chi2_threshold"])
+    return pd.DataFrame(columns)
+
+
+def bounding_table(
+    samples: pd.DataFrame, method: Adaptive, margin: float, log: Log
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any], dict[str, Any]]:
+    """The study's tables, figures and options."""
+    if not samples["trips"].any():
+        log.warn("no fit would trip the detector: these data hold no storm to bound")
+    left, rules = np.ones(len(samples), bool), []
+    for (model, metric), shares in _CASCADE.items():
+        values, size_m = (samples[f"{model}_{metric}{unit}"].to_numpy() for unit in ("", "_m"))
+        rules.append(
+            {"model": model, "metric": metric, **_fit_rule(values, size_m, left, shares, margin)}
+        )
+    return (
+        {"bounding": pd.DataFrame(rules)},
+        {"rules": rules},
+        method._record() | {"margin": margin},
+    )
 
 
 def calibrate_adaptive(
@@ -149,17 +194,8 @@ def calibrate_adaptive(
         raise InputError(f"margin must be 1 or more, not {margin:g}")
     chosen = method or Adaptive()
     campaign = Campaign(delays, users, interval_s, threads, progress)
-    found = _by_metric(campaign, chosen, _CASCADE)
-    if not (found[0]["chi2"] > found[0]["chi2_threshold"]).any():
-        campaign.log.warn("no fit would trip the detector: these data hold no storm to bound")
-    left = np.ones(len(found[0]), bool)
-    rules = [
-        {"model": model, "metric": metric, **_fit_rule(residuals, left, shares, margin)}
-        for ((model, metric), shares), residuals in zip(_CASCADE.items(), found, strict=True)
-    ]
-    return campaign.result(
-        "bounding",
-        {"bounding": pd.DataFrame(rules)},
-        {"rules": rules},
-        {**chosen._record(), "margin": margin},
+    samples = pd.concat(
+        cascade_samples(chunks, campaign.fitting(chosen, held_out))
+        for chunks, held_out in campaign.chunks(epochs.interval_ns(interval_s))
     )
+    return campaign.result("bounding", *bounding_table(samples, chosen, margin, campaign.log))

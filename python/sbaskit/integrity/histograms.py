@@ -9,7 +9,7 @@ from scipy.special import chdtr
 from sbaskit.errors import InputError
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.integrity.study import Campaign, Study, Tables
-from sbaskit.integrity.validation import K_BOUND
+from sbaskit.integrity.tally import K_BOUND
 from sbaskit.running import Progress
 
 _TERMS = {"zeroth": 1, "quadratic": 6}

@@ -137,9 +137,7 @@ def map_phmi(
     reporting = Variant(base=chosen, changes={"report_phmi": True})
     parts = []
     for table, held_out in campaign:
-        times, targets, fits = fit_grid(
-            table, reporting, held_out, interval_s, campaign.threads, campaign.log
-        )
+        times, targets, fits = fit_grid(table, campaign.fitting(reporting, held_out))
         if fits["n_thinned"].any() and not (chosen.max_points or chosen.phmi_target):
             campaign.log.warn("fits are thinned to 300 points; for the same grid, set max_points")
         part = pd.DataFrame(

@@ -9,10 +9,13 @@ import pandas as pd
 
 from sbaskit.errors import InputError
 from sbaskit.grid import epochs
+from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Method
-from sbaskit.integrity.validation import residuals_of
+from sbaskit.integrity.validation import validation_of
 from sbaskit.io import results
+from sbaskit.io.chunks import Chunks
 from sbaskit.io.compression import PathLike
+from sbaskit.io.delay_chunks import open_calibrated
 from sbaskit.io.delay_table import load_calibrated
 from sbaskit.running import Log, Progress, thread_count
 
@@ -28,6 +31,17 @@ class Study:
     """The first is the main one."""
     summary: dict[str, Any]
     """Single figures and the record of origin. For a calibration, the content of its file."""
+
+
+def study_of(
+    name: str,
+    tables: dict[str, pd.DataFrame],
+    figures: dict[str, Any],
+    options: dict[str, Any],
+    simulated: bool,
+) -> Study:
+    kind = name if name in results.FORMAT_VERSIONS else "study"
+    return Study(name, tables, {**results.provenance(kind, options, simulated), **figures})
 
 
 class Campaign:
@@ -58,14 +72,23 @@ class Campaign:
             self._simulated |= results.is_simulated(table)
             yield table, epochs.find_stations(table, self._users)
 
+    def chunks(self, step_ns: int) -> Iterator[tuple[Chunks, list[str]]]:
+        """The same, for a study that needs no whole table at once."""
+        for delays in self._delays:
+            chunks = open_calibrated(delays, step_ns, self.log)
+            self._simulated |= chunks.simulated
+            yield chunks, epochs.find_stations(chunks, self._users)
+
+    def fitting(self, method: Method, users: list[str]) -> Fitting:
+        return Fitting(method, users, self.interval_s, self.threads, self.log)
+
     def residuals(self, methods: list[Method]) -> list[pd.DataFrame]:
         """Row for row the same samples under each method: the users', or else every one in turn."""
         found = [
-            [
-                residuals_of(table, method, users, self.interval_s, self.threads, self.log)
-                for method in methods
-            ]
-            for table, users in self
+            [validation_of(chunks, self.fitting(method, users)).residuals for method in methods]
+            for chunks, users in self.chunks(
+                min(self.fitting(each, []).step_ns for each in methods)
+            )
         ]
         return [pd.concat(parts, ignore_index=True) for parts in zip(*found, strict=True)]
 
@@ -81,7 +104,4 @@ class Campaign:
             "users": [name for name in self._users if name],
             "interval_s": self.interval_s,
         }
-        kind = name if name in results.FORMAT_VERSIONS else "study"
-        return Study(
-            name, tables, {**results.provenance(kind, options, self._simulated), **figures}
-        )
+        return study_of(name, tables, figures, options, self._simulated)

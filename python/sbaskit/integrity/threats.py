@@ -1,7 +1,9 @@
 """The undersampled and temporal threat terms, from storms replayed with data withheld."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,12 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.errors import InputError
 from sbaskit.grid import epochs
+from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Kriging, Method, Planar, Variant, as_method
 from sbaskit.integrity.study import Campaign, Study, Tables
-from sbaskit.integrity.validation import K_BOUND
-from sbaskit.running import Progress
+from sbaskit.integrity.tally import K_BOUND
+from sbaskit.io.chunks import Chunks
+from sbaskit.running import Log, Progress
 
 Floats = NDArray[np.float64]
 _HOLES_KM = (250, 500)
@@ -22,75 +26,74 @@ _MOST_STATIONS = 12
 _RCM_EDGES = np.linspace(0.1, 1, 10).round(2)
 
 
-class _Replay:
-    """A table's grid fits, and every measurement paired with its nearest grid point."""
+@dataclass
+class Evidence:
+    """By fit radius and RCM: the most variance that a fit lacked at once, and within its life."""
 
-    def __init__(self, table: pd.DataFrame, users: list[str], campaign: Campaign) -> None:
-        self._campaign = campaign
-        self.monitors = epochs.on_the_clock(
-            table[~table["station"].isin(users)], campaign.interval_s, campaign.log
-        )
-        self.times = self.monitors["time"].drop_duplicates().to_numpy()
-        places = np.ascontiguousarray(table[["ipp_lat_deg", "ipp_lon_deg"]])
-        self._targets = _core.grid_points_around(places)
-        centres = epochs.local_frames(
-            self._targets["place"]["lat_deg"], self._targets["place"]["lon_deg"]
-        )
-        points = epochs.local_frames(*places.T)[:, 2]
-        self._igp = np.concatenate(
-            [
-                (part @ centres[:, 2].T).argmax(axis=1)
-                for part in np.array_split(points, len(points) // 50_000 + 1)
-            ]
-        )
+    now: Floats
+    aged: Floats
+    samples: NDArray[np.int64]
+
+    def __add__(self, other: "Evidence") -> "Evidence":
+        now, aged = np.maximum([self.now, self.aged], [other.now, other.aged])
+        return Evidence(now, aged, self.samples + other.samples)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            name: np.where(np.isfinite(each), each, None).tolist()
+            for name, each in vars(self).items()
+        }  # type: ignore[call-overload]
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> "Evidence":
+        now, aged = (np.fmax(np.array(content[name], float), -np.inf) for name in ("now", "aged"))
+        return cls(now, aged, np.array(content["samples"]))
+
+
+class _Paired:
+    """Measurements, each with its nearest grid point."""
+
+    def __init__(self, table: pd.DataFrame, targets: NDArray[np.void], edges_km: Floats) -> None:
+        self._edges_km = edges_km
+        centres = epochs.local_frames(targets["place"]["lat_deg"], targets["place"]["lon_deg"])
+        points = epochs.local_frames(*table[["ipp_lat_deg", "ipp_lon_deg"]].to_numpy().T)[:, 2]
+        parts = np.array_split(points, len(points) // 5_000 + 1)
+        self._igp = np.concatenate([(part @ centres[:, 2].T).argmax(axis=1) for part in parts])
         self._offsets_km = _core.SHELL_RADIUS_KM * np.einsum(
             "nij,nj->in", centres[self._igp, :2], points
         )
-        self._vertical_m = table["slant_delay_m"].to_numpy() / _core.obliquity(
-            table["elevation_deg"].to_numpy()
-        )
-        self.time = table["time"].to_numpy()
-        self.latest = np.searchsorted(self.times, self.time, side="right") - 1
+        obliquity = _core.obliquity(table["elevation_deg"].to_numpy())
+        self._vertical_m = table["slant_delay_m"].to_numpy() / obliquity
 
-    def fit(self, method: Method, monitors: pd.DataFrame) -> NDArray[Any]:
-        ranges = np.tile([0, len(self._targets)], (len(self.times), 1))
-        campaign = self._campaign
-        found = epochs.estimate_epochs(
-            method,
-            monitors,
-            self.times,
-            self._targets,
-            ranges,
-            campaign.threads,
-            "Replaying",
-            campaign.log,
-        )
-        return found.reshape(len(self.times), -1)
-
-    def shortfalls(
-        self, grid: NDArray[Any], rows: NDArray[np.intp], epoch: NDArray[np.intp]
-    ) -> tuple[NDArray[Any], Floats]:
-        """The fits that did not trip, and the variance that each lacked to bound its row."""
-        fits = grid[epoch, self._igp[rows]]
+    def note(
+        self, most: Floats, grid: NDArray[Any], rows: NDArray[np.intp], epoch: NDArray[np.intp]
+    ) -> NDArray[np.intp]:
+        """Raise `most` to what the fits that did not trip lacked to bound the rows; and count."""
+        fit = epoch * grid.shape[1] + self._igp[rows]
+        fits = grid.ravel()
+        passed = (fits["status"] == _core.Status.ok)[fit]
+        fit, rows = fit[passed], rows[passed]
         east, north = self._offsets_km[:, rows]
-        residual = (
-            self._vertical_m[rows]
-            - fits["delay_m"]
-            - east * fits["east_m_per_km"]
-            - north * fits["north_m_per_km"]
+        trend = (
+            fits["delay_m"][fit]
+            + east * fits["east_m_per_km"][fit]
+            + north * fits["north_m_per_km"][fit]
         )
-        passed = fits["status"] == _core.Status.ok
-        return fits[passed], ((residual / K_BOUND) ** 2 - fits["sigma_m"] ** 2)[passed]
+        lacking = ((self._vertical_m[rows] - trend) / K_BOUND) ** 2 - fits["sigma_m"][fit] ** 2
+        bins = np.ravel_multi_index(_bins(fits, self._edges_km), most.shape)[fit]
+        np.maximum.at(most.ravel(), bins, lacking)
+        return np.bincount(bins, minlength=most.size).reshape(most.shape)
 
 
-def _deprived(method: Method, monitors: pd.DataFrame) -> Iterator[tuple[Method, pd.DataFrame]]:
+def _deprived(
+    method: Method, monitors: pd.DataFrame, stations: list[str]
+) -> Iterator[tuple[Method, pd.DataFrame]]:
     yield method, monitors
     holes = [_core.Deprivation(radius_km, 0, 0) for radius_km in _HOLES_KM]
     halves = [_core.Deprivation(0, azimuth, 180) for azimuth in range(0, 360, 45)]
     for deprivation in holes + halves:
         yield Variant(base=method, changes={"deprivation": deprivation}), monitors
     # In a large network, every twelfth station goes at once.
-    stations = sorted(monitors["station"].unique())
     for first in range(min(len(stations), _MOST_STATIONS) if len(stations) > 1 else 0):
         yield method, monitors[~monitors["station"].isin(stations[first::_MOST_STATIONS])]
 
@@ -112,6 +115,78 @@ def _non_decreasing(table: Floats) -> Floats:
     return np.minimum.accumulate(np.minimum.accumulate(backward, axis=0), axis=1)[::-1, ::-1]
 
 
+def _bare(method: Method) -> tuple[Planar | Kriging, Planar | Kriging, Floats]:
+    """The method as given and as replayed, and the edges of its bins of radius."""
+    if not isinstance(method, Planar | Kriging):
+        raise InputError(f"a threat model is built for planar or kriging, not for {method.name}")
+    # The floor comes after the threat terms, so it must not hide what they have to cover.
+    bare = replace(method, threats=None, give_floor_m=0.0)
+    return method, bare, np.linspace(bare.min_radius_km, bare.max_radius_km, 8)
+
+
+def check_life(life_s: float) -> None:
+    if not 0 <= life_s <= 3600:
+        raise InputError(f"life_s must lie between 0 and 3600, not {life_s:g}")
+
+
+def gather_evidence(chunks: Chunks, fitting: Fitting, life_s: float) -> Evidence:
+    _, method, edges_km = _bare(fitting.method)
+    fitting, life = replace(fitting, method=method), np.timedelta64(round(life_s), "s")
+    counts = fitting.survey(chunks).counts
+    stations = sorted(set(counts.index[counts > 0]) - set(fitting.users))
+    targets = replace(fitting, users=[], interval_s=0).survey(chunks).targets
+    now, aged = np.full((2, len(edges_km), len(_RCM_EDGES)), -np.inf)
+    samples = np.zeros(now.shape, np.int64)
+    past: list[tuple[NDArray[np.datetime64], NDArray[Any]]] = []
+    for table, monitors in fitting.tables(chunks, "Replaying"):
+        if table.empty:
+            continue
+        paired, time = _Paired(table, targets, edges_km), table["time"].to_numpy()
+        times = monitors["time"].drop_duplicates().to_numpy()
+        rows = np.flatnonzero(np.isin(time, times))
+        for variant, left in _deprived(method, monitors, stations):
+            grid = replace(fitting, method=variant).estimate(left, times, targets)
+            grid = grid.reshape(len(times), len(targets))
+            samples += paired.note(now, grid, rows, times.searchsorted(time[rows]))
+            if variant is method and left is monitors:
+                past.append((times, grid))
+        times, grid = (np.concatenate(parts) for parts in zip(*past, strict=True))
+        epoch = times.searchsorted(time, side="right") - 1
+        oldest = times.searchsorted(time - life)
+        while len(rows := np.flatnonzero(epoch >= oldest)):
+            paired.note(aged, grid, rows, epoch[rows])
+            epoch = epoch - 1
+        past = [(times[oldest[-1] :], grid[oldest[-1] :])]
+    return Evidence(now, aged, samples)
+
+
+def threat_model(
+    evidence: Evidence, method: Method, life_s: float, log: Log
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any], dict[str, Any]]:
+    """The study's tables, figures and options."""
+    given, chosen, edges_km = _bare(method)
+    now, aged, samples = evidence.now, evidence.aged, evidence.samples
+    if not samples.any():
+        raise InputError("no fit passes the detector, so there is nothing to calibrate")
+
+    sigma_m = _rounded_up(_non_decreasing(now))
+    if not sigma_m.any():
+        log.warn("the fits bound every measurement already: these data hold no threat")
+    figures = {
+        "radius_edges_km": edges_km.tolist(),
+        "rcm_edges": _RCM_EDGES.tolist(),
+        "sigma_undersampled_m": sigma_m.tolist(),
+        "sigma_temporal_m": float(_rounded_up((aged - sigma_m**2).max())),
+    }
+    index = pd.Index(edges_km.round(), name="radius_to_km")
+    tables = {
+        name: pd.DataFrame(values, index, [f"rcm_to_{edge:g}" for edge in _RCM_EDGES]).reset_index()
+        for name, values in (("threats", sigma_m), ("threat_samples", samples))
+    }
+    options = {**chosen._record(), "give_floor_m": given.give_floor_m, "life_s": life_s}
+    return tables, figures, options
+
+
 def calibrate_threats(
     delays: Tables,
     method: str | Method = "planar",
@@ -128,52 +203,13 @@ def calibrate_threats(
     not trip must bound every measurement near their grid point, the `users`' too; what they lack
     is tabulated by fit radius and RCM. The temporal term is what they still lack within `life_s`.
     """
-    given = as_method(method)
-    if not isinstance(given, Planar | Kriging):
-        raise InputError(f"a threat model is built for planar or kriging, not for {given.name}")
-    if not 0 <= life_s <= 3600:
-        raise InputError(f"life_s must lie between 0 and 3600, not {life_s:g}")
-    # The floor comes after the threat terms, so it must not hide what they have to cover.
-    chosen = replace(given, threats=None, give_floor_m=0.0)
+    chosen = _bare(as_method(method))[0]
+    check_life(life_s)
     campaign = Campaign(delays, users, interval_s, threads, progress)
-    edges_km = np.linspace(chosen.min_radius_km, chosen.max_radius_km, 8)
-    now, aged = np.full((2, len(edges_km), len(_RCM_EDGES)), -np.inf)
-    samples = np.zeros(now.shape, int)
-    for table, held_out in campaign:
-        replay = _Replay(table, held_out, campaign)
-        rows = np.flatnonzero((replay.latest >= 0) & (replay.times[replay.latest] == replay.time))
-        for variant, monitors in _deprived(chosen, replay.monitors):
-            fits, lacking = replay.shortfalls(
-                replay.fit(variant, monitors), rows, replay.latest[rows]
-            )
-            np.maximum.at(now, _bins(fits, edges_km), lacking)
-            np.add.at(samples, _bins(fits, edges_km), 1)
-        grid, epoch = replay.fit(chosen, replay.monitors), replay.latest
-        life = np.timedelta64(round(life_s), "s")
-        while len(
-            rows := np.flatnonzero(
-                (epoch >= 0) & (replay.time - replay.times[np.maximum(epoch, 0)] <= life)
-            )
-        ):
-            fits, lacking = replay.shortfalls(grid, rows, epoch[rows])
-            np.maximum.at(aged, _bins(fits, edges_km), lacking)
-            epoch = epoch - 1
-    if not samples.any():
-        raise InputError("no fit passes the detector, so there is nothing to calibrate")
-
-    sigma_m = _rounded_up(_non_decreasing(now))
-    if not sigma_m.any():
-        campaign.log.warn("the fits bound every measurement already: these data hold no threat")
-    figures = {
-        "radius_edges_km": edges_km.tolist(),
-        "rcm_edges": _RCM_EDGES.tolist(),
-        "sigma_undersampled_m": sigma_m.tolist(),
-        "sigma_temporal_m": float(_rounded_up((aged - sigma_m**2).max())),
-    }
-    index = pd.Index(edges_km.round(), name="radius_to_km")
-    tables = {
-        name: pd.DataFrame(values, index, [f"rcm_to_{edge:g}" for edge in _RCM_EDGES]).reset_index()
-        for name, values in (("threats", sigma_m), ("threat_samples", samples))
-    }
-    options = {**chosen._record(), "give_floor_m": given.give_floor_m, "life_s": life_s}
-    return campaign.result("threats", tables, figures, options)
+    found = (
+        gather_evidence(chunks, campaign.fitting(chosen, held_out), life_s)
+        for chunks, held_out in campaign.chunks(0)
+    )
+    return campaign.result(
+        "threats", *threat_model(reduce(add, found), chosen, life_s, campaign.log)
+    )

@@ -20,6 +20,7 @@ from sbaskit.io.results import PROVENANCE
 from sbaskit.io.satellites import tidy_sat_name
 from sbaskit.io.table_times import read_times
 from sbaskit.io.text_table import Table, column_name, read_text_table
+from sbaskit.io.timing import time_order
 from sbaskit.running import Log
 
 REQUIRED = (
@@ -43,7 +44,10 @@ _RANGES = {
     "sat_bias_sigma_m": (0, 1e6),
     "station_bias_sigma_m": (0, 1e6),
 }
+FITTED = {*REQUIRED, *_RANGES}
+"""The columns that the fits read."""
 _ROW_GROUP = 2**20
+_REPETITIVE = ("time", "arc", "sat_bias_sigma_m", "station_bias_sigma_m")
 
 
 def _load_parquet(source: Source) -> Table:
@@ -56,7 +60,7 @@ def _load_parquet(source: Source) -> Table:
         cells = stored.to_pandas(strings_to_categorical=True)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{source}: the Parquet file is damaged or cut off ({error})") from None
-    table = _from_frame(cells, str(source))
+    table = from_frame(cells, str(source))
     if record := (stored.schema.metadata or {}).get(PROVENANCE.encode()):
         table.cells.attrs = {PROVENANCE: results.parse_provenance(source, "delays", record)}
     return table
@@ -71,11 +75,11 @@ def _load_text(source: Source, log: Log) -> Table:
     return table
 
 
-def _from_frame(frame: pd.DataFrame, name: str) -> Table:
+def from_frame(frame: pd.DataFrame, name: str, first: int = 1) -> Table:
     if any(level in REQUIRED and level not in frame for level in frame.index.names):
         frame = frame.reset_index()
     cells = frame.rename(columns=column_name)
-    cells.index = pd.RangeIndex(1, len(cells) + 1)
+    cells.index = pd.RangeIndex(first, first + len(cells))
     return Table(name, cells)
 
 
@@ -98,14 +102,18 @@ def in_order(table: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
     """The table by time, station and satellite, and which of its rows repeat the one before."""
     time = table["time"].to_numpy()
     track = table["station"].cat.codes.to_numpy(np.int32) * 4096 + table["sat"].cat.codes.to_numpy()
-    same_time = time[1:] == time[:-1]
-    if (time[1:] < time[:-1]).any() or (same_time & (track[1:] < track[:-1])).any():
-        order = np.lexsort((track, time))
-        table, time, track = table.take(order), time[order], track[order]
+    order = time_order(time.view(np.int64)) if (time[1:] < time[:-1]).any() else None
+    if order is not None:
+        time, track = time[order], track[order]
+    if ((time[1:] == time[:-1]) & (track[1:] < track[:-1])).any():
+        finer = np.lexsort((track, time))
+        order, track = finer if order is None else order[finer], track[finer]
+    if order is not None:
+        table = table.take(order)
     return table, np.r_[False, (time[1:] == time[:-1]) & (track[1:] == track[:-1])][: len(table)]
 
 
-def _without_repeats(table: Table, frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+def without_repeats(name: str, unit: str, frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     frame, repeats = in_order(frame)
     if not repeats.any():
         return frame
@@ -113,18 +121,20 @@ def _without_repeats(table: Table, frame: pd.DataFrame, log: Log) -> pd.DataFram
     if (clashes := repeats[1:] & (delay[1:] != delay[:-1])).any():
         at = int(clashes.argmax())
         raise InputError(
-            f"{table.name}: {table.unit}s {frame.index[at]} and {frame.index[at + 1]} give "
+            f"{name}: {unit}s {frame.index[at]} and {frame.index[at + 1]} give "
             "different delays for the same time, station and satellite"
         )
-    log.warn(f"{table.name}: left out {counted(int(repeats.sum()), 'repeated row')}")
+    log.warn(f"{name}: left out {counted(int(repeats.sum()), 'repeated row')}")
     return frame[~repeats]
 
 
-def _checked(table: Table, log: Log) -> pd.DataFrame:
+def checked_columns(
+    table: Table, spellings: dict[str, str], log: Log
+) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
+    """The rows, and which are complete. MADR and Madr are one station, as first spelt."""
     table.require(REQUIRED)
     if table.cells.empty:
         raise InputError(f"{table.name}: the table has no rows")
-    spellings: dict[str, str] = {}  # MADR and Madr are one station, or one could not be held out
     columns: dict[str, Any] = {
         "time": read_times(table, log),
         "station": _names(table, "station", lambda name: spellings.setdefault(name.upper(), name)),
@@ -146,14 +156,18 @@ def _checked(table: Table, log: Log) -> pd.DataFrame:
     if (columns["ipp_lon_deg"] > 180).any():
         longitude = columns["ipp_lon_deg"]
         columns["ipp_lon_deg"] = np.where(longitude > 180, longitude - 360, longitude)
-    frame = pd.DataFrame(columns, index=table.cells.index, copy=False)
+    return pd.DataFrame(columns, index=table.cells.index, copy=False), usable
+
+
+def _checked(table: Table, log: Log) -> pd.DataFrame:
+    frame, usable = checked_columns(table, {}, log)
     if not usable.all():
         cause = f"{table.where(int(usable.argmin()))}: a value is missing or not finite"
         if not usable.any():
             raise InputError(f"{cause}, as in every row")
         log.lose(cause, f"left out {counted(int((~usable).sum()), 'such row')}")
         frame = tidy_categories(frame[usable])
-    frame = _without_repeats(table, frame, log).reset_index(drop=True)
+    frame = without_repeats(table.name, table.unit, frame, log).reset_index(drop=True)
     frame.attrs = dict(table.cells.attrs)
     return frame
 
@@ -168,7 +182,7 @@ def tidy_categories(table: pd.DataFrame) -> pd.DataFrame:
 def load_delays(delays: pd.DataFrame | PathLike | Source, log: Log) -> pd.DataFrame:
     """A checked table in order, with categorical `station` and `sat`."""
     if isinstance(delays, pd.DataFrame):
-        return _checked(_from_frame(delays, "the delay table"), log)
+        return _checked(from_frame(delays, "the delay table"), log)
     source = as_source(delays)
     head = read_content(source, 2**16).data
     if head.startswith(b"PAR1"):
@@ -185,8 +199,11 @@ def with_sigma(table: pd.DataFrame, log: Log) -> pd.DataFrame:
     return table.assign(sigma_m=DEFAULT_SIGMA_M)
 
 
-def check_sign(table: pd.DataFrame, log: Log) -> None:
-    negative = (table["slant_delay_m"] < -table["sigma_m"]).mean()
+def count_negative(table: pd.DataFrame) -> int:
+    return int((table["slant_delay_m"] < -table["sigma_m"]).sum())
+
+
+def check_sign(negative: float, log: Log) -> None:
     if negative > 0.3:
         log.lose(
             f"{negative:.0%} of the delays are negative, which no ionosphere causes: "
@@ -198,7 +215,7 @@ def check_sign(table: pd.DataFrame, log: Log) -> None:
 def load_calibrated(delays: pd.DataFrame | PathLike, log: Log) -> pd.DataFrame:
     """A table that is ready for the fits."""
     table = with_sigma(load_delays(delays, log), log)
-    check_sign(table, log)
+    check_sign(count_negative(table) / len(table), log)
     return table
 
 
@@ -210,14 +227,18 @@ def read_delays(path: PathLike, *, strict: bool = False) -> pd.DataFrame:
     return load_delays(path, Log(strict=strict))
 
 
+def is_csv(path: PathLike) -> bool:
+    return Path(path).name.lower().endswith((".csv", ".csv.gz"))
+
+
 def write_delays(delays: pd.DataFrame, path: PathLike) -> None:
     """Write a delay table: as CSV if the name ends in .csv or .csv.gz, else as Parquet."""
-    _from_frame(delays, "the delay table").require(REQUIRED)
+    from_frame(delays, "the delay table").require(REQUIRED)
     options = delays.attrs.get(PROVENANCE, {}).get("options", {})
     record = results.provenance("delays", options, results.is_simulated(delays))
     delays = delays.copy(deep=False)
     delays.attrs = {PROVENANCE: record}
-    if Path(path).name.lower().endswith((".csv", ".csv.gz")):
+    if is_csv(path):
         results.write_csv(delays, path)
         return
     with results.staged_file(path) as scratch, parquet_writer(scratch, record) as write:
@@ -231,22 +252,27 @@ def parquet_writer(path: Path, record: dict[str, Any]) -> Iterator[Callable[[pd.
     writers: list[pq.ParquetWriter] = []
 
     def write(rows: pd.DataFrame) -> None:
-        table = pa.Table.from_pandas(rows, preserve_index=False)
+        table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
         if not writers:
-            # Plain strings, so that other programs do not meet categories. They pack as well.
-            text = [
-                field.name
-                for field in table.schema
-                if pa.types.is_dictionary(field.type) or field.name == "station"
-            ]
-            fields = [
-                field.with_type(pa.string()) if field.name in text else field
-                for field in table.schema
-            ]
-            schema = pa.schema(fields, metadata={PROVENANCE: json.dumps(record)})
+            schema = table.schema.remove_metadata()
+            names = [field.name for field in schema if pa.types.is_dictionary(field.type)]
+            for name in names:
+                wide = pa.field(name, pa.dictionary(pa.int32(), pa.string()))
+                schema = schema.set(schema.get_field_index(name), wide)
+            packed = [name for name in schema.names if name in (*names, "station", *_REPETITIVE)]
             writers.append(
-                pq.ParquetWriter(path, schema, use_dictionary=text, write_page_checksum=True)
+                pq.ParquetWriter(
+                    path,
+                    schema,
+                    use_dictionary=packed,
+                    compression=dict.fromkeys(packed, "snappy"),  # measurements do not shrink
+                    write_statistics=["time"],
+                    write_page_checksum=True,
+                    # Without Arrow's schema, other programs meet plain strings, not categories.
+                    store_schema=False,
+                )
             )
+            writers[0].add_key_value_metadata({PROVENANCE: json.dumps(record)})
         writers[0].write_table(table.cast(writers[0].schema))
 
     try:

@@ -29,7 +29,7 @@ class Inputs:
         return [(source, kind) for kind in kinds for source in self.others[kind]]
 
 
-def _files(path: Path, ignored: set[Path]) -> list[Path]:
+def files_in(path: Path, ignored: set[Path]) -> list[Path]:
     if not path.is_dir():
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
@@ -53,7 +53,7 @@ def find_inputs(
     named = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     refuse_overwriting(named, outputs)
     skip = {Path(path).resolve() for path in outputs}
-    files = {file.resolve(): file for path in named for file in _files(path, skip)}
+    files = {file.resolve(): file for path in named for file in files_in(path, skip)}
     if not files:
         raise InputError(f"{', '.join(map(str, named)) or 'the input'}: there are no files")
     sources = [source for file in files.values() for source in sources_in(file)]

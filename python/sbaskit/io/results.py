@@ -25,6 +25,8 @@ FORMAT_VERSIONS = {
     "study": 1,
     "bounding": 1,
     "threats": 1,
+    "day": 1,
+    "days": 1,
     "availability": 1,
     "samples": 1,
     "thresholds": 1,
@@ -109,13 +111,17 @@ def header_line(content: str, label: str) -> str:
     return f"{content:60.60}{label}"
 
 
-def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+def marked(table: pd.DataFrame) -> pd.DataFrame:
     """The record of origin is a cell of the first row, since comment lines break CSV readers."""
-    marked = table.assign(**{PROVENANCE: "-"})
-    if len(marked):
-        marked.iloc[0, -1] = json.dumps(table.attrs[PROVENANCE])
+    cells = table.assign(**{PROVENANCE: "-"})
+    if len(cells):
+        cells.iloc[0, -1] = json.dumps(table.attrs[PROVENANCE])
+    return cells
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
     with staged_file(path) as scratch:
-        marked.to_csv(scratch, index=False, lineterminator="\n")
+        marked(table).to_csv(scratch, index=False, lineterminator="\n")
 
 
 def write_json(content: Mapping[str, Any], path: PathLike) -> None:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from sbaskit import _core
+from sbaskit.io.chunks import Chunks
 from sbaskit.io.compression import PathLike
 from sbaskit.report.maps import Frame, save
 
@@ -16,13 +17,14 @@ _GIVE_M = np.round(3.29 * np.sqrt(_core.GIVE_VARIANCE), 1)
 _UNMONITORED = "0.88"
 
 
-def draw_grid_map(grid: xr.Dataset, monitors: pd.DataFrame, path: PathLike) -> None:
+def draw_grid_map(grid: xr.Dataset, chunks: Chunks, users: list[str], path: PathLike) -> None:
     """Shows the epoch at which the monitored points carry the most delay."""
     monitored = grid["givei"] < len(_GIVE_M)
     epoch = grid.isel(time=int(grid["delay_m"].where(monitored, 0).sum("igp").to_numpy().argmax()))
     lat, lon, givei = (epoch[name].to_numpy() for name in ("lat", "lon", "givei"))
     hidden = givei >= len(_GIVE_M)
-    points = monitors[monitors["time"] == epoch["time"].to_numpy()]
+    points = chunks.at(epoch["time"].to_numpy()[()])
+    points = points[~points["station"].isin(users)]
     frame = Frame(lat, lon)
     figure = Figure(figsize=(12, 4.7 * frame.height_over_width + 1.7), layout="constrained")
     left, right = figure.subplots(1, 2)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sbaskit.integrity.study import Study
-from sbaskit.integrity.validation import K_BOUND
+from sbaskit.integrity.tally import K_BOUND
 from sbaskit.io import results
 from sbaskit.io.compression import PathLike
 from sbaskit.report import risk, service, signals

@@ -24,17 +24,19 @@ _LEFT_OUT = {
 }
 
 
-def describe_delays(table: pd.DataFrame, quality: pd.DataFrame) -> str:
-    start, end = (f"{time:%Y-%m-%d %H:%M}" for time in table["time"].iloc[[0, -1]])
-    stations = counted(table["station"].nunique(), "station")
-    sats = counted(table["sat"].nunique(), "satellite")
+def describe_delays(biases: pd.DataFrame, quality: pd.DataFrame) -> str:
+    start, end = (
+        f"{pd.Timestamp(biases[name].iloc[0]):%Y-%m-%d %H:%M}" for name in ("start", "end")
+    )
+    stations = counted(int((quality["kept"] > 0).sum()), "station")
+    sats = counted(biases["id"][biases["kind"] == "satellite"].nunique(), "satellite")
     left_out = [
         f"{count:,} {words}"
         for column, words in _LEFT_OUT.items()
         if (count := quality[column].sum())
     ]
     return (
-        f"Delays      {len(table):,} from {stations} and {sats}, {start} to {end}\n"
+        f"Delays      {quality['kept'].sum():,} from {stations} and {sats}, {start} to {end}\n"
         f"Left out    {', '.join(left_out) or 'nothing'}"
     )
 
@@ -51,7 +53,11 @@ def describe_grid(grid: xr.Dataset) -> str:
         if (status == flag).any()
     ]
     size = f"{counted(grid.sizes['igp'], 'point')} at {counted(grid.sizes['time'], 'epoch')}"
-    return f"Grid        {size}: {', '.join(shares)}"
+    text = f"Grid        {size}: {', '.join(shares)}"
+    if "n_thinned" in grid and (thinned := grid["n_thinned"].to_numpy() > 0).any():
+        most = int(grid["n_points"].to_numpy()[thinned].max())
+        text += f"\nThinned     {_percent(thinned.mean())} of the fits, to {most:,} points at most"
+    return text
 
 
 def _reasons(counts: Mapping[str, int]) -> str:
@@ -108,8 +114,12 @@ def describe_availability(found: xr.Dataset) -> str:
 def describe_validation(summary: Mapping[str, Any]) -> str:
     users = summary["options"]["users"]
     everywhere = "by leave-one-out" if summary["options"]["leave_one_out"] else "at every station"
+    if monitors := summary["options"].get("monitors"):
+        everywhere = f"at all but {listing(monitors)}"
     where = f"at {listing(users)}" if users else everywhere
     samples = counted(summary["samples"], "sample")
+    if share := summary["options"].get("share_tested"):
+        samples += f" (one in {1 / share:.3g})"
     first = f"Validation  {where}: {samples}, {summary['availability']:.2%} available"
     if "grid" in summary["options"]:
         first = f"{_reasons(summary['statuses'])}{first}"

@@ -13,15 +13,20 @@ if TYPE_CHECKING:
     from sbaskit.simulate.receiver import Measurements
 
 CODES = ("C1C", "L1C", "C2W", "L2W")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 def observation_text(station: str, made: "Measurements", interval_s: float, compact: bool) -> bytes:
     first = pd.Timestamp(made.time[0])
     lines = [
         header_line(f"{'3.0':20}COMPACT RINEX FORMAT", "CRINEX VERS   / TYPE"),
-        header_line("sbaskit", "CRINEX PROG / DATE"),
+        # Other readers insist on dates. The first epoch's keeps the files reproducible.
+        header_line(
+            f"{'sbaskit':40}{first:%d}-{_MONTHS[first.month - 1]}-{first:%y %H:%M}",
+            "CRINEX PROG / DATE",
+        ),
         header_line(f"{3.04:9.2f}{'':11}{'OBSERVATION DATA':20}G", "RINEX VERSION / TYPE"),
-        header_line("sbaskit", "PGM / RUN BY / DATE"),
+        header_line(f"{'sbaskit':40}{first:%Y%m%d %H%M%S} UTC", "PGM / RUN BY / DATE"),
         header_line("SIMULATED DATA, NOT A MEASUREMENT", "COMMENT"),
         header_line(station, "MARKER NAME"),
         header_line("", "OBSERVER / AGENCY"),

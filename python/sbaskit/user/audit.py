@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from sbaskit.grid import epochs
+from sbaskit.integrity.tally import Tally
 from sbaskit.integrity.validation import Validation, samples_of, summarize
 from sbaskit.io import results
 from sbaskit.io.compression import PathLike
@@ -50,4 +51,6 @@ def audit(
         "leave_one_out": False,
         "interval_s": interval_s,
     }
-    return summarize(residuals, options, results.is_simulated(table) or broadcast.simulated)
+    return summarize(
+        Tally.of(residuals), residuals, options, results.is_simulated(table) or broadcast.simulated
+    )

@@ -16,8 +16,10 @@ from sbaskit import _core
 from sbaskit.errors import InputError, counted, listing
 from sbaskit.grid import epochs
 from sbaskit.grid.estimate import grid_of
+from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.io import results
+from sbaskit.io.chunks import TableChunks
 from sbaskit.io.compression import PathLike, as_source
 from sbaskit.io.constellation import satellite_positions
 from sbaskit.io.delay_table import load_calibrated
@@ -77,7 +79,11 @@ def _grid(
     silent = pd.Series(False, table.index)
     for name, out in _outages(outages, table["time"].to_numpy()):
         silent |= table["station"].isin(epochs.find_stations(table, [name], may_be_all=True)) & out
-    return grid_of(table, as_method(method or "planar"), [], 300.0, threads, log, silent)
+    if silent.all():
+        raise InputError("the outages leave no delay at all")
+    # The grid keeps the points and times that the silent rows bring.
+    fitting = Fitting(as_method(method or "planar"), [], 300.0, threads, log)
+    return grid_of(table[~silent], fitting, fitting.survey(TableChunks(table)))
 
 
 def _region(

@@ -10,6 +10,7 @@ from sbaskit import _core
 from sbaskit.errors import InputError
 from sbaskit.grid import epochs
 from sbaskit.grid.estimate import grid_of
+from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Method
 from sbaskit.integrity.comparison import method_labels
 from sbaskit.integrity.study import Study
@@ -139,7 +140,9 @@ def validate_positions(
         for label, method in method_labels(methods or "planar").items():
             yield (
                 label,
-                grid_of(table, method, held_out, grid_interval_s, thread_count(threads), log),
+                grid_of(
+                    table, Fitting(method, held_out, grid_interval_s, thread_count(threads), log)
+                ),
             )
 
     solutions, records, simulated = {}, {}, results.is_simulated(table)

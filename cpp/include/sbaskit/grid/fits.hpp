@@ -31,7 +31,9 @@ struct FitOptions {
   double max_radius_km = 2100;
   int target_points = 30;
   int min_points = 10;
-  int max_points = 0;  ///< more are thinned to the best in each cell of a lattice; 0 for no limit
+  /// More are thinned to the best in each cell of a lattice; 0 for no limit. It counts as
+  /// target_points if that is more. A thinned fit's bound still covers the points left out near it.
+  int max_points = 300;
 
   double sigma_sat_m = 0.2;      ///< slant error of a satellite's bias
   double sigma_station_m = 0.3;  ///< slant error of a receiver's bias
@@ -83,8 +85,6 @@ std::unique_ptr<Estimator> make_estimator(const PolynomialOptions<kOrder>& optio
 /// (sigma_total^2 - sigma_nominal^2) exp(-distance / decorrelation_km) between two.
 /// R_irreg inflates the field's part of the variance, not the measurements'.
 struct KrigingOptions : FitOptions {
-  KrigingOptions() { max_points = 300; }
-
   double sigma_nominal_m = 0.3;
   double sigma_total_m = 1.0;
   double decorrelation_km = 8000;

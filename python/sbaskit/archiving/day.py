@@ -1,0 +1,152 @@
+"""One day of an archive. It runs on a worker, and may be cut off or run twice at any time."""
+
+import hashlib
+import json
+import shutil
+import tempfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from sbaskit._version import __version__
+from sbaskit.delays.network import network_delays
+from sbaskit.delays.options import DelayOptions
+from sbaskit.errors import InputError
+from sbaskit.grid import epochs
+from sbaskit.grid.fitting import Fitting
+from sbaskit.grid.methods import Adaptive, Method
+from sbaskit.integrity import geometry, threats
+from sbaskit.io import results
+from sbaskit.io.chunks import Chunks
+from sbaskit.io.delay_chunks import open_calibrated
+from sbaskit.io.grid_file import write_grid
+from sbaskit.io.inputs import files_in, find_inputs
+from sbaskit.pipeline import fit_and_score
+from sbaskit.running import Log
+
+RECORD = "day.json"
+SAMPLES = "bounding_samples.parquet"
+PARTIAL = ".sbaskit-partial-"
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Method
+    options: DelayOptions
+    users: tuple[str, ...]
+    monitors: tuple[str, ...]
+    interval_s: float
+    life_s: float
+    stations: Path | None
+    threats: bool
+    bounding: bool
+    keep_delays: bool
+    strict: bool
+
+    def record(self) -> dict[str, Any]:
+        own = {
+            name: value for name, value in vars(self).items() if name not in ("method", "options")
+        }
+        record = self.method._record() | asdict(self.options) | {"archive": own}
+        return dict(json.loads(json.dumps(record, default=str)))
+
+
+@dataclass(frozen=True)
+class Day:
+    source: Path
+    folder: Path
+    settings: Settings
+    threads: int
+    version: str = __version__
+
+
+def _fingerprint(day: Day) -> str:
+    """By content, since copying keeps a changed file's time as often as it changes it."""
+    total = hashlib.sha256(
+        json.dumps([__version__, day.settings.record()], sort_keys=True).encode()
+    )
+    for path in [*files_in(day.source, set()), *filter(None, [day.settings.stations])]:
+        with path.open("rb") as file:
+            total.update(path.name.encode("utf-8", "replace"))
+            total.update(hashlib.file_digest(file, "sha256").digest())
+    return total.hexdigest()
+
+
+def _finished(folder: Path, fingerprint: str) -> dict[str, Any] | None:
+    try:
+        record = dict(json.loads((folder / RECORD).read_bytes()))
+        whole = all(
+            (folder / name).stat().st_size == size for name, size in record["files"].items()
+        )
+        return record if whole and record["fingerprint"] == fingerprint else None
+    except (OSError, ValueError, TypeError, KeyError):
+        return None
+
+
+def _delays(day: Day, scratch: Path, log: Log) -> Chunks:
+    if not day.source.is_dir():
+        return open_calibrated(day.source, 0, log)
+    settings = day.settings
+    inputs = find_inputs(day.source, log)
+    network = network_delays(inputs, settings.options, settings.stations, scratch, day.threads, log)
+    results.write_csv(network.biases, scratch / "biases.csv")
+    results.write_csv(network.quality, scratch / "quality.csv")
+    return network.chunks
+
+
+def _compute(day: Day, scratch: Path) -> dict[str, Any]:
+    settings, log = day.settings, Log(strict=day.settings.strict, quiet=True)
+    chunks = _delays(day, scratch, log)
+    users = epochs.held_out(chunks, settings.users, settings.monitors, log)
+    fitting = Fitting(settings.method, users, settings.interval_s, day.threads, log)
+    keep = settings.keep_delays and day.source.is_dir()
+    grid, validation = fit_and_score(chunks, fitting, scratch / "delays.parquet" if keep else None)
+    write_grid(grid, scratch / "grid.nc")
+    found: dict[str, Any] = {"validation": validation.summary}
+    if settings.threats:
+        found["threats"] = threats.gather_evidence(chunks, fitting, settings.life_s).to_json()
+    if settings.bounding:
+        share = validation.summary["options"].get("share_tested", 1.0)
+        step_s = validation.summary["options"]["interval_s"]
+        sampling = Fitting(Adaptive(), users, step_s, day.threads, log)
+        geometry.cascade_samples(chunks, sampling, share).to_parquet(scratch / SAMPLES)
+    record = results.provenance("day", settings.record(), chunks.simulated)
+    return record | found | {"warnings": log.warnings}
+
+
+def _put_in_place(result: Path, folder: Path, fingerprint: str) -> None:
+    """Each rename is atomic, and a twin task that got there first has the same result."""
+    if _finished(folder, fingerprint):
+        return
+    try:
+        if folder.exists():
+            folder.rename(result.with_name("outdated"))
+        result.rename(folder)
+    except OSError:
+        if not _finished(folder, fingerprint):
+            raise
+
+
+def process_day(day: Day) -> tuple[str, dict[str, Any]]:
+    """'done' or 'skipped' with the day's record, or 'failed' with an `error`."""
+    try:
+        if day.version != __version__:
+            raise InputError(f"the worker has sbaskit {__version__}, and the client {day.version}")
+        fingerprint = _fingerprint(day)
+        if record := _finished(day.folder, fingerprint):
+            return "skipped", record
+        scratch = Path(tempfile.mkdtemp(prefix=PARTIAL, dir=day.folder.parent))
+        try:
+            (result := scratch / "result").mkdir()
+            record = _compute(day, result)
+            record["fingerprint"] = fingerprint
+            record["files"] = {path.name: path.stat().st_size for path in sorted(result.iterdir())}
+            results.write_json(record, result / RECORD)
+            _put_in_place(result, day.folder, fingerprint)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+        return "done", json.loads(json.dumps(record))
+    except (InputError, OSError, MemoryError) as error:
+        return "failed", {"error": str(error) or "out of memory"}
+    except Exception as error:  # one day's bug must not cost the others
+        return "failed", {"error": f"unexpected {type(error).__name__}: {error}"}

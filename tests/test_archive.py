@@ -1,0 +1,138 @@
+"""Archives, with a real scheduler and workers on loopback."""
+
+import json
+import shutil
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+import sbaskit
+
+MERGED = ("validation.json", "threats.json", "bounding.json", "days.csv", "biases.csv")
+USERS = "U00?"
+
+
+@pytest.fixture(scope="module")
+def days(tmp_path_factory):
+    """Five storms as tables, one as RINEX, and a day without orbits."""
+    folder = tmp_path_factory.mktemp("days")
+    for seed in range(6):
+        kind, hours = ("table", 8) if seed else ("hatanaka", 2)
+        options = sbaskit.SimulationOptions(
+            format=kind, ionosphere="storm", seed=seed, hours=hours, sampling_s=150
+        )
+        sbaskit.simulate_network("msas", folder / f"day{seed}", options)
+    (folder / "bad").mkdir()
+    shutil.copy(folder / "day0/KOBE.crx.gz", folder / "bad")
+    return [folder / "bad", folder / "day0", *sorted(folder.glob("day[1-9]/delays.parquet"))]
+
+
+@pytest.fixture(scope="module")
+def serial(days, tmp_path_factory):
+    return sbaskit.archive(days, tmp_path_factory.mktemp("serial"), users=USERS, serial=True)
+
+
+def assert_same_files(folder, serial):
+    for name in MERGED:
+        assert (folder / name).read_text() == (serial.output / name).read_text(), name
+    assert not list(folder.glob("**/.sbaskit*"))
+
+
+def test_a_bad_day_is_reported_and_the_rest_go_on(serial):
+    assert list(serial.days.status).count("done") == 6
+    assert "no GPS orbits" in serial.days.error[serial.days.status == "failed"].item()
+    assert "1 FAILED" in str(serial)
+    assert len(serial.summary["failed_days"]) == 1
+
+
+def test_merged_days_equal_one_study_of_them_all(days, tmp_path):
+    tables = days[2:5]
+    found = sbaskit.archive(tables, tmp_path, users=USERS, serial=True)
+    for name, study, keys in (
+        ("threats", sbaskit.calibrate_threats, ["sigma_undersampled_m", "sigma_temporal_m"]),
+        ("bounding", sbaskit.calibrate_adaptive, ["rules"]),
+    ):
+        merged, wanted = (
+            json.loads((tmp_path / f"{name}.json").read_text()),
+            study(tables, users=USERS),
+        )
+        assert [merged[key] for key in keys] == [wanted.summary[key] for key in keys]
+    rows = pd.concat(sbaskit.validate(table, users=USERS).residuals for table in tables)
+    good = rows[rows.status == "ok"]
+    assert found.summary["samples"] == len(rows)
+    assert found.summary["rms_residual_m"] == pytest.approx((good.residual_m**2).mean() ** 0.5)
+    assert found.summary["max_normalized_residual"] == (good.residual_m / good.sigma_m).abs().max()
+    sbaskit.Planar(threats=tmp_path / "threats.json")
+
+
+def test_a_rerun_redoes_only_what_changed(days, tmp_path):
+    tables = [shutil.copy(day, tmp_path / f"{i}.parquet") for i, day in enumerate(days[2:5])]
+
+    def statuses(**options):
+        found = sbaskit.archive(
+            tables, tmp_path / "out", users=USERS, serial=True, calibrate=False, **options
+        )
+        return list(found.days.status)
+
+    assert statuses() == ["done"] * 3
+    assert statuses() == ["skipped"] * 3
+    shutil.copy(days[5], tables[0])
+    (tmp_path / "out/days/2.parquet/grid.nc").unlink()
+    assert statuses() == ["done", "skipped", "done"]
+    assert statuses(method=sbaskit.Planar(p_fa=1e-4)) == ["done"] * 3
+
+
+def test_a_local_cluster_is_the_default(days, serial, tmp_path):
+    shutil.copytree(serial.output / "days", tmp_path / "days")
+    shutil.rmtree(sorted((tmp_path / "days").iterdir())[0])
+    command = [sys.executable, "-m", "sbaskit", "archive", *days, "-o", tmp_path, "--users", USERS]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "1 done, 5 skipped" in done.stdout
+    assert_same_files(tmp_path, serial)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def test_a_killed_worker_and_a_killed_client_lose_nothing(days, serial, tmp_path):
+    out, address, started = tmp_path / "out", tmp_path / "scheduler.json", []
+
+    def start(*words):
+        started.append(subprocess.Popen([sys.executable, "-m", *map(str, words)], cwd=tmp_path))
+        return started[-1]
+
+    def finished():
+        return len(list(out.glob("days/[!.]*/day.json")))
+
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    quiet += ["--scheduler-file", address]
+    worker = ["dask", "worker", *quiet, "--nthreads", 1, "--no-nanny"]
+    try:
+        start("dask", "scheduler", *quiet, "--port", 0)
+        first = start(*worker)
+        wait_for(lambda: address.exists() and address.read_text().rstrip().endswith("}"))
+        client = ["sbaskit", "archive", *days, "-o", out, "--users", USERS, "--scheduler"]
+        client.append(json.loads(address.read_text())["address"])
+        running = start(*client)
+        wait_for(lambda: finished() >= 1 and list(out.glob("days/.sbaskit-partial-*")))
+        first.kill()
+        first.wait()
+        before = finished()
+        start(*worker)
+        wait_for(lambda: finished() > before)
+        running.kill()
+        assert finished() < 6
+        assert not (out / "validation.json").exists()
+        assert start(*client).wait(180) == 0
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+    assert_same_files(out, serial)
