@@ -184,4 +184,4 @@ def calibrate(
         raw, samples.index, corrections, verdicts.wrong, list(kept.index[faulty]), kept
     )
     screened = verdicts.counts.sum(axis=1) - kept
-    return Calibration(chunks, biases[used].reset_index(drop=True), kept, screened)
+    return Calibration(chunks, biases.loc[np.asarray(used)].reset_index(drop=True), kept, screened)

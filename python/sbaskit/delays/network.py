@@ -54,7 +54,7 @@ class _StoredDelays(Delays):
         vars(self).update(others, _path=path, _written=path.stat().st_mtime_ns)
 
     @cached_property
-    def table(self) -> pd.DataFrame:  # type: ignore[override]
+    def table(self) -> pd.DataFrame:
         path, written = vars(self)["_path"], vars(self)["_written"]
         if not path.exists() or path.stat().st_mtime_ns != written:
             raise InputError(f"{path}: it has changed since this result wrote it")

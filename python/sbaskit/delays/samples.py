@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,7 +80,7 @@ class Samples:
         self.hours = {hour: list(members) for hour, members in hours}
         """The chunks of `raw` in each hour."""
 
-        def survey(members: list[int]) -> tuple[NDArray[np.float64], int, float, int, int]:
+        def survey(members: list[int]) -> tuple[NDArray[Any], int, float, int, int]:
             parts, times = [], []
             for index in members:
                 table = raw.rows(index, COLUMNS)[list(COLUMNS)]
@@ -98,7 +99,7 @@ class Samples:
 
         found = list(log.map("Sampling", survey, list(self.hours.values()), threads))
         self._spool.seal()
-        x, y, z = sum(hour[0] for hour in found)
+        x, y, z = np.sum([hour[0] for hour in found], axis=0)
         self.centres = np.degrees(
             np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
         )

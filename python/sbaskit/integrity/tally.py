@@ -47,7 +47,10 @@ class Tally:
     def of(cls, residuals: pd.DataFrame) -> "Tally":
         stations = _terms(residuals).groupby(residuals["station"].array, observed=True).agg(_RULES)
         statuses = residuals["status"].value_counts(sort=False)
-        return cls(*(sums.set_axis(list(map(str, sums.index))) for sums in (stations, statuses)))
+        return cls(
+            stations.set_axis(list(map(str, stations.index))),
+            statuses.set_axis(list(map(str, statuses.index))),
+        )
 
     @classmethod
     def from_summary(cls, summary: dict[str, Any]) -> "Tally":

@@ -40,9 +40,9 @@ class Evidence:
 
     def to_json(self) -> dict[str, Any]:
         return {
-            name: np.where(np.isfinite(each), each, None).tolist()
+            name: np.where(np.isfinite(each), each, np.array(None)).tolist()
             for name, each in vars(self).items()
-        }  # type: ignore[call-overload]
+        }
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> "Evidence":

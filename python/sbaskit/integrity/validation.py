@@ -89,7 +89,7 @@ class Scorer:
             targets["withheld"] = rows - table["time"].to_numpy().searchsorted(samples["time"])
         estimates = fitting.estimate(monitors, times, targets, epochs.row_ranges(samples, times))
         found = samples_of(samples)
-        columns = {name: estimates[name] for name in estimates.dtype.names or ()}
+        columns: dict[str, Any] = {name: estimates[name] for name in estimates.dtype.names or ()}
         statuses = pd.Index([status.name for status in _core.Status])
         columns["status"] = pd.Categorical.from_codes(estimates["status"], statuses)
         found = found.assign(residual_m=found["measured_m"] - estimates["delay_m"], **columns)

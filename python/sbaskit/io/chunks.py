@@ -64,7 +64,7 @@ class Chunks(ABC):
         """The pierce points of one epoch."""
         index = max(bisect.bisect_right(self.starts_ns, pd.Timestamp(time).value) - 1, 0)
         table = self.rows(index, ("time", "station", "ipp_lat_deg", "ipp_lon_deg"))
-        return table[table["time"].to_numpy() == time]
+        return table[table["time"] == time]
 
     def whole(self) -> pd.DataFrame:
         tables = [self.table(index) for index in range(len(self))]

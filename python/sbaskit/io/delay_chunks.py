@@ -13,6 +13,7 @@ from sbaskit.io import delay_table, results
 from sbaskit.io.chunks import CHUNK_ROWS, Chunks, TableChunks, nanoseconds
 from sbaskit.io.compression import PathLike
 from sbaskit.io.spool import Spool
+from sbaskit.io.text_table import column_name
 from sbaskit.running import Log
 
 LARGE_ROWS = 2_000_000
@@ -46,7 +47,7 @@ def _parts(path: PathLike) -> Iterator[pa.RecordBatch]:
     try:
         with pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False) as file:
             names = file.schema_arrow.names
-            used = [name for name in names if delay_table.column_name(name) in delay_table.FITTED]
+            used = [name for name in names if column_name(name) in delay_table.FITTED]
             yield from file.iter_batches(CHUNK_ROWS, columns=used, use_threads=False)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: the Parquet file is damaged or cut off ({error})") from None
@@ -59,7 +60,8 @@ def open_calibrated(delays: pd.DataFrame | PathLike, step_ns: int, log: Log) -> 
     spool, first, negative, unusable = _FileSpool(str(delays), log), 1, 0, []
     if record := (pq.read_schema(delays).metadata or {}).get(results.PROVENANCE.encode()):
         spool.attrs = {results.PROVENANCE: results.parse_provenance(delays, "delays", record)}
-    total, seen = pq.read_metadata(delays).num_rows, set()
+    total = pq.read_metadata(delays).num_rows
+    seen: set[str] = set()
     spellings: dict[str, str] = {}
     for batch in _parts(delays):
         log.report("Reading delays", first - 1, total)

@@ -79,7 +79,8 @@ class Spool(Chunks):
         slot = nanoseconds(table)[order] // _SLOT_NS
         edges = np.r_[0, np.flatnonzero(np.diff(slot)) + 1, len(slot)]
         columns = {
-            name: self._keep(name, self._plain(name, table[name]).take(order)) for name in table
+            name: self._keep(name, self._plain(name, table[name]).take(order))
+            for name in table.columns
         }
         self._blocks[rank] = _Block(slot[edges[:-1]], edges, columns)
 
@@ -119,11 +120,11 @@ class Spool(Chunks):
         return pd.Categorical.from_codes(names.codes[values], dtype=names.dtype, validate=False)
 
     def rows(self, index: int, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        parts = [
-            (block, *block.edges[block.slots.searchsorted(self._ranges[index])].tolist())
-            for block in self._ordered
-        ]
-        parts = [part for part in parts if part[2] > part[1]]
+        parts = []
+        for block in self._ordered:
+            first, last = block.edges[block.slots.searchsorted(self._ranges[index])].tolist()
+            if last > first:
+                parts.append((block, first, last))
         return pd.DataFrame(
             {name: self._read(name, parts) for name in columns or self._types}, copy=False
         )

@@ -23,7 +23,7 @@ def draw_grid_map(grid: xr.Dataset, chunks: Chunks, users: list[str], path: Path
     epoch = grid.isel(time=int(grid["delay_m"].where(monitored, 0).sum("igp").to_numpy().argmax()))
     lat, lon, givei = (epoch[name].to_numpy() for name in ("lat", "lon", "givei"))
     hidden = givei >= len(_GIVE_M)
-    points = chunks.at(epoch["time"].to_numpy()[()])
+    points = chunks.at(np.datetime64(epoch["time"].item(), "ns"))
     points = points[~points["station"].isin(users)]
     frame = Frame(lat, lon)
     figure = Figure(figsize=(12, 4.7 * frame.height_over_width + 1.7), layout="constrained")
