@@ -1,6 +1,6 @@
 """The main job: from a network's files to a validated grid."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,9 +24,15 @@ from sbaskit.io.grid_file import write_grid
 from sbaskit.io.inputs import find_inputs
 from sbaskit.report import summary
 from sbaskit.report.grid_map import draw_grid_map
+from sbaskit.report.page.document import Findings, write_report
+from sbaskit.report.page.excerpts import Excerpts
 from sbaskit.running import Log, Progress, thread_count
+from sbaskit.user.appraisal import appraise
 
-_FILES = ("delays.parquet", "biases.csv", "quality.csv", "grid.nc", "validation.json", "map.png")
+_FILES = (
+    "report.html", "delays.parquet", "biases.csv", "quality.csv", "grid.nc", "validation.json",
+    "map.png",
+)  # fmt: skip
 _MOST_SAMPLES = 100_000
 
 
@@ -52,7 +58,7 @@ class RunResult:
 
 
 def fit_and_score(
-    chunks: Chunks, fitting: Fitting, path: Path | None
+    chunks: Chunks, fitting: Fitting, path: Path | None, readers: Sequence[Reader] = ()
 ) -> tuple[xr.Dataset, Validation]:
     """One pass writes the table to `path`, fits the grid and scores the samples."""
     survey = fitting.survey(chunks)
@@ -71,7 +77,9 @@ def fit_and_score(
 
     with ExitStack() as stack:
         writers = [stack.enter_context(chunk_writer(chunks, path))] if path else []
-        grid = grid_of(chunks, fitting, survey, stack.enter_context(closing(scored(writers))))
+        grid = grid_of(
+            chunks, fitting, survey, stack.enter_context(closing(scored([*writers, *readers])))
+        )
     return grid, scorer.result(chunks.simulated)
 
 
@@ -89,7 +97,7 @@ def run(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> RunResult:
-    """`compute_delays`, `estimate_grid` and `validate` in turn, with their files and a map.
+    """`compute_delays`, `estimate_grid` and `validate` in turn, with their files and a report.
 
     Validation is at the stations in `users` (or at all but the `monitors`), which enter no fit, or
     else by leave-one-out, on an even sample if the network is large. The files appear in the folder
@@ -103,11 +111,17 @@ def run(
         network = network_delays(found, options or DelayOptions(), stations, scratch, workers, log)
         held_out = epochs.held_out(network.chunks, users, monitors)
         fitting = Fitting(chosen, held_out, interval_s, workers, log)
-        grid, validation = fit_and_score(network.chunks, fitting, scratch / "delays.parquet")
+        excerpts = Excerpts(network.chunks, fitting)
+        grid, validation = fit_and_score(
+            network.chunks, fitting, scratch / "delays.parquet", [excerpts.add]
+        )
         results.write_csv(network.biases, scratch / "biases.csv")
         results.write_csv(network.quality, scratch / "quality.csv")
         write_grid(grid, scratch / "grid.nc")
         draw_grid_map(grid, network.chunks, held_out, scratch / "map.png")
+        service = appraise(grid, network.raw.orbits, excerpts.user_rows(), workers)
+        findings = Findings(grid, validation, network.biases, network.quality, excerpts, service)
+        write_report(findings, log.warnings, scratch / "report.html")
         results.write_json(
             {**validation.summary, "warnings": log.warnings}, scratch / "validation.json"
         )

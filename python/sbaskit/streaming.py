@@ -55,6 +55,8 @@ class DelayStream:
         signals: str = "C1C-C2W",
         options: DelayOptions | None = None,
     ) -> None:
+        if options and options.systems != "G":
+            raise InputError("a stream takes GPS alone")
         self._log, when = Log(), pd.Timestamp(start).to_pydatetime()
         sources = map(as_source, [biases] if isinstance(biases, str | os.PathLike) else biases)
         given = GivenBiases(

@@ -1,16 +1,30 @@
 #include "sbaskit/geo/orbits.hpp"
 
+#include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
 #include <cstdlib>
 
+#include "sbaskit/geo/shell.hpp"
+
 namespace sbaskit {
 namespace {
 
-constexpr double kGravity = 3.986005e14;
 constexpr double kEarthRate = 7.2921151467e-5;
 constexpr Time kLongestAge = kSecond * 4 * 3600;
 constexpr std::ptrdiff_t kNodes = 10;
+
+struct Constants {
+  double gravity = 3.986005e14;
+  double earth_rate = kEarthRate;
+  Time behind_gps = 0;
+};
+
+Constants constants_of(char system) {
+  if (system == 'E') return {.gravity = 3.986004418e14};
+  if (system != 'C') return {};
+  return {.gravity = 3.986004418e14, .earth_rate = 7.292115e-5, .behind_gps = 14 * kSecond};
+}
 
 Eigen::Vector3d turned(const Eigen::Vector3d& v, double angle) {
   const double s = std::sin(angle);
@@ -70,9 +84,10 @@ std::optional<Eigen::Vector3d> interpolate(const std::vector<OrbitSample>& sampl
 
 // IS-GPS-200, table 20-IV.
 Eigen::Vector3d Ephemeris::position(Time time) const {
+  const auto [gravity, earth_rate, behind_gps] = constants_of(sat_system(sat));
   const double age = to_seconds(time - toe);
   const double a = sqrt_a * sqrt_a;
-  const double mean = mean_anomaly + ((std::sqrt(kGravity / (a * a * a)) + delta_n) * age);
+  const double mean = mean_anomaly + ((std::sqrt(gravity / (a * a * a)) + delta_n) * age);
   double anomaly = mean;
   for (int i = 0; i < 30; ++i) {
     const double step = (anomaly - (eccentricity * std::sin(anomaly)) - mean) /
@@ -88,10 +103,17 @@ Eigen::Vector3d Ephemeris::position(Time time) const {
   const double u = argument + (cus * s) + (cuc * c);
   const double r = (a * (1.0 - (eccentricity * std::cos(anomaly)))) + (crs * s) + (crc * c);
   const double tilt = inclination + (inclination_rate * age) + (cis * s) + (cic * c);
-  const double longitude = node + ((node_rate - kEarthRate) * age) -
-                           (kEarthRate * to_seconds((toe - kGpsEpoch) % kWeek));
   const double across = r * std::sin(u);
-  return turned({r * std::cos(u), across * std::cos(tilt), across * std::sin(tilt)}, longitude);
+  const Eigen::Vector3d from_node(r * std::cos(u), across * std::cos(tilt),
+                                  across * std::sin(tilt));
+  const double turn_at_toe = earth_rate * to_seconds((toe - behind_gps - kGpsEpoch) % kWeek);
+  // BeiDou gives a geostationary orbit in axes that are tilted by 5 degrees (BDS-SIS-ICD-B1I).
+  if (sat_system(sat) == 'C' && std::abs(inclination) < 15 * kDegree) {
+    const Eigen::Vector3d tilted = turned(from_node, node + (node_rate * age) - turn_at_toe);
+    return turned(Eigen::AngleAxisd(5 * kDegree, Eigen::Vector3d::UnitX()) * tilted,
+                  -earth_rate * age);
+  }
+  return turned(from_node, node + ((node_rate - earth_rate) * age) - turn_at_toe);
 }
 
 void Orbits::add(std::span<const Ephemeris> ephemerides) {

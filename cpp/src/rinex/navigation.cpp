@@ -10,9 +10,21 @@ namespace {
 
 constexpr std::size_t kWidth = 19;
 
+// The messages of RINEX 4 that have the layout of the earlier versions.
+bool is_legacy(std::string_view message) {
+  return message == "LNAV" || message == "INAV" || message == "FNAV" || message == "D1" ||
+         message == "D2";
+}
+
+bool is_healthy(char system, double health) {
+  // QZSS sends either L1C/A or L1C/B, and flags the other.
+  return health == 0 || (system == 'J' && (health == 1 || health == 16));
+}
+
 class NavigationReader {
  public:
-  explicit NavigationReader(std::string_view text) : lines_(text) {}
+  NavigationReader(std::string_view text, std::string_view systems)
+      : lines_(text), systems_(systems) {}
 
   OrbitFile read() && {
     read_header();
@@ -60,6 +72,11 @@ class NavigationReader {
 
   static bool continues(std::string_view line) { return is_blank(columns(line, 0, 3)); }
 
+  [[nodiscard]] bool is_wanted(char system) const {
+    return std::string_view("GEJC").find(system) != std::string_view::npos &&
+           systems_.find(system) != std::string_view::npos;
+  }
+
   void read_next() {
     std::string_view line = lines_.next();
     if (is_blank(line)) return;
@@ -71,7 +88,7 @@ class NavigationReader {
     bool legacy = true;
     if (version_ >= 4) {
       if (columns(line, 2, 3) != "EPH") return;
-      legacy = columns(line, 10, 4) == "LNAV";
+      legacy = is_legacy(trim(columns(line, 10, 4)));
       line = lines_.next();
     }
     // RINEX 2 gives only the number, though its QZSS extension adds the letter.
@@ -79,7 +96,7 @@ class NavigationReader {
     const auto sat =
         lettered ? to_sat(line) : to_sat(std::string{file_system_, line[0], column(line, 1)});
     if (!sat) lines_.reject("expected a satellite, found", line);
-    if (sat_system(*sat) == 'G' && legacy) {
+    if (legacy && is_wanted(sat_system(*sat))) {
       out_.ephemerides.push_back(read_ephemeris(*sat, line));
       skipping_ = false;
     }
@@ -122,7 +139,7 @@ class NavigationReader {
     if (toe - *toc > kWeek / 2) toe -= kWeek;
     if (*toc - toe > kWeek / 2) toe += kWeek;
     return {.sat = sat,
-            .toe = toe,
+            .toe = to_gps_time(toe, sat_system(sat) == 'C' ? "BDT" : "GPS").value_or(toe),
             .sqrt_a = sqrt_a,
             .eccentricity = eccentricity,
             .mean_anomaly = mean_anomaly,
@@ -139,10 +156,11 @@ class NavigationReader {
             .cic = cic,
             .cis = cis,
             .tgd_s = tgd_s,
-            .healthy = health == 0};
+            .healthy = is_healthy(sat_system(sat), health)};
   }
 
   Lines lines_;
+  std::string_view systems_;
   OrbitFile out_;
   double version_ = 0;
   char file_system_ = 'G';
@@ -153,6 +171,8 @@ class NavigationReader {
 }  // namespace
 }  // namespace detail
 
-OrbitFile parse_navigation(std::string_view text) { return detail::NavigationReader(text).read(); }
+OrbitFile parse_navigation(std::string_view text, std::string_view systems) {
+  return detail::NavigationReader(text, systems).read();
+}
 
 }  // namespace sbaskit

@@ -9,6 +9,10 @@ namespace {
 
 // Real files have under 100. A limit keeps a bad header from multiplying the memory of a record.
 constexpr std::size_t kMostObservables = 256;
+constexpr std::size_t kMostColumns = 512;
+// Real files have at most three values, blank ones included, for each byte of their text.
+constexpr std::size_t kMostValuesPerByte = 16;
+constexpr std::size_t kSpareValues = std::size_t{1} << 22U;
 
 std::vector<std::string> words(std::string_view text) {
   std::vector<std::string> found;
@@ -74,6 +78,7 @@ void ObservationHeader::read(Lines& lines) {
     selected_[slot(system)] = systems_.find(system) != std::string::npos;
   }
   scales_.clear();
+  text_bytes_ = std::max(text_bytes_, lines.bytes_left());
   read_version(lines);
   while (true) {
     if (lines.done()) lines.fail("the file is cut off before END OF HEADER");
@@ -82,12 +87,22 @@ void ObservationHeader::read(Lines& lines) {
     read_record(lines, line);
   }
   if (declared_.empty()) lines.fail("the header lists no observation types");
-  apply_declarations();
+  apply_declarations(lines);
 }
 
 void ObservationHeader::read_event(Lines& lines, int count) {
   for (int i = 0; i < count; ++i) read_record(lines, lines.next());
-  apply_declarations();
+  if (rescaled_ || !declared_.empty()) apply_declarations(lines);
+}
+
+void ObservationHeader::check_room(const Lines& lines) const {
+  const std::size_t room = kSpareValues + (kMostValuesPerByte * (text_bytes_ - lines.bytes_left()));
+  if (out_.codes.size() > kMostColumns) {
+    throw LimitError(lines.number(), "over the limit of 512 different observation types");
+  }
+  if (out_.sat.size() * out_.codes.size() > room) {
+    throw LimitError(lines.number(), "over the limit of 16 values a byte; the records are blank");
+  }
 }
 
 Time ObservationHeader::gps_time(Time time) const {
@@ -137,7 +152,8 @@ void ObservationHeader::read_types(const Lines& lines, std::string_view line) {
     if (declaring_ == 'C' && out_.version < 3.035 && code[1] == '1') code[1] = '2';
     codes.push_back(std::move(code));
   }
-  if (codes.size() > kMostObservables) lines.fail("more than 256 observation types");
+  if (codes.size() > kMostObservables)
+    throw LimitError(lines.number(), "over the limit of 256 observation types");
 }
 
 void ObservationHeader::read_scale(const Lines& lines, std::string_view line) {
@@ -149,6 +165,10 @@ void ObservationHeader::read_scale(const Lines& lines, std::string_view line) {
   for (std::string& code : words(rinex2() ? columns(line, 12, 48) : columns(line, 10, 50))) {
     scales_.back().codes.push_back(std::move(code));
   }
+  if (std::max(scales_.size(), scales_.back().codes.size()) > kMostObservables) {
+    throw LimitError(lines.number(), "over the limit of 256 scale factors");
+  }
+  rescaled_ = true;
 }
 
 void ObservationHeader::read_position(const Lines& lines, std::string_view line) {
@@ -169,7 +189,7 @@ void ObservationHeader::read_position(const Lines& lines, std::string_view line)
   }
 }
 
-void ObservationHeader::apply_declarations() {
+void ObservationHeader::apply_declarations(const Lines& lines) {
   for (const auto& [system, declaration] : declared_) {
     if (declaration.count != std::ssize(declaration.codes)) {
       // Records with more values than the list has names are refused when they are met.
@@ -188,6 +208,7 @@ void ObservationHeader::apply_declarations() {
   }
   declared_.clear();
   declaring_ = ' ';
+  rescaled_ = false;
 
   const std::size_t before = out_.codes.size();
   for (char system = 'A'; system <= 'Z'; ++system) {
@@ -195,6 +216,7 @@ void ObservationHeader::apply_declarations() {
   }
   const std::size_t after = out_.codes.size();
   if (after != before) {
+    check_room(lines);
     widen(out_.values, before, after, out_.sat.size(), std::numeric_limits<double>::quiet_NaN());
     widen(out_.lli, before, after, out_.sat.size(), std::uint8_t{0});
   }

@@ -26,6 +26,9 @@ class ObservationHeader {
   /// Reads the `count` records that follow an event flag.
   void read_event(Lines& lines, int count);
 
+  /// Throws LimitError if the records so far, at the present width, outgrow their text.
+  void check_room(const Lines& lines) const;
+
   [[nodiscard]] bool rinex2() const { return out_.version < 3; }
   [[nodiscard]] bool selected(char system) const { return selected_[slot(system)]; }
   [[nodiscard]] const ObservableList& list(char system) const { return lists_[slot(system)]; }
@@ -51,7 +54,7 @@ class ObservationHeader {
   void read_types(const Lines& lines, std::string_view line);
   void read_scale(const Lines& lines, std::string_view line);
   void read_position(const Lines& lines, std::string_view line);
-  void apply_declarations();
+  void apply_declarations(const Lines& lines);
   void assign_columns(char system);
 
   Observations& out_;
@@ -62,6 +65,8 @@ class ObservationHeader {
   std::map<char, Declaration> declared_;  // read, and not yet applied
   char declaring_ = ' ';
   std::vector<Scale> scales_;
+  bool rescaled_ = false;
+  std::size_t text_bytes_ = 0;
 };
 
 }  // namespace sbaskit::detail

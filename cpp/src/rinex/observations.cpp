@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <limits>
 #include <unordered_map>
+#include <utility>
 
 #include "interrupt.hpp"
 #include "rinex/compact_record.hpp"
@@ -51,11 +52,14 @@ class BodyReader {
     header_.read(lines_);
     body_bytes_ = lines_.bytes_left();
     std::optional<FormatError> first_error;
-    while (!lines_.done()) {
-      if (out_.epochs.size() % 64 == 0) checkpoint();
+    for (std::size_t step = 0; !lines_.done(); ++step) {
+      if (step % 64 == 0) checkpoint();
       const Lines start = lines_;
       try {
         read_next();
+        header_.check_room(lines_);
+      } catch (const LimitError&) {
+        throw;
       } catch (const FormatError& error) {
         if (!first_error) first_error = error;
         recover(error, start);
@@ -98,8 +102,11 @@ class BodyReader {
     roll_back();
     in_doubt_ = false;
     epoch_text_.clear();
-    lines_ = start;
-    lines_.next_unchecked();
+    // To go back into a bad header could take time quadratic in the text.
+    if (!std::exchange(in_header_, false)) {
+      lines_ = start;
+      lines_.next_unchecked();
+    }
     while (!lines_.done()) {
       Lines ahead = lines_;
       if (is_fresh_start(ahead.next_unchecked())) break;
@@ -130,7 +137,9 @@ class BodyReader {
     if (starts_header(line)) {  // files joined end to end
       commit();
       lines_ = start;
+      in_header_ = true;
       header_.read(lines_);
+      in_header_ = false;
       epoch_text_.clear();
       return;
     }
@@ -155,9 +164,12 @@ class BodyReader {
   }
 
   bool only_blanks_follow() {
+    if (lines_.number() < text_ahead_) return false;
     Lines ahead = lines_;
     while (!ahead.done()) {
-      if (!is_blank(ahead.next_unchecked())) return false;
+      if (is_blank(ahead.next_unchecked())) continue;
+      text_ahead_ = ahead.number();
+      return false;
     }
     lines_ = ahead;
     return true;
@@ -307,6 +319,8 @@ class BodyReader {
   std::size_t sure_epochs_ = 0;
   std::size_t sure_records_ = 0;
   bool in_doubt_ = false;  // whether an error now discredits the provisional epoch
+  bool in_header_ = false;
+  std::size_t text_ahead_ = 0;  // a line that is known not to be blank
   std::string unlisted_;
 
   std::string epoch_text_;

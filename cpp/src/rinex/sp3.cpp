@@ -45,7 +45,7 @@ OrbitFile read_sp3(Lines lines) {
   const std::string system = read_header(lines);
   OrbitFile out;
   std::optional<FormatError> first_error;
-  std::optional<Time> time;
+  Time time = 0;  // none yet
   bool closed = false;
   while (!lines.done()) {
     bool epoch_in_doubt = true;
@@ -54,18 +54,18 @@ OrbitFile read_sp3(Lines lines) {
       if (is_blank(line)) continue;
       closed = line.starts_with("EOF");
       if (line.starts_with('*')) {
-        time = to_time(columns(line, 1, 31));
-        if (!time) lines.reject("unreadable date", line);
-        time = to_gps_time(*time, system);
+        const auto stamp = to_time(columns(line, 1, 31));
+        if (!stamp) lines.reject("unreadable date", line);
+        time = to_gps_time(*stamp, system).value_or(0);
       } else if (line.starts_with('P')) {
         epoch_in_doubt = false;
-        if (time) read_position(lines, line, *time, out);
+        if (time != 0) read_position(lines, line, time, out);
       } else if (std::string_view("VE#+%/").find(line[0]) == std::string_view::npos) {
         lines.reject("not an SP3 record", line);
       }
     } catch (const FormatError& error) {
       if (!first_error) first_error = error;
-      if (epoch_in_doubt) time.reset();
+      if (epoch_in_doubt) time = 0;
       report(out.diagnostics.damage,
              std::string(error.what()) + (epoch_in_doubt ? "; the rest of the epoch is left out"
                                                          : "; the record is left out"));

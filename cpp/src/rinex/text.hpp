@@ -11,6 +11,12 @@
 
 namespace sbaskit::detail {
 
+/// The text is past a limit, so no reader tries to go on.
+class LimitError : public FormatError {
+ public:
+  using FormatError::FormatError;
+};
+
 /// A cursor over lines that end in LF or CRLF. Copy it to remember a place.
 class Lines {
  public:

@@ -37,7 +37,7 @@ def run(
     strict: shell.Strict = False,
     threads: shell.Threads = None,
 ) -> None:
-    """From a network's files to delays, biases, a grid, its validation and a map."""
+    """From a network's files to delays, biases, a grid, its validation and a report."""
     with shell.progress_display() as progress:
         result = sbaskit.run(
             inputs,

@@ -156,15 +156,17 @@ def calibrate(
     nominal = _core.PlanarOptions()
     allowed_m = np.where(receivers, nominal.sigma_station_m, nominal.sigma_sat_m)
     excess = np.maximum(sigma_m**2 - allowed_m**2, 0)
-    common_m = np.hypot(
-        np.sqrt(solver.variance_of(receivers / receivers.sum())),
-        given.shared_sigma_ns * _core.DELAY_PER_DCB_NS,
-    )
-    biases["shared_sigma_ns"] = receivers * round(common_m / abs(_core.DELAY_PER_DCB_NS), 4)
+    fit_sigma_m, shared_m = sigma_m.copy(), np.zeros(len(biases))
+    for family in {key.family for key in samples.index.keys}:
+        own = receivers & [key.family == family for key in samples.index.keys]
+        shared_m[own] = np.hypot(
+            np.sqrt(solver.variance_of(own / own.sum())),
+            given.shared_sigma_ns * known.metres_per_ns[own],
+        )
+        fit_sigma_m[own] = with_shared_error(sigma_m[own], shared_m[own][0], int(own.sum()))
+    biases["shared_sigma_ns"] = (shared_m / abs(known.metres_per_ns)).round(4)
     biases["start"], biases["end"] = (time.isoformat() for time in samples.span)
-    fit_sigma_m = np.where(
-        receivers, with_shared_error(sigma_m, common_m, int(receivers.sum())), sigma_m
-    )
+    biases["system"] = biases.pop("system")
 
     used = verdicts.good[~faulty].any(axis=0)
     poor = biases[used & (excess > 0)].sort_values("sigma_ns", ascending=False, kind="stable")

@@ -11,6 +11,7 @@ from sbaskit.io.bias_files import Bias, read_bias_file
 from sbaskit.io.compression import Source
 from sbaskit.io.kinds import Kind
 from sbaskit.running import Log
+from sbaskit.systems import names_of
 
 # Biases drift slowly, but a satellite number can pass to another spacecraft within days.
 _SLACK = timedelta(days=3)
@@ -26,9 +27,14 @@ class GivenBiases:
     """Differences between signals, chained as needed: C1C-C2W is C1C-C1W plus C1W-C2W."""
 
     def __init__(
-        self, files: list[tuple[Source, Kind]], first: datetime, last: datetime, log: Log
+        self,
+        files: list[tuple[Source, Kind]],
+        first: datetime,
+        last: datetime,
+        log: Log,
+        systems: str = "G",
     ) -> None:
-        self._links: dict[tuple[str, str], dict[str, dict[str, Given]]] = defaultdict(
+        self._links: dict[tuple[str, str, str], dict[str, dict[str, Given]]] = defaultdict(
             lambda: defaultdict(dict)
         )
         self._unused: set[Source] = set()
@@ -40,7 +46,9 @@ class GivenBiases:
         timely: list[tuple[Bias, Source]] = []
         for source, kind in files:
             try:
-                biases = [bias for bias in read_bias_file(source, kind, log) if bias.system == "G"]
+                biases = [
+                    bias for bias in read_bias_file(source, kind, log) if bias.system in systems
+                ]
             except InputError as error:
                 log.lose(str(error), "the file is skipped")
                 continue
@@ -54,17 +62,17 @@ class GivenBiases:
                     f"and the observations for {first:%Y-%m-%d}"
                 )
             else:
-                log.warn(f"{source}: not used, as it holds no GPS code biases")
+                log.warn(f"{source}: not used, as it holds no {names_of(systems)} code biases")
         self.shared_sigma_ns = max((bias.shared_ns for bias, _ in timely), default=0.0)
         for bias, source in sorted(timely, key=lambda item: distance(item[0])):
-            links = self._links[bias.kind, bias.id]
+            links = self._links[bias.kind, bias.id, bias.system]
             links[bias.first].setdefault(bias.second, Given(bias.dcb_ns, bias.sigma_ns, (source,)))
             links[bias.second].setdefault(bias.first, Given(-bias.dcb_ns, bias.sigma_ns, (source,)))
 
-    def find(self, kind: str, name: str, signals: str) -> Given | None:
+    def find(self, kind: str, name: str, signals: str, system: str = "G") -> Given | None:
         """By the shortest chain. The files that it uses count as used."""
         first, _, second = signals.partition("-")
-        links = self._links.get((kind, name), {})
+        links = self._links.get((kind, name, system), {})
         reached = {first: Given(0.0, 0.0, ())}
         queue = deque([first])
         while queue:

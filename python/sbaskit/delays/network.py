@@ -31,6 +31,7 @@ _COUNTS = (
     "outlier",
     "screened",
     "slips",
+    "other_systems",
 )
 
 
@@ -41,7 +42,7 @@ class Delays:
     table: pd.DataFrame
     """The delay table, screened and with the biases removed."""
     biases: pd.DataFrame
-    """`kind`, `id`, `signals`, `dcb_ns` (first signal less second), `sigma_ns` and `source`."""
+    """`kind`, `id`, `signals`, `dcb_ns` (first less second), `sigma_ns`, `source` and `system`."""
     quality: pd.DataFrame
     """For each `station`, how many records were kept, how many were left out and why."""
     warnings: tuple[str, ...]
@@ -98,7 +99,7 @@ def network_delays(
     raw = read_raw(inputs, options, stations, scratch, threads, log)
     samples = Samples(raw.chunks, scratch, threads, log)
     first, last = (time.floor("s").to_pydatetime() for time in samples.span)
-    given = GivenBiases(inputs.of(*BIAS_KINDS), first, last, log)
+    given = GivenBiases(inputs.of(*BIAS_KINDS), first, last, log, options._used_systems)
     calibration = calibrate(raw.chunks, samples, given, raw.orbits._group_delays, threads, log)
     given.report_unused(log)
     network = Network(calibration.chunks, calibration.biases, _quality(raw, calibration), raw)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sbaskit import _core
 from sbaskit.errors import InputError, suggestion
 from sbaskit.options import option, to_core
+from sbaskit.systems import USED, system_letters
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -12,7 +13,8 @@ class DelayOptions:
     """How arcs are formed and smoothed.
 
     `smoothing` is 'level' (phase levelled over the whole arc), 'hatch' (phase levelled to the
-    code so far, which is causal) or 'code' (a moving average of the code alone).
+    code so far, which is causal) or 'code' (a moving average of the code alone). `systems` holds
+    the RINEX letters or the names of the systems to take from observation files.
     """
 
     smoothing: str = option("level", "level, hatch (causal) or code.")
@@ -21,9 +23,15 @@ class DelayOptions:
     min_arc_s: float = option(600.0, "Levelling leaves out shorter arcs.")
     warmup_s: float = option(120.0, "The Hatch filter leaves out this much of each arc.")
     code_window_s: float = option(600.0, "The width of the code's moving average.")
+    systems: str = option("G", "Any of G (GPS), E (Galileo), J (QZSS) and C (BeiDou), as in GEJ.")
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "systems", system_letters(self.systems))
         self._to_core()
+
+    @property
+    def _used_systems(self) -> str:
+        return "".join(letter for letter in self.systems if letter in USED)
 
     def _to_core(self) -> _core.DelayOptions:
         modes = _core.Smoothing.__members__
@@ -31,4 +39,4 @@ class DelayOptions:
             raise InputError(
                 f"unknown smoothing {self.smoothing!r}; {suggestion(self.smoothing, modes)}"
             )
-        return to_core(self, _core.DelayOptions(), smoothing=modes[self.smoothing])
+        return to_core(self, _core.DelayOptions(), smoothing=modes[self.smoothing], systems=None)

@@ -10,21 +10,41 @@ from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit.delays.given import GivenBiases
+from sbaskit.systems import PAIRS, bands_of, frequencies_hz
 
 UNKNOWN_SIGNALS = "unknown"
-_P_CODES = "C1W-C2W"
 
-# Spreads in ns: of satellite and receiver biases, of TGD about the IGS values, and of one
-# satellite's biases for different codes on the same two bands.
-_SATELLITES, _RECEIVERS, _TGD, _BETWEEN_CODES = 10.0, 200.0, 0.7, 1.5
+# Spreads in ns: of satellite and receiver biases, of group delays about the published biases, and
+# of one satellite's biases for different codes on the same two bands.
+_SATELLITES = {"G": 10.0, "E": 10.0, "J": 10.0, "C": 40.0}
+_TGD = {"G": 0.7, "E": 0.7, "J": 1.5, "C": 3.0}
+_RECEIVERS, _BETWEEN_CODES = 200.0, 1.5
 _DATUM = 1e-3
-_DCB_NS_PER_TGD_S = 1e9 * (1 - (77 / 60) ** 2)
+# The usual pairs of published biases. The first is that of the group delay.
+_USUAL = {
+    "G": ("C1W-C2W", "C1C-C2W"),
+    "E": ("C1C-C5Q", "C1X-C5X"),
+    "J": ("C1C-C2L", "C1X-C2X", "C1C-C2X"),
+    "C": ("C2I-C6I",),
+}
 
 
 class Key(NamedTuple):
     kind: str
     id: str
     signals: str
+    system: str
+
+    @property
+    def family(self) -> tuple[str, str]:
+        """The system and the two bands. Each family has its own datum."""
+        return self.system, "" if self.signals == UNKNOWN_SIGNALS else bands_of(self.signals)
+
+    @property
+    def metres_per_ns(self) -> float:
+        if self.signals == UNKNOWN_SIGNALS:
+            return _core.DELAY_PER_DCB_NS
+        return _core.delay_per_dcb_ns(*frequencies_hz(self.system, self.signals))
 
 
 @dataclass
@@ -39,7 +59,8 @@ class Knowledge:
     """The L1 delay that each bias adds."""
 
     def add_prior(self, factors: Mapping[int, float], value_ns: float, sigma_ns: float) -> None:
-        scale = _core.DELAY_PER_DCB_NS
+        """The biases are of one family."""
+        scale = float(self.metres_per_ns[next(iter(factors))])
         self.priors.append(
             _core.BiasPrior(
                 list(factors), list(factors.values()), value_ns * scale, sigma_ns * abs(scale)
@@ -48,16 +69,21 @@ class Knowledge:
 
 
 def _from_group_delays(
-    group_delays: Mapping[str, Sequence[float]], given: GivenBiases
+    system: str, group_delays: Mapping[str, Sequence[float]], given: GivenBiases
 ) -> dict[str, float]:
-    """P1 - P2 by satellite, in the datum of the given biases, or else with a mean of zero."""
-    values = {sat: _DCB_NS_PER_TGD_S * float(np.median(tgd)) for sat, tgd in group_delays.items()}
+    """DCBs by satellite, in the datum of the given biases, or else with a mean of zero."""
+    first, second = frequencies_hz(system, _USUAL[system][0])
+    # BeiDou's is the difference itself, and the others' the first signal's share of it.
+    scale = 1e9 if system == "C" else 1e9 * (1 - (first / second) ** 2)
+    values = {
+        sat: scale * float(np.median(tgd)) for sat, tgd in group_delays.items() if sat[0] == system
+    }
     if not any(values.values()):
         return {}
     offsets = [
         value - found.dcb_ns
         for sat, value in values.items()
-        if (found := given.find("satellite", sat, _P_CODES))
+        if (found := given.find("satellite", sat, _USUAL[system][0], system))
     ]
     offset = float(np.median(offsets) if offsets else np.mean(list(values.values())))
     return {sat: value - offset for sat, value in values.items()}
@@ -71,49 +97,57 @@ def gather(
         np.zeros(len(keys)),
         ["estimated"] * len(keys),
         [],
-        np.full(len(keys), _core.DELAY_PER_DCB_NS),
+        np.array([key.metres_per_ns for key in keys]),
     )
-    broadcast = _from_group_delays(group_delays, given)
-    anchored = False
-    loose: list[int] = []
-    for i, key in enumerate(keys):
-        named = key.signals != UNKNOWN_SIGNALS
-        if named and (found := given.find(*key)):
-            known.start_ns[i], known.sigma_ns[i], known.sources[i] = (
-                found.dcb_ns,
-                found.sigma_ns,
-                "given",
-            )
-        elif key.kind == "receiver":
-            known.add_prior({i: 1}, 0, _RECEIVERS)
-            continue
-        elif named and (
-            found := given.find(key.kind, key.id, _P_CODES)
-            or given.find(key.kind, key.id, "C1C-C2W")
-        ):
-            known.start_ns[i] = found.dcb_ns
-            known.add_prior({i: 1}, found.dcb_ns, float(np.hypot(found.sigma_ns, _BETWEEN_CODES)))
-        elif named and key.id in broadcast:
-            known.start_ns[i], known.sources[i] = broadcast[key.id], "estimated with TGD"
-            spread = _TGD if key.signals == _P_CODES else float(np.hypot(_TGD, _BETWEEN_CODES))
-            known.add_prior({i: 1}, broadcast[key.id], spread)
-        else:
-            known.add_prior({i: 1}, 0, _SATELLITES)
-            loose.append(i)
-            continue
-        anchored = True
-    _tie(keys, loose, anchored, known)
+    for system, bands in sorted({key.family for key in keys}):
+        members = {i: key for i, key in enumerate(keys) if key.family == (system, bands)}
+        usual = _USUAL[system] if bands and bands == PAIRS[system][0] else ()
+        broadcast = _from_group_delays(system, group_delays, given) if usual else {}
+        _gather_family(members, usual, given, broadcast, known)
     return known
 
 
-def _tie(keys: Sequence[Key], loose: list[int], anchored: bool, known: Knowledge) -> None:
+def _gather_family(
+    keys: Mapping[int, Key],
+    usual: Sequence[str],
+    given: GivenBiases,
+    broadcast: Mapping[str, float],
+    known: Knowledge,
+) -> None:
+    anchored = False
+    loose: dict[int, Key] = {}
+    for i, key in keys.items():
+        akin = (given.find(*key._replace(signals=signals)) for signals in usual)
+        if key.signals != UNKNOWN_SIGNALS and (found := given.find(*key)):
+            known.start_ns[i], known.sigma_ns[i] = found.dcb_ns, found.sigma_ns
+            known.sources[i] = "given"
+        elif key.kind == "receiver":
+            known.add_prior({i: 1}, 0, _RECEIVERS)
+            continue
+        elif found := next(filter(None, akin), None):
+            known.start_ns[i] = found.dcb_ns
+            known.add_prior({i: 1}, found.dcb_ns, float(np.hypot(found.sigma_ns, _BETWEEN_CODES)))
+        elif key.id in broadcast:
+            known.start_ns[i], known.sources[i] = broadcast[key.id], "estimated with TGD"
+            spread = np.hypot(_TGD[key.system], _BETWEEN_CODES * (key.signals != usual[0]))
+            known.add_prior({i: 1}, broadcast[key.id], float(spread))
+        else:
+            known.add_prior({i: 1}, 0, _SATELLITES.get(key.system, _SATELLITES["G"]))
+            loose[i] = key
+            continue
+        anchored = True
+    if loose:
+        _tie(loose, anchored, usual, known)
+
+
+def _tie(loose: Mapping[int, Key], anchored: bool, usual: Sequence[str], known: Knowledge) -> None:
     """Any constant can move between satellites and receivers; the IGS sums satellites to zero."""
-    counts = Counter(keys[i].signals for i in loose if keys[i].signals != UNKNOWN_SIGNALS)
-    main = max(counts, key=lambda signals: (counts[signals], signals == _P_CODES), default=None)
-    for signals in (UNKNOWN_SIGNALS, None if anchored else main):
-        if members := [i for i in loose if keys[i].signals == signals]:
-            known.add_prior(dict.fromkeys(members, 1 / len(members)), 0, _DATUM)
+    counts = Counter(key.signals for key in loose.values())
+    main = max(counts, key=lambda signals: (counts[signals], signals in usual[:1]))
+    if not anchored:
+        members = [i for i, key in loose.items() if key.signals == main]
+        known.add_prior(dict.fromkeys(members, 1 / len(members)), 0, _DATUM)
     first: dict[str, int] = {}
-    for i in sorted(loose, key=lambda i: keys[i].signals != main):
-        if keys[i].signals != UNKNOWN_SIGNALS and first.setdefault(keys[i].id, i) != i:
-            known.add_prior({i: 1, first[keys[i].id]: -1}, 0, _BETWEEN_CODES)
+    for i in sorted(loose, key=lambda i: loose[i].signals != main):
+        if first.setdefault(loose[i].id, i) != i:
+            known.add_prior({i: 1, first[loose[i].id]: -1}, 0, _BETWEEN_CODES)

@@ -1,5 +1,6 @@
 """A network's uncalibrated delays, from its observations and from other programs' tables."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from sbaskit.io.spool import Spool
 from sbaskit.io.stations import earth_fixed, read_stations
 from sbaskit.io.timing import days
 from sbaskit.running import Log
+from sbaskit.systems import NAMES, USED, names_of
 
 # The stations of one task have about this many bytes of files.
 _BATCH_BYTES = 6 * 2**20
@@ -52,18 +54,21 @@ def _listed_positions(
     return positions
 
 
-def _load_orbits(inputs: Inputs, log: Log) -> Orbits:
+def _load_orbits(inputs: Inputs, systems: str, log: Log) -> Orbits:
     orbits = Orbits()
     for source, _ in inputs.of(Kind.SP3, Kind.NAVIGATION):
         try:
             if inputs.stations:
-                orbits._add(source, log)
+                orbits._add(source, systems, log)
             else:
                 log.warn(f"{source}: not used, as there are no observations")
         except InputError as error:
             log.lose(str(error), "the file is skipped")
     if inputs.stations and not orbits._spans:
-        raise InputError("the inputs hold no GPS orbits; add a navigation or SP3 file for that day")
+        raise InputError(
+            f"the inputs hold no {names_of(systems)} orbits; "
+            "add a navigation or SP3 file for that day"
+        )
     return orbits
 
 
@@ -103,6 +108,19 @@ def _check_coverage(stations: list[StationDelays], orbits: Orbits, log: Log) -> 
             f"left out {counted(missing, 'record')} of {listing(map(sat_name, sats))} that have no "
             f"healthy orbit (the orbits are for {covered}, the observations for {observed})"
         )
+
+
+def _report_systems(stations: list[StationDelays], systems: str, log: Log) -> None:
+    """For GPS alone, the count in the quality table is note enough."""
+    if systems == "G" or not stations:
+        return
+    records = sum((station.records for station in stations), Counter[str]())
+    if skipped := sorted({*records, *systems} - set(USED)):
+        counts = (f"{counted(records[key], 'record')} of {names_of(key)}" for key in skipped)
+        log.warn(f"skipped {listing(counts)}: only GPS, Galileo, QZSS and BeiDou make delays")
+    giving = set().union(*(station.systems for station in stations))
+    for system in sorted((set(systems) & set(USED)) - giving):
+        log.warn(f"no delay comes from {NAMES[system]} ({counted(records[system], 'record')})")
 
 
 def _batches(inputs: Inputs) -> list[list[str]]:
@@ -207,7 +225,7 @@ def read_raw(
     if not inputs.stations and not inputs.of(Kind.DELAY_TABLE):
         raise InputError("the inputs hold no usable observation file or delay table")
     positions = _listed_positions(inputs, stations, log)
-    orbits, spool = _load_orbits(inputs, log), Spool(scratch)
+    orbits, spool = _load_orbits(inputs, options._used_systems, log), Spool(scratch)
     sky = _core.SkyCache(orbits._core)
 
     def work(names: list[str]) -> list[StationDelays]:
@@ -228,6 +246,7 @@ def read_raw(
     )
     _check_coverage(observed, orbits, log)
     _report(observed, bool(inputs.of(Kind.DELAY_TABLE)), log)
+    _report_systems(observed, options.systems, log)
     chunks: Chunks = spool.seal()
     tables = _from_tables(inputs, options, log)
     if not tables and not chunks.size:

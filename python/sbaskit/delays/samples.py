@@ -1,6 +1,5 @@
 """The thinned rows from which the biases are solved, and which bias each row has."""
 
-from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit.delays.priors import Key
+from sbaskit.errors import InputError
 from sbaskit.grid.epochs import local_frames
 from sbaskit.io.chunks import HOUR_NS, Chunks, nanoseconds
 from sbaskit.io.spool import Spool
@@ -20,32 +20,54 @@ from sbaskit.running import Log
 _NAMES = ("station", "sat", "signals")
 _MEASURED = ("elevation_deg", "ipp_lat_deg", "ipp_lon_deg", "slant_delay_m", "sigma_m")
 COLUMNS = ("time", *_NAMES, *_MEASURED)
+_KINDS = {"sat": "satellite", "station": "receiver"}
+MOST_BIASES = 20_000
+"""Their equations then take 6 GiB."""
 
 
 def _codes(table: pd.DataFrame, name: str) -> NDArray[np.intp]:
     return np.asarray(table[name].array.codes, np.intp)
 
 
-def _pairs(table: pd.DataFrame, name: str) -> NDArray[np.intp]:
-    return _codes(table, name) * len(table["signals"].cat.categories) + _codes(table, "signals")
-
-
 class BiasIndex:
-    """A satellite or station has one bias for each signal pair that it is seen with."""
+    """A satellite has one bias for each signal pair, and a station one for each system's."""
 
-    def __init__(self, names: dict[str, Sequence[str]], seen: dict[str, NDArray[np.bool_]]) -> None:
+    def __init__(self, names: dict[str, list[str]]) -> None:
         self.keys: list[Key] = []
-        self._index = {}
-        pairs = len(names["signals"])
-        for name, kind in (("sat", "satellite"), ("station", "receiver")):
-            self._index[name] = (len(self.keys) + np.cumsum(seen[name]) - 1).astype(np.int32)
+        self._names = names
+        self._systems, self._system_of = np.unique(
+            [sat[0] for sat in names["sat"]], return_inverse=True
+        )
+        width = len(self._systems) * len(names["signals"])
+        self._seen = {name: np.zeros(len(names[name]) * width, bool) for name in _KINDS}
+        self._index: dict[str, NDArray[np.int32]] = {}
+
+    def _slots(self, name: str, table: pd.DataFrame) -> NDArray[np.intp]:
+        owner = _codes(table, name)
+        if len(self._systems) > 1:
+            owner = owner * len(self._systems) + self._system_of[_codes(table, "sat")]
+        return owner * len(self._names["signals"]) + _codes(table, "signals")
+
+    def note(self, table: pd.DataFrame) -> None:
+        for name, seen in self._seen.items():
+            seen[self._slots(name, table)] = True
+
+    def seal(self) -> None:
+        for name, seen in self._seen.items():
+            self._index[name] = (len(self.keys) + np.cumsum(seen) - 1).astype(np.int32)
+            owners, signals = self._names[name], self._names["signals"]
             self.keys += [
-                Key(kind, names[name][i // pairs], names["signals"][i % pairs])
-                for i in np.flatnonzero(seen[name])
+                Key(_KINDS[name], owners[owner], signals[pair], str(self._systems[system]))
+                for owner, system, pair in np.argwhere(seen.reshape(len(owners), -1, len(signals)))
             ]
+        if len(self.keys) > MOST_BIASES:
+            raise InputError(
+                f"the network has {len(self.keys):,} biases, over the limit of {MOST_BIASES:,}; "
+                "process it in regions"
+            )
 
     def of(self, name: str, table: pd.DataFrame) -> NDArray[np.int32]:
-        return np.asarray(self._index[name][_pairs(table, name)])
+        return np.asarray(self._index[name][self._slots(name, table)])
 
     def window(self, table: pd.DataFrame) -> _core.BiasWindow:
         return _core.BiasWindow(
@@ -74,8 +96,7 @@ class Samples:
         self._spool = Spool(scratch)
         like = raw.rows(0, _NAMES)
         names = {name: list(like[name].cat.categories) for name in _NAMES}
-        sizes = {name: len(names[name]) * len(names["signals"]) for name in ("sat", "station")}
-        seen = {name: np.zeros(size, bool) for name, size in sizes.items()}
+        self.index = BiasIndex(names)
         hours = groupby(range(len(raw)), lambda index: raw.starts_ns[index] // HOUR_NS)
         self.hours = {hour: list(members) for hour, members in hours}
         """The chunks of `raw` in each hour."""
@@ -84,8 +105,7 @@ class Samples:
             parts, times = [], []
             for index in members:
                 table = raw.rows(index, COLUMNS)[list(COLUMNS)]
-                for name, found in seen.items():
-                    found[_pairs(table, name)] = True
+                self.index.note(table)
                 parts.append(_firsts(table))
                 times.append(table["time"].unique().to_numpy())
             samples, epochs = _firsts(pd.concat(parts)), np.concatenate(times)
@@ -106,7 +126,7 @@ class Samples:
         self.station_hours = sum(int(hour[0].any(axis=0).sum()) for hour in found)
         self.interval_s = max(found, key=lambda hour: hour[1])[2]
         self.span = (pd.Timestamp(found[0][3]), pd.Timestamp(found[-1][4]))
-        self.index = BiasIndex(names, seen)
+        self.index.seal()
 
     def window(self, hour: int) -> _core.BiasWindow:
         own = [i for i, start in enumerate(self._spool.starts_ns) if start // HOUR_NS == hour]

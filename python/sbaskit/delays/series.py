@@ -17,7 +17,7 @@ class Series:
     site: NDArray[np.int32]
     sites_m: list[NDArray[np.float64]]
     values: dict[str, NDArray[np.float64]]
-    """Codes and phases on L1 and L2, by their RINEX 3 names."""
+    """Codes and phases of one system, by their RINEX 3 names."""
     lli: dict[str, NDArray[np.uint8]]
     interval_s: float
     slowest_interval_s: float
@@ -25,8 +25,8 @@ class Series:
     """Records left out because an earlier one has other values for the same time."""
 
 
-def join(files: list[Observations], listed_m: NDArray[np.float64] | None) -> Series:
-    """Every file needs a position of its own unless one is `listed_m`."""
+def join(files: list[Observations], listed_m: NDArray[np.float64] | None, system: str) -> Series:
+    """The files hold that one system. Each needs a position of its own unless one is `listed_m`."""
     intervals_s = [usual_interval_s(file.epochs) for file in files if len(file.epochs) > 1] or [30]
     interval_s = min(intervals_s)
     # Receiver clocks run milliseconds off, and all stations must share their epochs.
@@ -48,7 +48,7 @@ def join(files: list[Observations], listed_m: NDArray[np.float64] | None) -> Ser
     start = 0
     for file in files:
         for code, column in file.values.items():
-            if name := rinex3_code(code):
+            if name := rinex3_code(code, system):
                 own = slice(start, start + len(file))
                 values.setdefault(name, np.full(len(sat), np.nan))[own] = column
                 lli.setdefault(name, np.zeros(len(sat), np.uint8))[own] = file.lli[code]

@@ -14,6 +14,7 @@ from sbaskit.delays.signals import Choice, choose_signals, rinex3_code
 from sbaskit.errors import InputError, counted, listing
 from sbaskit.io.compression import Source
 from sbaskit.io.observations import SIMULATED_RECEIVER, Observations, load_observations
+from sbaskit.systems import BANDS, NAMES, PAIRS, frequencies_hz, names_of
 
 COLUMNS = (
     "elevation_deg",
@@ -25,6 +26,11 @@ COLUMNS = (
     "arc",
 )
 _SAME_PLACE_M = 1000.0
+# Levelling cannot average away the multipath of a satellite that stands still, nor the code error
+# that BeiDou-2 itself causes (Wanninger and Beer, 2015).
+_LASTING_ERROR_M = 0.5
+_STILL_DEG, _STILL_S = 5.0, 3600
+_LAST_BEIDOU_2 = 100 * ord("C") + 18
 
 
 @dataclass
@@ -34,6 +40,10 @@ class StationDelays:
     """The columns for each signal pair."""
     counts: Counter[str] = field(default_factory=Counter)
     """Records by their fate, and slips."""
+    records: Counter[str] = field(default_factory=Counter)
+    """By system letter, used or not."""
+    systems: set[str] = field(default_factory=set)
+    """Those that give delays."""
     span: tuple[np.datetime64, np.datetime64] | None = None
     sats_without_orbit: set[int] = field(default_factory=set)
     simulated: bool = False
@@ -59,31 +69,38 @@ def _check_position(source: Source, file: Observations, first: Observations | No
         )
 
 
-def _check_frequencies(source: Source, file: Observations) -> None:
-    present = [
-        code
-        for code, column in file.values.items()
-        if rinex3_code(code) and np.isfinite(column).any()
-    ]
-    if len({code[1] for code in present}) < 2:
-        has = listing(present) or "nothing"
-        raise InputError(f"{source}: it is single-frequency: of GPS L1 and L2 it has {has}")
+def _check_frequencies(source: Source, parts: dict[str, Observations]) -> None:
+    causes = []
+    for system, part in parts.items():
+        present = [
+            code
+            for code, column in part.values.items()
+            if rinex3_code(code, system) and np.isfinite(column).any()
+        ]
+        if any(set(pair) <= {code[1] for code in present} for pair in PAIRS[system]):
+            return
+        bands = " and ".join(BANDS[system][band].name for band in PAIRS[system][0])
+        causes.append(f"of {NAMES[system]} {bands} it has {listing(present) or 'nothing'}")
+    raise InputError(f"{source}: it is single-frequency: {'; '.join(causes)}")
 
 
 def _read(
-    sources: list[Source], listed_m: NDArray[np.float64] | None, out: StationDelays
-) -> list[Observations]:
-    files: list[Observations] = []
+    sources: list[Source], listed_m: NDArray[np.float64] | None, systems: str, out: StationDelays
+) -> dict[str, list[Observations]]:
+    """By system."""
+    by_system: dict[str, list[Observations]] = {}
+    first: Observations | None = None
     for source in sources:
         try:
-            file, damage = load_observations(source, "G")
+            file, damage = load_observations(source, systems)
             out.losses += [(message, "") for message in damage]
             out.notes += [message for message in file.warnings if message not in damage]
             if not len(file):
-                raise InputError(f"{source}: it holds no GPS observations")
-            _check_frequencies(source, file)
+                raise InputError(f"{source}: it holds no {names_of(systems)} observations")
+            parts = {system: part for system in systems if len(part := file._of(system))}
+            _check_frequencies(source, parts)
             if listed_m is None:
-                _check_position(source, file, files[0] if files else None)
+                _check_position(source, file, first)
             elif any(
                 np.linalg.norm(listed_m - position) > 10 * _SAME_PLACE_M
                 for _, position in file.positions_m
@@ -91,16 +108,28 @@ def _read(
                 out.notes.append(
                     f"{source}: its position is over 10 km from the station list's, which is used"
                 )
-            files.append(file)
+            first = first or next(iter(parts.values()))
+            out.records.update(file.records)
+            for system, part in parts.items():
+                by_system.setdefault(system, []).append(part)
         except InputError as error:
             out.losses.append((str(error), "the file is skipped"))
-    return files
+    return by_system
+
+
+def _widen_for_lasting_errors(columns: dict[str, NDArray[Any]]) -> None:
+    lasting = (columns["sat"] // 100 == ord("C")) & (columns["sat"] <= _LAST_BEIDOU_2)
+    for sat in np.unique(columns["sat"]):
+        own = columns["sat"] == sat
+        if np.ptp(columns["time"][own]) >= _STILL_S * 10**9:
+            lasting[own] |= np.ptp(columns["elevation_deg"][own]) < _STILL_DEG
+    columns["sigma_m"][lasting] = np.hypot(columns["sigma_m"][lasting], _LASTING_ERROR_M)
 
 
 def _add_delays(
     series: Series, choice: Choice, sky: _core.SkyCache, options: DelayOptions, out: StationDelays
 ) -> None:
-    missing = np.full(len(series.sat), np.nan)
+    missing, system = np.full(len(series.sat), np.nan), chr(series.sat[0] // 100)
     lost_lock = np.zeros(len(series.sat), np.uint8)
     for phase in filter(None, (choice.phase1, choice.phase2)):
         lost_lock |= series.lli[phase] & 1
@@ -115,7 +144,7 @@ def _add_delays(
         series.site,
         series.sites_m,
         series.interval_s,
-        (1575.42e6, 1227.6e6),
+        frequencies_hz(system, choice.signals),
         sky,
         replace(
             options, max_gap_s=max(options.max_gap_s, 2.5 * series.slowest_interval_s)
@@ -136,14 +165,17 @@ def _add_delays(
         arcs = (np.cumsum(np.bincount(key) > 0) - 1)[key]
         before = max((part["arc"].max() + 1 for _, part in out.parts), default=0)
         columns["arc"] = (arcs + before).astype(np.int32)
-        out.parts.append(
-            (choice.signals, {"time": series.time_ns[kept], "sat": series.sat[kept], **columns})
-        )
+        columns = {"time": series.time_ns[kept], "sat": series.sat[kept], **columns}
+        if system in "JC":
+            _widen_for_lasting_errors(columns)
+        out.parts.append((choice.signals, columns))
+        out.systems.add(system)
 
 
-def _why_empty(series: Series, out: StationDelays, options: DelayOptions) -> str:
-    if out.counts["incomplete"] == len(series.sat):
-        return "no record has code and phase on both L1 and L2 (--smoothing code needs no phase)"
+def _why_empty(records: int, out: StationDelays, options: DelayOptions) -> str:
+    if out.counts["incomplete"] == records:
+        bands = "both L1 and L2" if options.systems == "G" else "two bands"
+        return f"no record has code and phase on {bands} (--smoothing code needs no phase)"
     if out.counts["short_arc"]:
         name = "min_arc_s" if options.smoothing == "level" else "warmup_s"
         return f"no arc lasts {getattr(options, name):g} s (--{name.replace('_', '-')})"
@@ -160,25 +192,31 @@ def station_delays(
     options: DelayOptions,
 ) -> StationDelays:
     out = StationDelays(name)
-    files = _read(sources, listed_m, out)
-    if not files:
+    by_system = _read(sources, listed_m, options._used_systems, out)
+    if not by_system:
         return out
-    series = join(files, listed_m)
-    first, last = series.time_ns[[0, -1]].view("datetime64[ns]")
-    out.span = (first, last)
-    out.simulated = any(file.receiver == SIMULATED_RECEIVER for file in files)
-    if series.clashes:
+    records, clashes, ends = 0, 0, []
+    for system, files in by_system.items():
+        series = join(files, listed_m, system)
+        records, clashes = records + len(series.sat), clashes + series.clashes
+        ends += list(series.time_ns[[0, -1]].view("datetime64[ns]"))
+        out.simulated |= any(file.receiver == SIMULATED_RECEIVER for file in files)
+        out.counts["incomplete"] += len(series.sat)
+        for choice in choose_signals(series.values, options.smoothing != "code", system):
+            _add_delays(series, choice, sky, options, out)
+    out.span = (min(ends), max(ends))
+    out.counts["other_systems"] = sum(
+        count for system, count in out.records.items() if system not in by_system
+    )
+    if clashes:
         out.notes.append(
-            f"{listing(sources)}: {counted(series.clashes, 'record')} of {name} repeat a time "
+            f"{listing(sources)}: {counted(clashes, 'record')} of {name} repeat a time "
             "with other values; the first is used"
         )
-    out.counts["incomplete"] = len(series.sat)
-    for choice in choose_signals(series.values, options.smoothing != "code"):
-        _add_delays(series, choice, sky, options, out)
     if not out.parts:
         out.losses.append(
             (
-                f"{listing(sources)}: {_why_empty(series, out, options)}",
+                f"{listing(sources)}: {_why_empty(records, out, options)}",
                 f"station {name} is skipped",
             )
         )

@@ -1,6 +1,7 @@
 """Code biases from DCB, Bias-SINEX and IONEX files, and from sbaskit's own table."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -170,16 +171,16 @@ class _SinexReader(_Reader):
 
 def _without_false_zeros(biases: list[Bias]) -> list[Bias]:
     """A clock product sets one signal on each band to zero. It says nothing across bands."""
-    defined = [
-        bias.dcb_ns
-        for bias in biases
-        if bias.kind == "satellite" and (bias.system, bias.second) == ("G", "datum")
-        if bias.first in ("C1W", "C2W")
-    ]
-    if not defined or any(defined):
-        return biases
+    values = defaultdict(list)
+    for bias in biases:
+        if (bias.kind, bias.second) == ("satellite", "datum"):
+            values[bias.system, bias.first].append(bias.dcb_ns)
+    zeros = {(system, code[1]) for (system, code), found in values.items() if not any(found)}
+    bands = Counter(system for system, _ in zeros)
     return [
-        replace(bias, second=f"datum{bias.first[1]}") if bias.second == "datum" else bias
+        replace(bias, second=f"datum{bias.first[1]}")
+        if bias.second == "datum" and bands[bias.system] > 1
+        else bias
         for bias in biases
     ]
 
@@ -212,10 +213,12 @@ def _read_table(source: Source, log: Log) -> list[Bias]:
         if "shared_sigma_ns" in cells
         else 0 * sigmas
     )
+    systems = cells["system"].str.upper().tolist() if "system" in cells else [""] * len(cells)
+    table.refuse(np.array([len(text) > 1 for text in systems]), "system", "is not a letter like G")
     biases = []
     for i, (kind, name, pair) in enumerate(zip(kinds, map(str, names), signals, strict=True)):
         first, second = (RINEX2_CODES.get(code, code) for code in pair.partition("-")[::2])
-        system = name[0] if kind == "satellite" else "G"
+        system = name[0] if kind == "satellite" else systems[i] or "G"
         span = _ALWAYS
         if "start" in cells and "end" in cells:
             try:

@@ -6,6 +6,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,12 @@ import ncompress
 from isal import igzip_lib
 
 from sbaskit.errors import InputError
+from sbaskit.io import limits
 
 PathLike = str | os.PathLike[str]
 
-LARGEST_BYTES = 8 * 2**30
-"""A multi-GNSS day at 1 Hz is about 1 GiB."""
-
+_PIECE_BYTES = 2**22
+_NOT_LINES = (b"PAR1", b"\x89HDF", b"CDF", b"{")
 _ZIP = b"PK\x03\x04"
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
 
@@ -65,6 +66,8 @@ def sources_in(path: Path) -> list[Source]:
             members = _members(archive)
     except _ZIP_ERRORS:
         members = []  # reading the file will say what is wrong with it
+    if len(members) > limits.MOST_MEMBERS:
+        raise InputError(f"{path}: more than the limit of {limits.MOST_MEMBERS:,} files")
     return [Source(path, name) for name in members] if len(members) > 1 else [Source(path)]
 
 
@@ -73,8 +76,14 @@ def _unzip(source: Source, data: bytes, limit: int) -> Content:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [source.member] if source.member in archive.namelist() else _members(archive)
             if len(members) == 1:
-                with archive.open(str(members[0])) as member:
-                    return Content(member.read(limit))
+                entry = archive.getinfo(str(members[0]))
+                room = min(limits.room_for(entry.compress_size), limit - 1)
+                if limit > limits.ANY_RATIO_BYTES and entry.file_size > room:
+                    raise limits.too_large(source, room)
+                with archive.open(entry) as member:
+                    return Content(member.read(min(limit, entry.file_size + 1)))
+    except InputError:
+        raise
     except _ZIP_ERRORS as error:
         raise InputError(f"{source}: the zip archive is damaged or cut off ({error})") from None
     raise InputError(f"{source}: the archive holds {len(members)} files, not one")
@@ -83,27 +92,37 @@ def _unzip(source: Source, data: bytes, limit: int) -> Content:
 def _inflate(source: Source, data: bytes, limit: int, kind: str, new: Callable[[], Any]) -> Content:
     """Streams joined end to end are one file. A cut-off one gives what it has."""
     parts: list[bytes] = []
-    size = 0
-    magic = data[:2]
-    while data.startswith(magic) and size < limit:
-        stream = new()
+    size = at = 0
+    stream = None
+    while at < len(data) and size < limit:
+        if stream is None or stream.eof:
+            if not data.startswith(data[:2], at):
+                break
+            stream = new()
+        # In pieces, so that the limit on the ratio ends a bomb at its start, and Ctrl-C is heard.
+        piece = data[at : at + _PIECE_BYTES]
+        room = limits.room_for(at + len(piece))
         try:
-            parts.append(stream.decompress(data, limit - size))
+            parts.append(stream.decompress(piece, min(limit, room + 1) - size))
         except (OSError, igzip_lib.IsalError) as error:  # type: ignore[misc]
             # Only the checksum at the end vouches for any of it.
             raise InputError(f"{source}: the {kind} data are corrupt ({error})") from None
         size += len(parts[-1])
-        data = stream.unused_data
-        if not stream.eof:
-            break
-    text = b"".join(parts)
-    if size >= limit or (stream.eof and not data.strip(b"\0")):
+        if size > room:
+            raise limits.too_large(source, room)
+        at += len(piece) - len(stream.unused_data)
+    text, ended = b"".join(parts), bool(stream and stream.eof)
+    if size >= limit or (ended and not data[at:].strip(b"\0")):
         return Content(text)
-    cause = f"other bytes follow the {kind} data" if stream.eof else f"the {kind} data are cut off"
+    cause = f"other bytes follow the {kind} data" if ended else f"the {kind} data are cut off"
     if not text:
         raise InputError(f"{source}: {cause}")
     line = text.count(b"\n") + 1
     return Content(text, (f"line {line}: {cause}",))
+
+
+class _Full(Exception):
+    pass
 
 
 class _Capped(io.BytesIO):
@@ -114,13 +133,16 @@ class _Capped(io.BytesIO):
         self._limit = limit
 
     def write(self, data: Any) -> int:
-        return super().write(data) if self.tell() < self._limit else len(data)
+        if self.tell() >= self._limit:
+            raise _Full
+        return super().write(data)
 
 
 def _uncompress(source: Source, data: bytes, limit: int) -> Content:
     text = _Capped(limit)
     try:
-        ncompress.decompress(data, text)
+        with suppress(_Full):
+            ncompress.decompress(data, text)
     except ValueError as error:
         raise InputError(f"{source}: the .Z data are corrupt ({error})") from None
     return Content(text.getvalue())
@@ -146,27 +168,38 @@ def _is_packed(data: bytes) -> bool:
 
 def read_content(source: Source, head: int | None = None) -> Content:
     """Undo up to three layers of packing, told by content. With `head`, read about that much."""
-    limit = head or LARGEST_BYTES + 1
     try:
         with source.path.open("rb", buffering=0) as file:
-            start = file.read(4)
+            start, size = file.read(4), file.seek(0, os.SEEK_END)
             file.seek(0)
             whole = head is None or (_is_packed(start) and not start.startswith(b"\x1f\x8b"))
-            content = Content(file.readall() if whole else file.read(limit))
+            if whole and size > limits.LARGEST_BYTES:
+                raise limits.too_large(source, size)
+            content = Content(file.readall() if whole else file.read(head or 0))
     except OSError as error:
         raise InputError(f"{source}: {error.strerror}") from None
+    room = limits.room_for(size)
     for _ in range(3):
-        inner = _unpack(source, content.data, limit)
+        inner = _unpack(source, content.data, head or room + 1)
         if inner is None:
             break
+        if len(inner.data) > room:
+            raise limits.too_large(source, room)
         if head and _is_packed(inner.data):
             return Content(read_content(source).data[:head])
         content = Content(inner.data, content.damage + inner.damage)
-    if len(content.data) > LARGEST_BYTES:
-        raise InputError(f"{source}: it unpacks to more than {LARGEST_BYTES >> 30} GiB")
-    if content.data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        content = Content(content.data.decode("utf-16", "ignore").encode(), content.damage)
-    start = content.data[:4096]
+    if content.data.startswith(_NOT_LINES):
+        return content
+    text = _plain_text(content.data)
+    limits.check_lines(source, text)
+    return Content(text, content.damage)
+
+
+def _plain_text(data: bytes) -> bytes:
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        data = data.decode("utf-16", "ignore").encode()
+    start = data[:4096]
     if b"\r" in start and b"\n" not in start and b"\0" not in start:  # lines that end in CR alone
-        return Content(content.data.replace(b"\r", b"\n"), content.damage)
-    return content
+        data = data.replace(b"\r", b"\n")
+    # Text from a web page keeps its columns once each no-break space is one byte again.
+    return data.replace(b"\xc2\xa0", b" ") if b"\xc2\xa0" in start else data

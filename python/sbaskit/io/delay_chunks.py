@@ -101,7 +101,7 @@ def chunk_writer(chunks: Chunks, path: Path) -> Iterator[Callable[[pd.DataFrame]
 
     def append(table: pd.DataFrame) -> None:
         nonlocal begun
-        marked = table.assign(**{results.PROVENANCE: "-"}) if begun else results.marked(table)
+        marked = results.marked(table, first=not begun)
         marked.to_csv(path, mode="a", header=not begun, index=False, lineterminator="\n")
         begun = True
 

@@ -19,6 +19,7 @@ from sbaskit.io.orbits import load_orbit_file, times_of
 from sbaskit.io.stations import read_stations
 from sbaskit.io.timing import usual_interval_s
 from sbaskit.running import Log
+from sbaskit.systems import USED
 
 
 def _period(times: NDArray[np.datetime64]) -> dict[str, Any]:
@@ -58,7 +59,7 @@ def _summary(source: Source, kind: Kind, log: Log) -> dict[str, Any]:
     if kind is Kind.OBSERVATIONS:
         return _observations(source, log)
     if kind in (Kind.NAVIGATION, Kind.SP3):
-        file = load_orbit_file(source, log)
+        file = load_orbit_file(source, USED, log)
         sats = {*file.ephemeris_sat.tolist(), *file.sample_sat.tolist()}
         return {**_period(times_of(file)), "records": file.records, "satellites": len(sats)}
     if kind in BIAS_KINDS:

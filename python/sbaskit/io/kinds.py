@@ -82,6 +82,8 @@ def kind_of(source: Source, head: bytes | None = None) -> Kind:
         raise InputError(f"{source}: line 1: the file is empty")
     if not head.strip(b"\0"):
         raise InputError(f"{source}: line 1: the file holds only NUL bytes")
+    if b'name="generator" content="sbaskit' in head[:1000]:
+        raise UnknownKindError(f"{source}: it is a report of sbaskit")
     if re.match(rb"\s*<(!doctype|html|head|\?xml)", head, re.IGNORECASE):
         raise InputError(f"{source}: line 1: this is a web page, as a failed download leaves")
     if b"RINEX VERSION / TYPE" in head[:200]:

@@ -1,7 +1,7 @@
 """RINEX observation files."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -58,6 +58,17 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self._sat)
+
+    def _of(self, system: str) -> "Observations":
+        if (own := self._sat // 100 == ord(system)).all():
+            return self
+        return replace(
+            self,
+            values={code: column[own] for code, column in self.values.items()},
+            lli={code: column[own] for code, column in self.lli.items()},
+            _epoch=self._epoch[own],
+            _sat=self._sat[own],
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """A table with `time`, `sat`, and a column for each code."""

@@ -13,15 +13,20 @@ from sbaskit.io.compression import PathLike, Source, as_source, read_content
 from sbaskit.io.kinds import HEAD_BYTES, Kind, kind_of
 from sbaskit.io.satellites import sat_name, sat_numbers
 from sbaskit.running import Log
+from sbaskit.systems import names_of, system_letters
 
 
-def load_orbit_file(source: Source, log: Log) -> _core.OrbitFile:
+def load_orbit_file(source: Source, systems: str, log: Log) -> _core.OrbitFile:
     content = read_content(source)
     kind = kind_of(source, content.data[:HEAD_BYTES])
     if kind not in (Kind.SP3, Kind.NAVIGATION):
         raise InputError(f"{source}: line 1: not an orbit file; its content is {kind.value}")
     try:
-        file = (_core.parse_sp3 if kind is Kind.SP3 else _core.parse_navigation)(content.data)
+        file = (
+            _core.parse_sp3(content.data)
+            if kind is Kind.SP3
+            else _core.parse_navigation(content.data, systems)
+        )
     except _core.FormatError as error:
         raise InputError(f"{source}: {error}") from None
     for text in file.damage or content.damage:
@@ -41,11 +46,11 @@ class Orbits:
         self._spans: dict[Source, tuple[np.datetime64, np.datetime64]] = {}
         self._group_delays: dict[str, list[float]] = {}
 
-    def _add(self, source: Source, log: Log) -> None:
-        file = load_orbit_file(source, log)
+    def _add(self, source: Source, systems: str, log: Log) -> None:
+        file = load_orbit_file(source, systems, log)
         times = times_of(file)
         if not len(times):
-            log.warn(f"{source}: not used, as it holds no GPS orbits")
+            log.warn(f"{source}: not used, as it holds no {names_of(systems)} orbits")
             return
         self._core.add(file)
         self._spans[source] = (times.min(), times.max())
@@ -64,10 +69,15 @@ class Orbits:
         return found.reshape(*names.shape, 3)
 
 
-def read_orbits(paths: PathLike | Iterable[PathLike], *, strict: bool = False) -> Orbits:
-    """Read GPS navigation files (RINEX 2 to 4) and SP3 files, in any mix and order."""
+def read_orbits(
+    paths: PathLike | Iterable[PathLike], systems: str = "G", *, strict: bool = False
+) -> Orbits:
+    """Read navigation files (RINEX 2 to 4) and SP3 files, in any mix and order.
+
+    Ephemerides are read for `systems`, any of the letters GEJC. SP3 files are read whole.
+    """
     orbits = Orbits()
     log = Log(strict=strict)
     for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        orbits._add(as_source(path), log)
+        orbits._add(as_source(path), system_letters(systems), log)
     return orbits

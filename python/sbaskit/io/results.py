@@ -1,6 +1,7 @@
 """What all result files share: a record of their origin, and no half-written state."""
 
 import json
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -37,6 +38,8 @@ FORMAT_VERSIONS = {
 }
 PROVENANCE = "sbaskit"
 """The key in Parquet metadata and in `DataFrame.attrs`, and the column in CSV."""
+FORMULA = r"[-=+@\t\r]"
+"""A spreadsheet runs a cell that begins so."""
 
 
 def provenance(kind: str, options: Mapping[str, Any], simulated: bool) -> dict[str, Any]:
@@ -111,12 +114,23 @@ def header_line(content: str, label: str) -> str:
     return f"{content:60.60}{label}"
 
 
-def marked(table: pd.DataFrame) -> pd.DataFrame:
-    """The record of origin is a cell of the first row, since comment lines break CSV readers."""
+def _as_text(cell: Any) -> Any:
+    risky = isinstance(cell, str) and re.match(FORMULA, cell)
+    return f"'{cell}" if risky and not re.fullmatch(r"[-+][\d.]*(e[-+]?\d+)?", cell) else cell
+
+
+def marked(table: pd.DataFrame, first: bool = True) -> pd.DataFrame:
+    """The cells for CSV, with an apostrophe before text that a spreadsheet would run.
+
+    The record of origin is a cell of the first row, since comment lines break CSV readers.
+    """
     cells = table.assign(**{PROVENANCE: "-"})
-    if len(cells):
+    for name in table.select_dtypes(exclude=["number", "bool", "datetime", "timedelta"]):
+        if any(_as_text(cell) is not cell for cell in table[name].drop_duplicates()):
+            cells[name] = table[name].astype(object).map(_as_text)
+    if len(cells) and first:
         cells.iloc[0, -1] = json.dumps(table.attrs[PROVENANCE])
-    return cells
+    return cells.rename(columns=_as_text)
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:

@@ -9,15 +9,30 @@ from sbaskit.io.text_table import Table
 from sbaskit.running import Log
 
 _ZONE = r"(?:Z|\s?UTC|\s?[+-]\d\d:?\d\d)$"
-_YEAR_LAST = r"^(\d{1,2})[./-](\d{1,2})[./-](\d{2,4})\b"
+_YEAR_LAST = r"^(\d{1,2})[./-](\d{1,2})[./-](\d{4}|\d\d)\b"
 _CLOCK_SLACK_NS = 20_000_000
+
+
+def _year_first(table: Table, text: "pd.Series[str]", codes: NDArray[np.intp]) -> "pd.Series[str]":
+    """Day and month are told apart by a number over 12 in any row, or by points between them."""
+    parts = text.str.extract(_YEAR_LAST).astype(float)
+    if not (year_last := parts[0].notna().to_numpy()).any():
+        return text
+    month_first = (parts[1] > 12).any()
+    day_first = (parts[0] > 12).any() or text[year_last].str.match(r"\d+\.").all()
+    doubtful = (parts[2] < 100) | ((day_first == month_first) & (parts[0] != parts[1]))
+    table.refuse(
+        (year_last & doubtful.to_numpy())[codes],
+        "time",
+        "could be day or month first; write it as YYYY-MM-DD",
+    )
+    return text.str.replace(_YEAR_LAST, r"\3-\1-\2" if month_first else r"\3-\2-\1", regex=True)
 
 
 def _from_text(table: Table, log: Log) -> NDArray[np.datetime64]:
     codes, distinct = pd.factorize(table.cells["time"].astype("string").fillna(""))
     text = pd.Series(distinct).str.replace(r"\s*GPST?$", "", regex=True)
-    year_last = text.str.match(_YEAR_LAST).to_numpy(bool)
-    table.refuse(year_last[codes], "time", "could be day or month first; write it as YYYY-MM-DD")
+    text = _year_first(table, text, codes)
     undated = (text != "") & ~text.str.contains(r"(?:19|20)\d\d.*\d:\d\d|^\d{4}-\d\d-\d\d$|\dT\d")
     zoned = text.str.contains(r":.*" + _ZONE).any()
     try:

@@ -1,5 +1,6 @@
 """Tables in text, as programs and spreadsheets save them."""
 
+import difflib
 import io
 import re
 from collections.abc import Sequence
@@ -10,7 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit.errors import InputError
+from sbaskit.io import limits
 from sbaskit.io.compression import Source, read_content
+from sbaskit.io.results import FORMULA
 from sbaskit.running import Log
 
 _SEPARATORS = ",;\t|"
@@ -69,7 +72,9 @@ class Table:
 
     def require(self, names: Sequence[str]) -> None:
         if missing := [name for name in names if name not in self.cells]:
-            raise InputError(f"{self.name}: the table lacks the column {', '.join(missing)}")
+            close = difflib.get_close_matches(missing[0], set(map(str, self.cells)) - set(names), 1)
+            hint = f"; is {close[0]} meant to be {missing[0]}?" if close else ""
+            raise InputError(f"{self.name}: the table lacks the column {', '.join(missing)}{hint}")
         if (twice := self.cells.columns.duplicated()).any():
             raise InputError(f"{self.name}: the column {self.cells.columns[twice][0]} occurs twice")
 
@@ -118,6 +123,11 @@ def read_text_table(source: Source, key_columns: Sequence[str], log: Log) -> Tab
     if header is None:
         raise InputError(f"{source}: no header line with the column {', '.join(key_columns)}")
     skipped, separator = header
+    columns = text[: 2**16].splitlines()[skipped].count(separator) + 1
+    if columns > limits.MOST_COLUMNS or columns * text.count("\n") > 2**24 + len(text):
+        raise InputError(
+            f"{source}: over the limit of {limits.MOST_COLUMNS:,} columns, or of one cell a byte"
+        )
     try:
         cells = pd.read_csv(
             io.StringIO(text, newline=None),
@@ -132,6 +142,8 @@ def read_text_table(source: Source, key_columns: Sequence[str], log: Log) -> Tab
     except pd.errors.ParserError as error:
         raise InputError(f"{source}: {str(error).split('C error: ')[-1].strip()}") from None
     cells = cells.fillna("").apply(lambda column: column.str.strip())
+    if "'" in text:
+        cells = cells.apply(lambda column: column.str.replace(f"^'({FORMULA})", r"\1", regex=True))
     cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
     cells.columns = pd.Index([column_name(name) for name in cells.iloc[0]])
     cells = cells.iloc[1:].loc[:, cells.columns != ""]

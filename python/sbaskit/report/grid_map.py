@@ -13,16 +13,20 @@ from sbaskit.io.chunks import Chunks
 from sbaskit.io.compression import PathLike
 from sbaskit.report.maps import Frame, save
 
-_GIVE_M = np.round(3.29 * np.sqrt(_core.GIVE_VARIANCE), 1)
+GIVE_M = np.round(3.29 * np.sqrt(_core.GIVE_VARIANCE), 1)
 _UNMONITORED = "0.88"
 
 
+def busiest_epoch(grid: xr.Dataset) -> int:
+    """That at which the monitored points carry the most delay."""
+    monitored = grid["givei"] < len(GIVE_M)
+    return int(grid["delay_m"].where(monitored, 0).sum("igp").to_numpy().argmax())
+
+
 def draw_grid_map(grid: xr.Dataset, chunks: Chunks, users: list[str], path: PathLike) -> None:
-    """Shows the epoch at which the monitored points carry the most delay."""
-    monitored = grid["givei"] < len(_GIVE_M)
-    epoch = grid.isel(time=int(grid["delay_m"].where(monitored, 0).sum("igp").to_numpy().argmax()))
+    epoch = grid.isel(time=busiest_epoch(grid))
     lat, lon, givei = (epoch[name].to_numpy() for name in ("lat", "lon", "givei"))
-    hidden = givei >= len(_GIVE_M)
+    hidden = givei >= len(GIVE_M)
     points = chunks.at(np.datetime64(epoch["time"].item(), "ns"))
     points = points[~points["station"].isin(users)]
     frame = Frame(lat, lon)
@@ -38,7 +42,7 @@ def draw_grid_map(grid: xr.Dataset, chunks: Chunks, users: list[str], path: Path
         array=np.ma.array(givei, mask=hidden),
         cmap=colormaps["YlOrRd"].with_extremes(bad=_UNMONITORED),
     )
-    give.set_norm(BoundaryNorm(np.arange(-0.5, len(_GIVE_M)), 256))
+    give.set_norm(BoundaryNorm(np.arange(-0.5, len(GIVE_M)), 256))
     for axes, cells, title in ((left, delay, "Vertical delay at L1"), (right, give, "GIVE")):
         axes.add_collection(cells)
         axes.set_title(title)
@@ -55,7 +59,7 @@ def draw_grid_map(grid: xr.Dataset, chunks: Chunks, users: list[str], path: Path
         )
     figure.colorbar(delay, label="Delay (m)", shrink=0.85)
     bar = figure.colorbar(give, label="GIVE (m)", shrink=0.85)
-    bar.set_ticks(list(range(len(_GIVE_M))), labels=[f"{value:g}" for value in _GIVE_M])
+    bar.set_ticks(list(range(len(GIVE_M))), labels=[f"{value:g}" for value in GIVE_M])
     bar.minorticks_off()
 
     tripped = epoch["status"].isin([_core.Status.tripped, _core.Status.do_not_use]).to_numpy()

@@ -52,30 +52,38 @@ class Frame:
             np.clip(self.aspect * np.ptp(self.lat_limits) / np.ptp(self.lon_limits), 0.3, 1.4)
         )
 
-    def draw(self, axes: Axes) -> None:
+    def coastlines(self) -> list[NDArray[np.float64]]:
         corner = np.array([self.lon_limits[0], self.lat_limits[0]])
         size = np.array([np.ptp(self.lon_limits), np.ptp(self.lat_limits)])
         shifted = (
             line + np.array([shift, 0]) for shift in (-360, 0, 360) for line in _coastlines()
         )
-        lines = [
+        return [
             line
             for line in shifted
             if (np.abs((line - corner) / size - 0.5) < 0.5).all(axis=1).any()
         ]
-        axes.add_collection(LineCollection(lines, colors="0.15", linewidths=0.6, zorder=3))
+
+    def draw(self, axes: Axes) -> None:
+        axes.add_collection(
+            LineCollection(self.coastlines(), colors="0.15", linewidths=0.6, zorder=3)
+        )
         axes.set(xlim=self.lon_limits, ylim=self.lat_limits, aspect=self.aspect)
         axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
         axes.xaxis.set_major_formatter(lambda lon, _: f"{180 - (180 - lon) % 360:g}")
 
     def cells(self, lat: NDArray[np.float64], lon: NDArray[np.float64]) -> PolyCollection:
-        """The patch of sky that each grid point stands for."""
+        return PolyCollection(list(self.squares(lat, lon)), edgecolors="white", linewidths=0.3)
+
+    def squares(self, lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The corners of the patch of sky that each grid point stands for."""
         half_lon = np.select([np.abs(lat) > 80, np.abs(lat) > 60], [15, 5], 2.5)
         half_lat = np.where(np.abs(lat) > 80, 5, 2.5)
         corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
         centres = np.column_stack([self.unwrap(lon), lat])
-        squares = centres[:, None] + corners * np.column_stack([half_lon, half_lat])[:, None]
-        return PolyCollection(list(squares), edgecolors="white", linewidths=0.3)
+        return np.asarray(
+            centres[:, None] + corners * np.column_stack([half_lon, half_lat])[:, None]
+        )
 
 
 def save(figure: Figure, title: str, simulated: bool, path: PathLike) -> None:

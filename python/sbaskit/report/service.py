@@ -22,7 +22,7 @@ _AVAILABILITY_PCT = (0, 50, 75, 90, 95, 99, 99.9, 100)
 _VPL_M = (0, 10, 12, 15, 20, 25, 30, 35, 40, 50)
 
 
-def draw_availability(found: xr.Dataset, path: PathLike) -> None:
+def availability_maps(found: xr.Dataset) -> Figure:
     options = json.loads(found.attrs["options"])
     lat, lon, half = found["lat"].to_numpy(), found["lon"].to_numpy(), options["step_deg"] / 2
     frame = Frame(lat, lon, half)
@@ -51,6 +51,11 @@ def draw_availability(found: xr.Dataset, path: PathLike) -> None:
         frame.draw(axes)
         bar = figure.colorbar(mesh, label=label, shrink=0.85, extend=extend)
         bar.set_ticks(list(np.maximum(edges, 1e-9)), labels=[f"{edge:g}" for edge in edges])
+    return figure
+
+
+def draw_availability(found: xr.Dataset, path: PathLike) -> None:
+    figure, options = availability_maps(found), json.loads(found.attrs["options"])
     first, last = (pd.Timestamp(time) for time in found["time"].to_numpy()[[0, -1]])
     period = f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} GPS time"
     period += "; grey is no service, or over 50 m"
@@ -69,7 +74,7 @@ def picture_of(path: PathLike) -> Path:
     return Path(f"{str(path).removesuffix('.nc')}.png")
 
 
-def _stanford(axes: Axes, epochs: pd.DataFrame) -> None:
+def stanford(axes: Axes, epochs: pd.DataFrame) -> None:
     """The error is the ionosphere's, so it is set against the ionosphere's share of the level."""
     solved = epochs[epochs["reason"] == "ok"]
     error, level = solved["vpe_m"], solved["vpl_iono_m"]
@@ -100,7 +105,7 @@ def draw_positions(study: Study, figure: Figure) -> str:
     for i, (label, epochs) in enumerate(methods):
         colour = COLOURS[i % len(COLOURS)]
         axes = above.add_subplot(rows, columns, i + 1, title=str(label), box_aspect=1)
-        _stanford(axes, epochs)
+        stanford(axes, epochs)
         give.plot(100 * gives[label] / max(gives[label].sum(), 1), ".-", color=colour, label=label)
         for panel, column, style in (
             (spread, "vpe_m", ":"),

@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     from sbaskit.integrity.study import Study
 
 SIMULATED = "SIMULATED DATA: these figures describe no real network."
-_LEFT_OUT = {
+LEFT_OUT = {
     "below_mask": "below the mask",
     "incomplete": "incomplete",
     "short_arc": "in short arcs",
     "no_orbit": "without orbit",
     "outlier": "with a wild phase or code",
     "screened": "screened",
+    "other_systems": "of other systems (see --systems)",
 }
 
 
@@ -32,7 +33,7 @@ def describe_delays(biases: pd.DataFrame, quality: pd.DataFrame) -> str:
     sats = counted(biases["id"][biases["kind"] == "satellite"].nunique(), "satellite")
     left_out = [
         f"{count:,} {words}"
-        for column, words in _LEFT_OUT.items()
+        for column, words in LEFT_OUT.items()
         if (count := quality[column].sum())
     ]
     return (

@@ -86,7 +86,7 @@ def _grid(
     return grid_of(table[~silent], fitting, fitting.survey(TableChunks(table)))
 
 
-def _region(
+def region_axes(
     broadcast: Broadcast, region: Sequence[float] | None, step_deg: float
 ) -> tuple[Floats, Floats]:
     if region is None:
@@ -134,7 +134,7 @@ def _once_acquired(broadcast: Broadcast, log: Log) -> Times:
     return times[first:]
 
 
-def _times(grid_times: Times, interval_s: float | None) -> Times:
+def service_times(grid_times: Times, interval_s: float | None) -> Times:
     if interval_s is None or not (step := epochs.interval_ns(interval_s)):
         # Missing epochs count too, but not whole days without data.
         usual = np.timedelta64(epochs.interval_ns(min(usual_interval_s(grid_times), 86400)), "ns")
@@ -241,8 +241,8 @@ def compute_availability(
     found = _grid(grid, method, station_outages, prn, interval_s or 300.0, workers, log)
     broadcast = Broadcast.of(found, degradation, log)
     times, (lat, lon) = (
-        _times(_once_acquired(broadcast, log), interval_s),
-        _region(broadcast, region, step_deg),
+        service_times(_once_acquired(broadcast, log), interval_s),
+        region_axes(broadcast, region, step_deg),
     )
     if (size := len(times) * len(lat) * len(lon)) > _MOST_VALUES:
         raise InputError(f"{size:,} protection levels are too many; give a larger step or interval")
@@ -256,13 +256,36 @@ def compute_availability(
             raise InputError(f"the orbits have no satellite {text}; they have {listing(names, 40)}")
         positions_m[out, names.index(name)] = np.nan
 
+    options = {
+        "orbits": [Path(path).name for path in paths],
+        "step_deg": step_deg,
+        "percentile": percentile,
+        "sat_outages": sat_outages,
+        "station_outages": station_outages,
+    }
+    return availability_of(broadcast, chosen, times, (lat, lon), positions_m, options, workers, log)
+
+
+def availability_of(
+    broadcast: Broadcast,
+    service: Service,
+    times: Times,
+    axes: tuple[Floats, Floats],
+    positions_m: Floats,
+    options: dict[str, Any],
+    threads: int,
+    log: Log,
+) -> xr.Dataset:
+    """`options` are recorded, and have `step_deg` and `percentile`."""
+    lat, lon = axes
+    size = len(times) * len(lat) * len(lon)
     users = np.stack(np.meshgrid(lat, lon, indexing="ij"), axis=-1).reshape(-1, 2)
-    series, model = broadcast.series(), chosen._model()
+    series, model = broadcast.series(), service._model()
     parts = np.array_split(np.arange(len(times)), np.clip(size // _VALUES_PER_CALL, 1, len(times)))
     levels = np.concatenate(
         [
             series.levels(
-                users, model, times[part].view(np.int64), positions_m[part].reshape(-1, 3), workers
+                users, model, times[part].view(np.int64), positions_m[part].reshape(-1, 3), threads
             )
             for part in log.track("Protection levels", parts)
         ]
@@ -273,19 +296,11 @@ def compute_availability(
         "lon": ("lon", lon, {"units": "degrees_east"}),
     }
     dataset = _dataset(
-        levels.reshape(len(times), len(lat), len(lon)), coordinates, chosen, percentile
+        levels.reshape(len(times), len(lat), len(lon)), coordinates, service, options["percentile"]
     )
-    options = {
-        **chosen._record(),
-        **broadcast.record,
-        "orbits": [Path(path).name for path in paths],
-        "step_deg": step_deg,
-        "percentile": percentile,
-        "sat_outages": sat_outages,
-        "station_outages": station_outages,
-    }
+    record = {**service._record(), **broadcast.record, **options}
     dataset.attrs = netcdf_attributes(
-        results.provenance("availability", options, broadcast.simulated)
+        results.provenance("availability", record, broadcast.simulated)
     )
-    dataset.attrs["coverage"] = json.dumps(_coverage(dataset["availability"], step_deg))
+    dataset.attrs["coverage"] = json.dumps(_coverage(dataset["availability"], options["step_deg"]))
     return dataset

@@ -24,9 +24,15 @@ from sbaskit.user.broadcast import Broadcast, Grid, load_grid, reasons
 from sbaskit.user.options import Degradation, Service, as_service
 
 _GIVE_M = np.round(3.29 * np.sqrt(_core.GIVE_VARIANCE), 1)
+MAX_DOP = 3.5
 
 
-def _well_placed(samples: pd.DataFrame, edges: Any, max_dop: float) -> Any:
+def epoch_edges(samples: pd.DataFrame) -> Any:
+    """The first row of each station's epoch, and the row after the last."""
+    return np.r_[np.flatnonzero(~samples.duplicated(["time", "station"])), len(samples)]
+
+
+def well_placed(samples: pd.DataFrame, edges: Any, max_dop: float) -> Any:
     """Whether each epoch has four satellites, and both HDOP and VDOP within the limit."""
     elevation, azimuth = np.radians(samples[["elevation_deg", "azimuth_deg"]].to_numpy()).T
     level = np.cos(elevation)
@@ -40,7 +46,7 @@ def _well_placed(samples: pd.DataFrame, edges: Any, max_dop: float) -> Any:
     return good
 
 
-def _solutions(
+def solve_positions(
     samples: pd.DataFrame, edges: Any, broadcast: Broadcast, service: Service, log: Log
 ) -> pd.DataFrame:
     """One row for each station and epoch. The ionosphere alone weights the first solution."""
@@ -70,7 +76,7 @@ def _solutions(
     )
 
 
-def _score(found: pd.DataFrame, service: Service) -> dict[str, Any]:
+def score_positions(found: pd.DataFrame, service: Service) -> dict[str, Any]:
     """Errors are judged where there is a position, and service over all epochs."""
     solved = found[found["reason"] == "ok"]
     ratios = {axis: solved[f"{axis}pe_m"] / solved[f"{axis}pl_iono_m"] for axis in "vh"}
@@ -103,7 +109,7 @@ def validate_positions(
     prn: int | None = None,
     interval_s: float = 0.0,
     grid_interval_s: float = 300.0,
-    max_dop: float = 3.5,
+    max_dop: float = MAX_DOP,
     degradation: Degradation | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -125,8 +131,8 @@ def validate_positions(
         raise InputError("give methods, or else a grid (with its PRN, for a log of messages)")
     samples = epochs.on_the_clock(table[table["station"].isin(held_out)], interval_s, log)
     samples = samples[samples["elevation_deg"] >= chosen.elevation_mask_deg]
-    edges = np.r_[np.flatnonzero(~samples.duplicated(["time", "station"])), len(samples)]
-    if samples.empty or not (screened := _well_placed(samples, edges, max_dop)).any():
+    edges = epoch_edges(samples)
+    if samples.empty or not (screened := well_placed(samples, edges, max_dop)).any():
         raise InputError(f"no epoch of the users has four satellites and a DOP within {max_dop:g}")
 
     def grids() -> Iterator[tuple[str, Any]]:
@@ -150,11 +156,11 @@ def validate_positions(
     for label, made in grids():
         broadcast = Broadcast.of(made, degradation, log)
         warn_if_not_held_out(broadcast, held_out, log)
-        solutions[label] = _solutions(samples, edges, broadcast, chosen, log)[screened]
+        solutions[label] = solve_positions(samples, edges, broadcast, chosen, log)[screened]
         gives[label] = np.bincount(broadcast.words["givei"].ravel(), minlength=16)[:15]
         records[label] = broadcast.record
         simulated |= broadcast.simulated
-    scores = {label: _score(found, chosen) for label, found in solutions.items()}
+    scores = {label: score_positions(found, chosen) for label, found in solutions.items()}
     tables = {
         "positions": pd.DataFrame([{"method": label, **score} for label, score in scores.items()]),
         "position_epochs": pd.concat(solutions, names=["method"])

@@ -13,14 +13,14 @@ namespace sbaskit {
 
 /// Broadcast Keplerian elements, in metres, seconds and radians (IS-GPS-200, table 20-III).
 struct Ephemeris {
-  SatId sat = 0;
-  Time toe = 0;
+  SatId sat = 0;  ///< its system decides the constants
+  Time toe = 0;   ///< in GPS time, for BeiDou too
   double sqrt_a = 0, eccentricity = 0;
   double mean_anomaly = 0, delta_n = 0, perigee = 0;
   double node = 0, node_rate = 0;
   double inclination = 0, inclination_rate = 0;
   double cuc = 0, cus = 0, crc = 0, crs = 0, cic = 0, cis = 0;
-  double tgd_s = 0;
+  double tgd_s = 0;  ///< for Galileo BGD(E1, E5a), for BeiDou TGD1
   bool healthy = true;
 
   /// Earth-fixed position in metres.

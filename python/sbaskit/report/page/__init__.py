@@ -1,0 +1,1 @@
+"""The page that `run` writes: one file, which needs no network."""

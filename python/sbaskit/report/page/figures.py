@@ -1,0 +1,89 @@
+"""The page's still pictures."""
+
+import base64
+import io
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.colors import LogNorm
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sbaskit import _core
+from sbaskit.integrity.tally import K_BOUND
+from sbaskit.report.maps import COLOURS, SIMULATED
+from sbaskit.report.page.slider import METRES_PER_TECU, TRIPPED
+from sbaskit.report.service import stanford
+
+_TECU = (lambda metres: metres / METRES_PER_TECU, lambda tecu: tecu * METRES_PER_TECU)
+
+
+def embedded(figure: Figure, simulated: bool) -> str:
+    if simulated:  # a picture may be copied out of the page
+        figure.suptitle(SIMULATED, fontsize="small", color="0.35")
+    picture = io.BytesIO()
+    figure.savefig(picture, dpi=110, format="png", metadata={"Software": None})
+    return f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+
+
+def trips(grid: xr.Dataset) -> Figure:
+    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    axes = figure.subplots()
+    tripped = grid["status"].isin(TRIPPED)
+    good = grid["status"] == _core.Status.ok
+    for counted, label, colour, style in (
+        (good, "with a bound", COLOURS[0], "-"),
+        (~(good | tripped), "not monitored", "0.5", ":"),
+        (tripped, "detector tripped", COLOURS[5], "-"),
+    ):
+        marker = "o" if grid.sizes["time"] < 30 else None
+        axes.plot(grid["time"], counted.sum("igp"), style, color=colour, label=label, marker=marker)
+    axes.fill_between(grid["time"], tripped.sum("igp"), color=COLOURS[5], alpha=0.3, linewidth=0)
+    axes.xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="GPS time", ylabel="Grid points")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def residuals(rows: pd.DataFrame) -> Figure:
+    """`rows` are the available samples."""
+    figure = Figure(figsize=(11, 4.4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    size, bound = rows["residual_m"].abs().to_numpy(), K_BOUND * rows["sigma_m"].to_numpy()
+    ratio = rows["residual_m"].to_numpy() / rows["sigma_m"].to_numpy()
+    top = 1.15 * max(np.quantile(bound, 0.995), size.max())
+    edges = np.linspace(0, top, 81)
+    counts = np.histogram2d(bound.clip(max=top), size, [edges, edges])[0]
+    norm = LogNorm(1, max(counts.max(), 10))
+    mesh = left.pcolormesh(edges, edges, np.ma.masked_equal(counts, 0), norm=norm)
+    left.fill_between([0, top], [0, top], color=COLOURS[5], alpha=0.15, linewidth=0)
+    beyond = size > bound
+    left.plot(size[beyond], bound[beyond], "x", color=COLOURS[5], markersize=4)
+    left.text(
+        0.97, 0.04, f"beyond the bound: {beyond.sum():,}", ha="right", transform=left.transAxes
+    )
+    left.set(xlabel="Size of the vertical residual (m)", ylabel="Bound, 5.33σ (m)")
+    left.set(xlim=(0, top), ylim=(0, top))
+    left.secondary_xaxis("top", functions=_TECU).set_xlabel("TECU")
+    figure.colorbar(mesh, label="Samples", shrink=0.8)
+
+    reach = max(6.5, 1.05 * np.abs(ratio).max())
+    edges = np.linspace(-reach, reach, 105)
+    right.hist(ratio, edges.tolist(), color=COLOURS[0], log=True, label="samples")
+    gauss = len(ratio) * (edges[1] - edges[0]) * np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
+    right.plot(edges, gauss, color="black", linewidth=1, label="a Gaussian of that σ")
+    right.axvline(-K_BOUND, color=COLOURS[5], linestyle="--")
+    right.axvline(K_BOUND, color=COLOURS[5], linestyle="--", label="±5.33σ")
+    right.set(xlabel="Residual over its σ", ylabel="Samples", ylim=(0.5, 20 * len(ratio)))
+    right.legend(loc="upper center", ncols=3, fontsize="small", framealpha=1, columnspacing=1)
+    return figure
+
+
+def stanford_diagram(epochs: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(5.8, 4.8), layout="constrained")
+    stanford(figure.subplots(), epochs)
+    return figure
