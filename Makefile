@@ -5,7 +5,13 @@ unexport MAKEFLAGS  # Ninja cannot use the job server of older makes, and says s
 BUILD := build/dev
 CXX_FILES = $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 
-.PHONY: demo test lint format bench install example
+SITE = $(shell $(BIN)/python -c 'import site; print(site.getsitepackages()[0])')
+CHECKED := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
+CHECKED_BUILD = $(BIN)/cmake -S . -G Ninja -DSBASKIT_TESTS=ON -DCMAKE_BUILD_TYPE=None -DCMAKE_PREFIX_PATH=$(SITE)
+CLANG ?= clang++
+SECONDS ?= 300
+
+.PHONY: demo test lint format bench install example sanitize fuzz asv packages
 
 demo: install
 	$(BIN)/sbaskit demo
@@ -18,9 +24,30 @@ test: install example .venv/test.stamp
 example: install
 	$(BIN)/cmake --install $(BUILD) --component library --prefix build/package
 	$(BIN)/cmake -S cpp/examples -B build/example -G Ninja -DCMAKE_BUILD_TYPE=Release \
-	    "-DCMAKE_PREFIX_PATH=$(CURDIR)/build/package;$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')"
+	    "-DCMAKE_PREFIX_PATH=$(CURDIR)/build/package;$(SITE)"
 	$(BIN)/cmake --build build/example
 	build/example/simulator
+
+sanitize: .venv/build.stamp
+	$(CHECKED_BUILD) -B build/sanitize "-DCMAKE_CXX_FLAGS=$(CHECKED)"
+	$(BIN)/cmake --build build/sanitize
+	$(BIN)/ctest --test-dir build/sanitize --output-on-failure
+
+fuzz: .venv/build.stamp
+	$(CHECKED_BUILD) -B build/fuzz -DCMAKE_CXX_COMPILER=$(CLANG) \
+	    "-DCMAKE_CXX_FLAGS=-O1 -g1 -fsanitize=fuzzer-no-link $(CHECKED)"
+	$(BIN)/cmake --build build/fuzz --target fuzzer
+	mkdir -p build/fuzz/corpus
+	build/fuzz/cpp/tests/fuzzer -max_total_time=$(SECONDS) -timeout=2 -artifact_prefix=build/fuzz/ \
+	    build/fuzz/corpus cpp/tests/fuzz/seeds
+
+# Each benchmark once, to show that it runs.
+asv: install .venv/test.stamp
+	$(BIN)/asv machine --yes >/dev/null
+	$(BIN)/asv run --python=same --quick --show-stderr
+
+packages: .venv/build.stamp
+	$(BIN)/python .ci/packages.py
 
 lint: install .venv/lint.stamp
 	$(BIN)/ruff check .

@@ -59,7 +59,8 @@ void bind_rinex(py::module_& module) {
       .def_property_readonly("ephemeris_tgd_s", field(&OrbitFile::ephemerides, &Ephemeris::tgd_s))
       .def_property_readonly("sample_sat", field(&OrbitFile::samples, &OrbitSample::sat))
       .def_property_readonly("sample_time", field(&OrbitFile::samples, &OrbitSample::time));
-  module.def("parse_navigation", parse_navigation, Released());
+  module.def("parse_navigation", parse_navigation, py::arg("text"), py::arg("systems") = "G",
+             Released());
   module.def("parse_sp3", parse_sp3, Released());
 }
 

@@ -43,9 +43,10 @@ def as_version(version):
         re.sub(r"(\d)E", r"\1D", NAVIGATION),
         re.sub(r"(\d)E([+-])", r"\1\g<2>0", NAVIGATION),
         NAVIGATION.replace("\n", "   \r\n"),
+        NAVIGATION.replace(" ", "\u00a0"),
         NAVIGATION.replace("2024 03 17 00 00 00", "2024 03 16 23 59 44"),
     ],
-    ids=["2", "4", "D", "no letter", "spaces", "toe in the next week"],
+    ids=["2", "4", "D", "no letter", "spaces", "from a web page", "toe in the next week"],
 )
 def test_spellings_give_the_same_orbit(read, text):
     time = SUNDAY - pd.Timedelta("30min")

@@ -11,9 +11,9 @@ from sbaskit import _core
 from sbaskit.io.satellites import sat_numbers
 
 
-def rtklib_read(path):
+def rtklib_read(path, systems="G"):
     observations, navigation = rtk.obs_t(), rtk.nav_t()
-    rtk.readrnx(str(path), 1, "-SYS=G", observations, navigation, rtk.sta_t())
+    rtk.readrnx(str(path), 1, f"-SYS={systems}", observations, navigation, rtk.sta_t())
     return observations, navigation
 
 
@@ -28,9 +28,21 @@ def rtklib_position(navigation, sat, time, source):
     when = rtk.epoch2time(array([*time.timetuple()[:5], time.second]))
     position, health = array([0] * 6), rtk.Arr1Dint(1)
     found = rtk.satpos(
-        when, when, int(sat[1:]), source, navigation, position, array([0, 0]), array([0]), health
+        when,
+        when,
+        rtk.satid2no(sat),
+        source,
+        navigation,
+        position,
+        array([0, 0]),
+        array([0]),
+        health,
     )
-    return [position[i] for i in range(3)] if found and health[0] == 0 else [np.nan] * 3
+    return (
+        [position[i] for i in range(3)]
+        if found and health[0] in (0, 1 if sat[0] == "J" else 0)
+        else [np.nan] * 3
+    )
 
 
 def unpacked(path, folder):
@@ -98,6 +110,26 @@ def test_broadcast_orbits_equal_rtklib(data, tmp_path, name, day):
     known = np.isfinite(theirs)
     assert known.mean() > 0.6
     np.testing.assert_allclose(ours[known], theirs[known], rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize(("system", "count"), [("E", 36), ("J", 7), ("C", 37)])
+def test_other_systems_orbits_equal_rtklib(data, tmp_path, system, count):
+    """The two may choose different ephemerides, which agree to metres."""
+    path = data / "formats/orbits/ESBC00DNK_R_20201770000_01D_MN.rnx.gz"
+    _, navigation = rtklib_read(unpacked(path, tmp_path), system)
+    rtk.uniqnav(navigation)
+    times = pd.date_range("2020-06-25 00:03:10", periods=45, freq="32min")
+    sats = [f"{system}{number:02d}" for number in range(1, count + 1)]
+    theirs = [
+        [rtklib_position(navigation, sat, time, rtk.EPHOPT_BRDC) for sat in sats] for time in times
+    ]
+    ours = sbaskit.read_orbits(path, system).position(sats, times.to_numpy()[:, None])
+    apart = np.linalg.norm(ours - theirs, axis=-1)
+    assert np.isfinite(apart).sum() > 20
+    assert np.nanmedian(apart) < 1e-3
+    assert np.nanquantile(apart, 0.9) < 1
+    if system == "C":
+        assert np.median(apart[:, sats.index("C05")]) < 1e-3  # geostationary
 
 
 def test_precise_orbits_equal_rtklib(data):

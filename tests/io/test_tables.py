@@ -42,12 +42,14 @@ def test_names_stay_text(read):
         CLEAN.replace("time,station", "Time,STATION"),
         "Delays of Sunday\n\n" + CLEAN.replace("\n", "\n,,,,,,\n\n"),
         CLEAN.replace("2018-11-04", "2018/11/04"),
+        CLEAN.replace("2018-11-04", "4.11.2018"),
+        CLEAN.replace("2018-11-04", "04-Nov-2018"),
         CLEAN.replace(":30,", ":29.998,"),
         CLEAN.replace("-170.5", "189.5"),
         CLEAN.replace("G07", "g7"),
         CLEAN + CLEAN.splitlines()[1],
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_other_spellings_read_the_same(read, content):
     pd.testing.assert_frame_equal(read(content), read(CLEAN))
@@ -62,6 +64,7 @@ def test_other_spellings_read_the_same(read, content):
         ("2018-11-04 02:15:30", "04/11/2018 02:15:30", "line 4: .*day or month first"),
         ("2018-11-04 02:15:30", "8130", "line 4: time '8130' is not a date"),
         ("elevation_deg", "el", "the table lacks the column elevation_deg"),
+        ("elevation_deg", "elevaton_deg", ".*is elevaton_deg meant to be elevation_deg"),
         (",4.5", ",4,5", "Expected 7 fields in line 3"),
         ("1E10,G12", "0759,G07", "lines 2 and 3 give different delays"),
     ],
@@ -69,6 +72,23 @@ def test_other_spellings_read_the_same(read, content):
 def test_errors_name_the_file_line_and_cause(read, old, new, message):
     with pytest.raises(sbaskit.InputError, match=f"t.csv: {message}"):
         read(CLEAN.replace(old, new))
+
+
+@pytest.mark.parametrize("form", ["{day}/11/2018", "11/{day}/2018"])
+def test_one_day_over_twelve_settles_the_order(read, form):
+    text = CLEAN.replace("2018-11-04 02:15:30", form.format(day=13) + " 02:15:30")
+    found = read(text.replace("2018-11-04", form.format(day=4)))
+    assert found.time.dt.strftime("%m-%d").tolist() == ["11-04", "11-04", "11-13"]
+
+
+def test_no_name_becomes_a_formula(read, tmp_path):
+    names = ["+A1", "=1+1", "@SUM(A1)"]
+    table = read(CLEAN).assign(station=names)
+    sbaskit.write_delays(table, tmp_path / "out.csv")
+    cells = pd.read_csv(tmp_path / "out.csv")
+    assert cells.station.tolist() == [f"'{name}" for name in names]
+    assert cells.ipp_lon_deg[0] == -170.5
+    assert sbaskit.read_delays(tmp_path / "out.csv").station.tolist() == names
 
 
 def test_a_missing_value_costs_its_row(read, caplog):

@@ -17,7 +17,7 @@ UNKNOWN_SIGNALS = "unknown"
 # Spreads in ns: of satellite and receiver biases, of group delays about the published biases, and
 # of one satellite's biases for different codes on the same two bands.
 _SATELLITES = {"G": 10.0, "E": 10.0, "J": 10.0, "C": 40.0}
-_TGD = {"G": 0.7, "E": 0.7, "J": 1.5, "C": 3.0}
+_TGD = {"G": 0.7, "E": 0.7, "J": 1.5, "C": 4.5}  # BeiDou-2 and -3 are that far apart
 _RECEIVERS, _BETWEEN_CODES = 200.0, 1.5
 _DATUM = 1e-3
 # The usual pairs of published biases. The first is that of the group delay.

@@ -78,7 +78,7 @@ def stanford(axes: Axes, epochs: pd.DataFrame) -> None:
     """The error is the ionosphere's, so it is set against the ionosphere's share of the level."""
     solved = epochs[epochs["reason"] == "ok"]
     error, level = solved["vpe_m"], solved["vpl_iono_m"]
-    top = 1.3 * np.quantile(level, 0.98) if len(solved) else 10
+    top = min(1.3 * np.quantile(level, 0.98), 50) if len(solved) else 10
     edges = np.linspace(0, top, 81)
     # What lies outside comes in along its own ray, and so stays on its side of the diagonal.
     shrink = np.minimum(0.999 * top / np.maximum(level, error), 1)

@@ -34,7 +34,7 @@ def trips(grid: xr.Dataset) -> Figure:
     tripped = grid["status"].isin(TRIPPED)
     good = grid["status"] == _core.Status.ok
     for counted, label, colour, style in (
-        (good, "with a bound", COLOURS[0], "-"),
+        (good, "usable", COLOURS[0], "-"),
         (~(good | tripped), "not monitored", "0.5", ":"),
         (tripped, "detector tripped", COLOURS[5], "-"),
     ):
@@ -42,7 +42,7 @@ def trips(grid: xr.Dataset) -> Figure:
         axes.plot(grid["time"], counted.sum("igp"), style, color=colour, label=label, marker=marker)
     axes.fill_between(grid["time"], tripped.sum("igp"), color=COLOURS[5], alpha=0.3, linewidth=0)
     axes.xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="GPS time", ylabel="Grid points")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)

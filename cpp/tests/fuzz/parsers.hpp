@@ -1,0 +1,64 @@
+// Gives any bytes to every parser. A FormatError is a fair answer; anything else is a fault.
+#pragma once
+
+#include <algorithm>
+#include <cstdlib>
+#include <string_view>
+
+#include "sbaskit/rinex/observations.hpp"
+#include "sbaskit/rinex/orbit_files.hpp"
+#include "sbaskit/user/message_log.hpp"
+#include "sbaskit/user/receiver.hpp"
+
+namespace sbaskit::test {
+
+inline void insist(bool holds) {
+  if (!holds) std::abort();
+}
+
+inline void read_observations(std::string_view text) {
+  const Observations read = parse_observations(text, text.size() % 2 == 0 ? "GRECJIS" : "G");
+  insist(read.epoch.size() == read.sat.size());
+  insist(read.values.size() == read.sat.size() * read.codes.size());
+  insist(read.lli.size() == read.values.size());
+  insist(std::ranges::is_sorted(read.epoch));
+  insist(read.epoch.empty() || read.epoch.back() < std::ssize(read.epochs));
+}
+
+inline void use_orbits(const OrbitFile& file) {
+  Orbits orbits;
+  orbits.add(file.ephemerides);
+  orbits.add(file.samples);
+  for (const Ephemeris& each : file.ephemerides)
+    (void)orbits.position(each.sat, each.toe + kSecond);
+  for (const OrbitSample& each : file.samples) (void)orbits.position(each.sat, each.time + kSecond);
+}
+
+inline void read_navigation(std::string_view text) { use_orbits(parse_navigation(text, "GEJC")); }
+inline void read_sp3(std::string_view text) { use_orbits(parse_sp3(text)); }
+
+// The CRC is not checked, as a mutation would hardly ever get past it.
+inline void read_messages(std::string_view text) {
+  std::vector<LoggedFrame> log = parse_message_log(text);
+  std::ranges::sort(log, {}, [](const LoggedFrame& logged) { return logged.frame.time; });
+  Receiver receiver;
+  for (const LoggedFrame& logged : log) receiver.push(logged.frame);
+  for (const GridPoint& point : receiver.grid(log.back().frame.time)) insist(point.givei <= 15);
+  (void)receiver.degradation(log.back().frame.time);
+}
+
+/// Returns how many parsers took the text.
+inline int try_every_parser(std::string_view text) {
+  int taken = 0;
+  for (const auto read : {read_observations, read_navigation, read_sp3, read_messages}) {
+    try {
+      read(text);
+      ++taken;
+    } catch (const FormatError& error) {
+      insist(std::string_view(error.what()).starts_with("line "));
+    }
+  }
+  return taken;
+}
+
+}  // namespace sbaskit::test

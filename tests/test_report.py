@@ -1,0 +1,97 @@
+"""The report, as headless Chromium shows it."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+import sbaskit
+from tests.simulated import PLACES, scattered
+
+HOSTILE = "</script><img src=x onerror=alert(1)>{{7*7}}"
+
+
+@pytest.fixture(scope="module")
+def show():
+    found = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    with sync_playwright() as driver, driver.chromium.launch(executable_path=found) as browser:
+
+        @contextmanager
+        def opened(result):
+            page, faults = browser.new_context(offline=True).new_page(), []
+            for event in ("pageerror", "console", "dialog"):
+                page.on(event, lambda what: faults.append(what))
+            page.goto((result.output / "report.html").as_uri())
+            yield page
+            assert not faults
+            assert page.evaluate("performance.getEntriesByType('resource')") == []
+            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 400)")
+
+        yield opened
+
+
+def run_table(table, folder, **options):
+    sbaskit.write_delays(table, folder / "table.parquet")
+    return sbaskit.run(folder / "table.parquet", folder / "out", **options)
+
+
+def test_the_page_shows_the_result(show, network, tmp_path):
+    result = sbaskit.run(network.folder, tmp_path, users="AAAA")
+    summary = result.validation.summary
+    with show(result) as page:
+        assert "SIMULATED DATA" in page.inner_text("header")
+        assert "bounds held" in page.inner_text("#bounds")
+        assert f"{summary['max_normalized_residual']:.2f}σ" in page.inner_text("#bounds")
+        assert f"{result.delays.quality.below_mask.sum():,} below" in page.inner_text("#left-out")
+        assert page.locator("img").count() == 4
+        assert len(page.get_attribute("#delay-map .coast", "d")) > 1000
+        assert page.locator("#give-map .station").count() == len(PLACES)
+        cells = page.locator("#stations tbody tr").first.locator("td").all_inner_texts()
+        assert cells[:4] == ["AAAA", "held out", "36.00", "138.00"]
+
+        places = sbaskit.compute_availability(result.grid, network.folder / "orbits.nav")
+        shares = [places.availability.sel(lat=lat, lon=lon) for lat, lon in PLACES.values()]
+        assert f"{100 * np.median(shares):.2f}".removesuffix(".00") in page.inner_text(
+            "#service h2"
+        )
+
+        for index, unit, metres in ((3, "m", 1), (40, "TECU", 0.1624)):
+            page.fill("#time", str(index))
+            page.check(f"[value={unit}]")
+            epoch = result.grid.isel(time=index)
+            assert epoch.time.dt.strftime("%H:%M:%S").item() in page.text_content("#clock")
+            titles = page.locator("#delay-map rect title").all_text_contents()
+            shown = [float(text.split()[1]) if unit + "," in text else np.nan for text in titles]
+            wanted = epoch.delay_m.where(epoch.givei < 15)
+            np.testing.assert_allclose(metres * np.array(shown), wanted, atol=0.011)
+            assert f"Delay ({unit})" in page.text_content("#delay-map .legend")
+            fitted = result.delays.table.query("station != 'AAAA'").time == epoch.time.values
+            assert page.get_attribute("#delay-map .points", "d").count("M") == fitted.sum()
+
+
+def test_failed_bounds_are_the_headline_and_names_stay_text(show, network, tmp_path):
+    table = network.table().replace({"station": {"AAAA": HOSTILE}})
+    # The user's delays flicker, by too little to be screened.
+    table["slant_delay_m"] += (table.station == HOSTILE) * np.resize([0.4, -0.4, 0], len(table))
+    result = run_table(table.assign(sigma_m=0.01), tmp_path, method="mmse", users=[HOSTILE])
+    assert result.validation.summary["exceedances"]
+    with show(result) as page:
+        assert "FAILED" in page.inner_text("#bounds h2")
+        assert HOSTILE in page.inner_text("#bounds")
+        assert page.inner_text("#stations tr.bad td") == HOSTILE
+        assert HOSTILE in page.locator("#delay-map .station title").all_text_contents()
+        assert "nominal constellation" in page.inner_text("#service")
+
+
+def test_a_run_with_nothing_to_show_says_so(show, tmp_path):
+    with show(run_table(scattered(1, lon=180), tmp_path)) as page:
+        assert "not tested" in page.inner_text("#bounds h2")
+        assert "no grid point is ever monitored" in page.inner_text("#service")
+        assert "needs azimuth_deg" in page.inner_text("body")
