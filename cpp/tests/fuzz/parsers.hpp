@@ -40,6 +40,7 @@ inline void read_sp3(std::string_view text) { use_orbits(parse_sp3(text)); }
 // The CRC is not checked, as a mutation would hardly ever get past it.
 inline void read_messages(std::string_view text) {
   std::vector<LoggedFrame> log = parse_message_log(text);
+  std::erase_if(log, [](const LoggedFrame& logged) { return logged.prn == 0; });
   std::ranges::sort(log, {}, [](const LoggedFrame& logged) { return logged.frame.time; });
   Receiver receiver;
   for (const LoggedFrame& logged : log) receiver.push(logged.frame);

@@ -57,7 +57,7 @@ def _positions(broadcast: Broadcast, rows: pd.DataFrame, log: Log) -> pd.DataFra
     edges = positions.epoch_edges(rows)
     if rows.empty or not (good := positions.well_placed(rows, edges, positions.MAX_DOP)).any():
         raise InputError(f"no epoch has four satellites and a DOP within {positions.MAX_DOP:g}")
-    return positions.solve_positions(rows, edges, broadcast, Service(), log).loc[good]
+    return positions.solve_positions(rows, edges, broadcast, Service(), log)[np.asarray(good, bool)]
 
 
 def appraise(grid: xr.Dataset, orbits: Orbits, rows: pd.DataFrame, threads: int) -> Appraisal:
