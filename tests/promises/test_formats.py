@@ -1,0 +1,87 @@
+"""The folders beside this file hold what each format version looked like. All are simulated.
+
+They are never rewritten: a new version gets a new folder.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import sbaskit
+from sbaskit.sqm.thresholds import read_metrics
+
+OLD = Path(__file__).with_name("version1")
+
+
+def raw(name):
+    return json.loads((OLD / name).read_text())
+
+
+@pytest.mark.parametrize("name", ["delays.parquet", "delays.csv"])
+def test_delay_tables(name):
+    found, wanted = sbaskit.read_delays(OLD / name), pd.read_parquet(OLD / "delays.parquet")
+    assert found.attrs["sbaskit"]["simulated"]
+    for column in wanted:
+        assert found[column].tolist() == wanted[column].tolist(), column
+
+
+def test_grids():
+    found, wanted = sbaskit.read_grid(OLD / "grid.nc"), xr.load_dataset(OLD / "grid.nc")
+    assert (wanted.givei < 14).any()
+    xr.testing.assert_equal(found[list(wanted)], wanted)
+
+
+def test_biases(network):
+    found = sbaskit.compute_delays([network.folder, OLD / "biases.csv"]).biases.set_index("id")
+    wanted = pd.read_csv(OLD / "biases.csv").set_index("id")
+    assert set(found.source[wanted.index]) == {"given"}
+    np.testing.assert_allclose(found.dcb_ns[wanted.index], wanted.dcb_ns)
+
+
+def test_threat_models():
+    plain, wide = (
+        sbaskit.estimate_grid(OLD / "delays.parquet", sbaskit.Planar(threats=threats)).isel(time=0)
+        for threats in (None, OLD / "threats.json")
+    )
+    model, wide = raw("threats.json"), wide.isel(igp=plain.status == 0)
+    rows = np.searchsorted(model["radius_edges_km"], wide.fit_radius_km)
+    columns = np.searchsorted(model["rcm_edges"], wide.rcm)
+    added = np.array(model["sigma_undersampled_m"])[rows, columns]
+    assert added.any()
+    np.testing.assert_allclose(
+        wide.sigma_give_m**2 - plain.sigma_give_m[plain.status == 0] ** 2,
+        added**2 + model["sigma_temporal_m"] ** 2,
+        atol=1e-4,
+    )
+
+
+def test_bounding_tables():
+    method = sbaskit.Adaptive(table=OLD / "bounding.json")
+    grid = sbaskit.estimate_grid(OLD / "delays.parquet", method).isel(time=0)
+    grid, rules = grid.isel(igp=grid.status == 0), pd.DataFrame(raw("bounding.json")["rules"])
+    assert grid.sizes["igp"]
+    rules = rules.iloc[grid.rule.to_numpy().astype(int)]
+    bound_m = 5.33 * grid.sigma_give_m.to_numpy()
+    assert ((bound_m > rules.b1_m - 1e-5) & (bound_m < rules.b2_m + 1e-5)).all()
+
+
+def test_thresholds_and_metrics(tmp_path):
+    sbaskit.write_thresholds(sbaskit.read_thresholds(OLD / "thresholds.json"), tmp_path / "t.json")
+    found = json.loads((tmp_path / "t.json").read_text())
+    for key in ("offsets_chips", "metrics", "nominal", "sigma", "biases"):
+        assert found[key] == raw("thresholds.json")[key]
+    designed = raw("metrics.json")
+    assert read_metrics(OLD / "metrics.json", designed["offsets_chips"]) == designed["metrics"]
+
+
+def test_a_saved_monitor_goes_on_without_warming_up():
+    monitor = sbaskit.SignalMonitor(OLD / "thresholds.json", OLD / "state.npz")
+    verdicts = monitor.push(OLD / "samples.parquet").set_index("sat")
+    assert (verdicts.status == "ok").sum() == 9
+    assert verdicts.ratio["G08"] == pytest.approx(0.152628, abs=1e-6)
+    fresh = sbaskit.SignalMonitor(OLD / "thresholds.json").push(OLD / "samples.parquet")
+    assert not (fresh.status == "ok").any()
