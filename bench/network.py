@@ -3,6 +3,7 @@
 The 1,300 files are made once, in the folder that SBASKIT_GEONET names or else in build/geonet.
 """
 
+import hashlib
 import os
 import shutil
 import subprocess
@@ -56,6 +57,14 @@ def _peer_seconds(folder: Path, scratch: Path, cores: int) -> float:
     return min(times)
 
 
+def _results(folder: Path) -> list[bytes]:
+    digests = []
+    for name in ("delays.parquet", "biases.csv", "grid.nc"):
+        with (folder / name).open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").digest())
+    return digests
+
+
 def main(_: Path) -> None:
     day, cores = _files(1300, 24), thread_count(None)
     with tempfile.TemporaryDirectory(dir=day.parent) as scratch:
@@ -68,12 +77,16 @@ def main(_: Path) -> None:
         print(f"A simulated GEONET day, with a grid every 30 s, on {cores} cores")
         peer = _peer_seconds(day, Path(scratch), cores)
         whole = run("sbaskit run", day, cores)
+        results = _results(Path(scratch))
         print(f"  {peer / whole:.2f}x the fastest peer's reading  (target 1x)")
         for title, part in (("stations", _files(130, 24)), ("hours", _files(1300, 2.4))):
             ratio = whole / run(f"a tenth of the {title}", part, cores)
             print(f"  {ratio:.1f}x  (target 12x at most)")
         two = whole if cores == 2 else run("two threads", day, 2)
         print(f"  {run('one thread', day, 1) / two:.2f}x with two threads  (target 1.7x)")
+        if _results(Path(scratch)) != results:
+            raise RuntimeError("the results depend on the number of threads")
+        print("  the delays, biases and grid are identical")
 
 
 def methods(_: Path) -> None:
