@@ -142,12 +142,13 @@ def test_a_real_irregularity_is_not_screened_away(tmp_path, places, storm):
     assert len(kept.merge(table[disturbed], on=KEY)) == disturbed.sum()
 
 
-def test_the_solution_needs_no_more_memory_for_more_rows(day, monkeypatch):
+def test_the_solution_needs_no_more_memory_for_more_rows(monkeypatch):
     monkeypatch.setattr("sbaskit.io.spool.IN_MEMORY_BYTES", 0)
+    # Enough stations that their rows outweigh the few kB that describe each hour.
+    whole = Network(24, DENSE).table(biased=True).assign(signals="unknown")
 
     def peak(hours):
-        table = day.table(biased=True).assign(signals="unknown")
-        table = table[table.time < START + pd.Timedelta(hours=hours)]
+        table = whole[whole.time < START + pd.Timedelta(hours=hours)]
         table = table.astype(dict.fromkeys(["station", "sat", "signals"], "category"))
         given = calibration.GivenBiases([], START, START, calibration.Log())
         raw, log = TableChunks(table, by_hour=True), calibration.Log()

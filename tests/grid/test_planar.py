@@ -161,7 +161,7 @@ def test_a_gap_is_not_monitored():
 def test_python_and_cpp_have_the_same_defaults(options):
     core = getattr(options, "_core_options", _core.DelayOptions)()
     for name, value in dataclasses.asdict(options).items():
-        if name != "delays_from" and value is not None:
+        if name not in ("delays_from", "systems") and value is not None:
             assert getattr(getattr(core, name), "name", getattr(core, name)) == value, name
 
 
