@@ -26,7 +26,7 @@ from sbaskit.report import summary
 from sbaskit.report.grid_map import draw_grid_map
 from sbaskit.report.page.document import Findings, write_report
 from sbaskit.report.page.excerpts import Excerpts
-from sbaskit.running import Log, Progress, thread_count
+from sbaskit.running import Log, Progress, meanwhile, thread_count
 from sbaskit.user.appraisal import appraise
 
 _FILES = (
@@ -106,22 +106,26 @@ def run(
     log = Log(strict=strict, progress=progress)
     chosen, workers, folder = as_method(method), thread_count(threads), Path(output)
     epochs.interval_ns(interval_s)
-    found = find_inputs(inputs, log, outputs=[folder / name for name in _FILES])
+    files = find_inputs(inputs, log, outputs=[folder / name for name in _FILES])
     with results.staged_folder(folder) as scratch:
-        network = network_delays(found, options or DelayOptions(), stations, scratch, workers, log)
+        network = network_delays(files, options or DelayOptions(), stations, scratch, workers, log)
         held_out = epochs.held_out(network.chunks, users, monitors)
         fitting = Fitting(chosen, held_out, interval_s, workers, log)
         excerpts = Excerpts(network.chunks, fitting)
         grid, validation = fit_and_score(
             network.chunks, fitting, scratch / "delays.parquet", [excerpts.add]
         )
-        results.write_csv(network.biases, scratch / "biases.csv")
-        results.write_csv(network.quality, scratch / "quality.csv")
-        write_grid(grid, scratch / "grid.nc")
-        draw_grid_map(grid, network.chunks, held_out, scratch / "map.png")
-        service = appraise(grid, network.raw.orbits, excerpts.user_rows(), workers)
-        findings = Findings(grid, validation, network.biases, network.quality, excerpts, service)
-        write_report(findings, log.warnings, scratch / "report.html")
+
+        def write_tables() -> None:
+            results.write_csv(network.biases, scratch / "biases.csv")
+            results.write_csv(network.quality, scratch / "quality.csv")
+            write_grid(grid, scratch / "grid.nc")
+
+        with meanwhile(write_tables, workers):
+            draw_grid_map(grid, network.chunks, held_out, scratch / "map.png")
+            service = appraise(grid, network.raw.orbits, excerpts.user_rows(), workers)
+            found = Findings(grid, validation, network.biases, network.quality, excerpts, service)
+            write_report(found, log.warnings, scratch / "report.html")
         results.write_json(
             {**validation.summary, "warnings": log.warnings}, scratch / "validation.json"
         )

@@ -5,6 +5,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from sbaskit import _core
@@ -71,6 +72,19 @@ class Log:
     def report(self, stage: str, done: int, total: int) -> None:
         if self.progress and stage:
             self.progress(stage, done, total)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object], threads: int) -> Iterator[None]:
+    """Do `work` beside the block, or before it if there is only one thread."""
+    if threads == 1:
+        work()
+        yield
+        return
+    with ThreadPoolExecutor(1) as helper:
+        done = helper.submit(work)
+        yield
+        done.result()
 
 
 def thread_count(threads: int | None) -> int:

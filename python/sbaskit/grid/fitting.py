@@ -1,7 +1,9 @@
 """One method's passes over the chunks of a delay table."""
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +18,28 @@ from sbaskit.io.chunks import Chunks, nanoseconds, of_stations
 from sbaskit.running import Log
 
 Reader = Callable[[pd.DataFrame], None]
+
+
+def _loaded(chunks: Chunks, readers: Sequence[Reader], ahead: bool) -> Generator[pd.DataFrame]:
+    """With `ahead`, one thread loads the coming chunks and another shows them to the readers."""
+
+    def shown(table: pd.DataFrame) -> pd.DataFrame:
+        for reader in readers:
+            reader(table)
+        return table
+
+    if not ahead:
+        yield from map(shown, map(chunks.table, range(len(chunks))))
+        return
+    with ThreadPoolExecutor(1) as loader, ThreadPoolExecutor(1) as shower:
+        pending: deque[Future[pd.DataFrame]] = deque()
+        for index in range(len(chunks)):
+            loading = loader.submit(chunks.table, index)
+            pending.append(shower.submit(lambda done: shown(done.result()), loading))
+            if len(pending) > 2:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
 
 
 @dataclass(frozen=True)
@@ -80,20 +104,9 @@ class Fitting:
         self, chunks: Chunks, stage: str, readers: Sequence[Reader] = ()
     ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
         """Each chunk, and the monitors' rows that its fits need. `readers` see each chunk first."""
-
-        def load(index: int) -> pd.DataFrame:
-            table = chunks.table(index)
-            for reader in readers:
-                reader(table)
-            return table
-
         memory_ns, past = self.method._estimator().memory_s * 1e9, None
-        with ThreadPoolExecutor(1) as helper:
-            ahead = None
-            for index in self.log.track(stage, range(len(chunks))):
-                table = ahead.result() if ahead else load(index)
-                if self.threads > 1 and index + 1 < len(chunks):
-                    ahead = helper.submit(load, index + 1)
+        with closing(_loaded(chunks, readers, self.threads > 1)) as loaded:
+            for _, table in zip(self.log.track(stage, range(len(chunks))), loaded, strict=True):
                 wanted = ~of_stations(table, self.users) & (self.on_clock(table) | (memory_ns > 0))
                 monitors = table if wanted.all() else table[wanted]
                 if past is not None and len(past):

@@ -2,11 +2,10 @@
 
 import tempfile
 import threading
-import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from sbaskit.errors import InputError
 from sbaskit.io.chunks import Chunks, group_slots, nanoseconds
+from sbaskit.io.scratch import ScratchFile
 from sbaskit.io.timing import time_order
 
 _SLOT_NS = 30 * 10**9
@@ -35,7 +35,7 @@ class Spool(Chunks):
     def __init__(self, folder: Path | None = None) -> None:
         self.attrs, self.size = {}, 0
         self._folder = folder
-        self._file: IO[bytes] | None = None
+        self._file: ScratchFile | None = None
         self._lock = threading.Lock()
         self._room = IN_MEMORY_BYTES
         self._blocks: dict[int, _Block] = {}
@@ -53,23 +53,17 @@ class Spool(Chunks):
         return np.array(numbers, np.uint16)[column.cat.codes.to_numpy()]
 
     def _keep(self, name: str, values: NDArray[Any]) -> NDArray[Any] | int:
-        with self._lock:
-            values = values.astype(self._types.setdefault(name, values.dtype), copy=False)
-            self._room -= values.nbytes
-            if self._room >= 0:
-                return values
-            try:
-                if self._file is None:
-                    # It has no name, so that nothing is left behind even after a kill.
-                    self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
-                    weakref.finalize(self, self._file.close)
-                place = self._file.seek(0, 2)
-                self._file.write(values.view(np.uint8).data)
-                self._file.flush()
-            except OSError as error:
-                folder = self._folder or tempfile.gettempdir()
-                raise InputError(f"{folder}: no scratch file: {error.strerror}") from None
-            return place
+        try:
+            with self._lock:
+                values = values.astype(self._types.setdefault(name, values.dtype), copy=False)
+                self._room -= values.nbytes
+                if self._room >= 0:
+                    return values
+                self._file = self._file or ScratchFile(self._folder)
+            return self._file.append(values.view(np.uint8).data)
+        except OSError as error:
+            folder = self._folder or tempfile.gettempdir()
+            raise InputError(f"{folder}: no scratch file: {error.strerror}") from None
 
     def add(self, table: pd.DataFrame, rank: int) -> None:
         """Rows of one time leave in the order of their tables' ranks, which must differ."""
@@ -106,15 +100,13 @@ class Spool(Chunks):
     def _read(self, name: str, parts: list[tuple[_Block, int, int]]) -> Any:
         values = np.empty(sum(last - first for _, first, last in parts), self._types[name])
         width, raw, at = values.itemsize, values.view(np.uint8).data, 0
-        with self._lock:
-            for block, first, last in parts:
-                stored, end = block.columns[name], at + last - first
-                if not isinstance(stored, int):
-                    values[at:end] = stored[first:last]
-                elif self._file is not None:
-                    self._file.seek(stored + first * width)
-                    self._file.readinto(raw[at * width : end * width])  # type: ignore[attr-defined]
-                at = end
+        for block, first, last in parts:
+            stored, end = block.columns[name], at + last - first
+            if not isinstance(stored, int):
+                values[at:end] = stored[first:last]
+            elif self._file is not None:
+                self._file.read_into(raw[at * width : end * width], stored + first * width)
+            at = end
         if (names := self._categories.get(name)) is None:
             return values
         return pd.Categorical.from_codes(names.codes[values], dtype=names.dtype, validate=False)
