@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import sbaskit
+from sbaskit.archiving import day as task
 
 MERGED = ("validation.json", "threats.json", "bounding.json", "days.csv", "biases.csv")
 USERS = "U00?"
@@ -136,3 +137,59 @@ def test_a_killed_worker_and_a_killed_client_lose_nothing(days, serial, tmp_path
             process.kill()
             process.wait()
     assert_same_files(out, serial)
+
+
+def test_stray_files_and_links_do_not_change_the_days(days, tmp_path):
+    folder = tmp_path / "days"
+    shutil.copytree(days[1], folder / "first")
+    shutil.copytree(days[1], folder / "second")
+    (folder / "a-link").symlink_to("second")
+    (folder / "README").write_text("notes")
+    found = sbaskit.archive(folder, tmp_path / "out", users=USERS, serial=True, calibrate=False)
+    assert list(found.days.day) == ["first", "second"]
+    assert "not used: README" in found.warnings[0]
+    assert "a-link: not used, as it is the same day" in found.warnings[1]
+
+
+def test_a_rerun_repeats_the_warnings_and_names_what_is_outdated(days, tmp_path):
+    table = sbaskit.read_delays(days[2])
+    later = table.assign(time=table.time + pd.Timedelta(days=1))
+    sbaskit.write_delays(pd.concat([table, later]), tmp_path / "long.parquet")
+    tables = [tmp_path / "long.parquet", tmp_path / "short.parquet"]
+    shutil.copy(days[3], tables[1])
+    sbaskit.archive(tables, tmp_path / "out", users=USERS, serial=True)
+    tables[1].write_text("damaged")
+    found = sbaskit.archive(tables, tmp_path / "out", users=USERS, serial=True)
+    assert list(found.days.status) == ["skipped", "failed"]
+    assert "spans 32 hours" in found.warnings[0]
+    assert any("short.parquet is from an earlier run" in text for text in found.warnings)
+    found = sbaskit.archive(tables, tmp_path / "out", users=USERS, serial=True, calibrate=False)
+    assert "threats.json" not in str(found)
+
+
+def test_the_bounding_table_is_for_the_given_method(days, tmp_path):
+    method = sbaskit.Adaptive(min_radius_km=1500, target_points=60)
+    sbaskit.archive(days[2], tmp_path, method, users=USERS, serial=True)
+    wanted = sbaskit.calibrate_adaptive(days[2], method, users=USERS).summary["rules"]
+    assert json.loads((tmp_path / "bounding.json").read_text())["rules"] == wanted
+
+
+def test_a_bounding_table_from_a_sample_says_so(days, tmp_path, monkeypatch):
+    monkeypatch.setattr("sbaskit.pipeline.LARGE_ROWS", 1000)
+    monkeypatch.setattr("sbaskit.pipeline._MOST_SAMPLES", 2000)
+    found = sbaskit.archive(days[2], tmp_path, interval_s=150, serial=True)
+    share = found.summary["samples"] / len(sbaskit.read_delays(days[2]))
+    assert found.summary["options"]["share_tested"] == pytest.approx(share, rel=0.05)
+    assert any("bounds may be too small" in text for text in found.warnings)
+
+
+def test_a_day_that_loses_its_scratch_folder_fails(days, tmp_path, monkeypatch):
+    write = task.write_grid
+
+    def after_a_cleanup(*arguments):
+        task.remove_leftovers(tmp_path / "days")
+        write(*arguments)
+
+    monkeypatch.setattr(task, "write_grid", after_a_cleanup)
+    with pytest.raises(sbaskit.InputError, match="removed its scratch folder"):
+        sbaskit.archive(days[1], tmp_path, users=USERS, serial=True, calibrate=False)

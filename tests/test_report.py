@@ -84,7 +84,9 @@ def test_failed_bounds_are_the_headline_and_names_stay_text(show, network, tmp_p
     assert result.validation.summary["exceedances"]
     with show(result) as page:
         assert "FAILED" in page.inner_text("#bounds h2")
-        assert HOSTILE in page.inner_text("#bounds")
+        worst = result.validation.summary["max_normalized_residual"]
+        assert page.inner_text("#worst li").startswith(f"{worst:.2f}σ at {HOSTILE}")
+        assert "bounds that failed" in page.inner_text("#service")
         assert page.inner_text("#stations tr.bad td") == HOSTILE
         assert HOSTILE in page.locator("#delay-map .station title").all_text_contents()
         assert "nominal constellation" in page.inner_text("#service")
@@ -95,3 +97,13 @@ def test_a_run_with_nothing_to_show_says_so(show, tmp_path):
         assert "not tested" in page.inner_text("#bounds h2")
         assert "no grid point is ever monitored" in page.inner_text("#service")
         assert "needs azimuth_deg" in page.inner_text("body")
+
+
+def test_rows_that_a_table_loses_are_counted(show, network, tmp_path):
+    table = network.table()
+    table.loc[:6, "slant_delay_m"] = [np.nan] * 4 + [-999] * 3
+    low = (table.elevation_deg[7:] < 20).sum()
+    result = run_table(table, tmp_path, options=sbaskit.DelayOptions(elevation_mask_deg=20))
+    with show(result) as page:
+        listed = page.locator("#left-out li").all_inner_texts()
+        assert listed[:2] == [f"{low:,} below the mask", "7 incomplete"]

@@ -5,7 +5,7 @@ import xarray as xr
 
 import sbaskit
 from sbaskit.simulate import receiver
-from tests.simulated import KEY, PLACES, START, Network
+from tests.simulated import KEY, PLACES, START, Network, scattered
 
 COLUMNS = {"C1C": "code1_m", "C2W": "code2_m", "L1C": "phase1_cycles", "L2W": "phase2_cycles"}
 
@@ -98,3 +98,28 @@ def test_bad_epochs_are_refused_and_change_nothing(folder, network, caplog):
     ):
         with pytest.raises(sbaskit.InputError, match=message):
             delay_stream(folder, **options)
+
+
+def test_thinning_does_not_depend_on_the_order_of_arrival():
+    table = scattered(1200, epochs=2, spread=3).assign(elevation_deg=40.0, sigma_m=0.2)
+    table = table[(table.time > table.time.min()) | (table.station >= table.station.iloc[600])]
+    batch, stream = sbaskit.estimate_grid(table, interval_s=0), sbaskit.GridStream(table)
+    found = xr.concat([stream.push(*epoch) for epoch in table.groupby("time")], "time")
+    assert batch.n_thinned.any()
+    xr.testing.assert_allclose(found, batch, rtol=1e-9)
+
+
+def test_a_stream_that_gives_nothing_says_so(folder, caplog):
+    grids = sbaskit.GridStream((30, 40, 130, 140), interval_s=30)
+    delays, orbits = delay_stream(folder), sbaskit.read_orbits(folder / "orbits.nav")
+    antispoofing = delay_stream(folder)
+    for time, epoch in list(observations_of(folder).groupby("time"))[:20]:
+        antispoofing.push(time, epoch.assign(lost_lock=4), orbits)
+        found = delays.push(time, epoch.assign(lost_lock=True), orbits)
+        assert grids.push(time + pd.Timedelta("1s"), found) is None
+    assert antispoofing.counts["kept"] > 100
+    assert caplog.text.count("no observation gives a delay") == 1
+    assert "no epoch falls on a multiple of 30 s" in caplog.text
+    for time in ("04/05/2025 13:00", "2025-05-04 13:00Z"):
+        with pytest.raises(sbaskit.InputError, match="time"):
+            grids.push(time, found)

@@ -37,6 +37,16 @@ _OBSERVED = ("code1_m", "code2_m", "phase1_cycles", "phase2_cycles")
 _SATS = [f"G{number:02d}" for number in range(1, 64)]
 
 
+def _moment(time: str | pd.Timestamp | np.datetime64) -> pd.Timestamp:
+    try:
+        moment = pd.Timestamp(pd.to_datetime(time, format="ISO8601")).as_unit("ns")
+    except (ValueError, TypeError, AttributeError):
+        raise InputError(f"{time!r} is not a date and time like 2018-11-04 02:15:00") from None
+    if moment.tz:
+        raise InputError(f"{moment}: give GPS time, without a zone")
+    return moment
+
+
 class DelayStream:
     """Calibrated delays from observations, with the Hatch filter and given biases.
 
@@ -57,7 +67,7 @@ class DelayStream:
     ) -> None:
         if options and options.systems != "G":
             raise InputError("a stream takes GPS alone")
-        self._log, when = Log(), pd.Timestamp(start).to_pydatetime()
+        self._log, when = Log(), _moment(start).to_pydatetime()
         sources = map(as_source, [biases] if isinstance(biases, str | os.PathLike) else biases)
         given = GivenBiases(
             [(source, kind_of(source)) for source in sources], when, when, self._log
@@ -93,6 +103,8 @@ class DelayStream:
             )
         except ValueError as error:
             raise InputError(str(error)) from None
+        self._first: pd.Timestamp | None = None
+        self._patience_s = 2 * ((options or DelayOptions()).warmup_s + sampling_s)
         self.counts: Counter[str] = Counter()
         """The observations so far, by what became of them."""
 
@@ -102,8 +114,10 @@ class DelayStream:
         """The delay table of one epoch, which is later than the last.
 
         `observations` has `station`, `sat`, `code1_m`, `code2_m`, `phase1_cycles`, `phase2_cycles`,
-        and optionally `lost_lock`.
+        and optionally `lost_lock`: a flag, or RINEX's indicator, of which the lowest bit counts.
         """
+        if not isinstance(orbits, Orbits):
+            raise InputError("the orbits must come from read_orbits")
         if missing := [name for name in ("station", "sat", *_OBSERVED) if name not in observations]:
             raise InputError(f"the observations lack the column {', '.join(missing)}")
         seen = np.zeros(len(observations), _core.OBSERVATION)
@@ -112,8 +126,10 @@ class DelayStream:
         )
         seen["station"] = self._names.get_indexer(pd.Index(names.astype(str)).str.upper())[stations]
         seen["sat"] = sat_numbers(sat_names.astype(str))[sats]
-        for name in (*_OBSERVED, *(["lost_lock"] if "lost_lock" in observations else [])):
+        for name in _OBSERVED:
             seen[name] = observations[name]
+        if "lost_lock" in observations:
+            seen["lost_lock"] = observations["lost_lock"].to_numpy(float, na_value=0) % 2 == 1
         known = {"station": seen["station"] >= 0, "sat": np.isin(seen["sat"], self._sats)}
         for column, has in known.items():
             if not has.all():
@@ -122,7 +138,7 @@ class DelayStream:
                     f"{listing(sorted(set(observations[column][~has])))}"
                 )
         taken = known["station"] & known["sat"]
-        moment = pd.Timestamp(time).as_unit("ns")
+        moment = _moment(time)
         try:
             points, azimuth_deg, fates = self._stream.push(moment.value, seen[taken], orbits._core)
         except ValueError as error:
@@ -133,6 +149,9 @@ class DelayStream:
         )
         if tally[_core.Fate.no_orbit]:
             self._log.warn("some observations have no orbit, and are left out; see `counts`")
+        self._first = self._first or moment
+        if not self.counts["kept"] and (moment - self._first).total_seconds() > self._patience_s:
+            self._log.warn("no observation gives a delay; are phases in cycles? See `counts`")
         columns = {name: points[name] for name in _MEASURED}
         columns["station_bias_sigma_m"] = with_shared_error(
             points["station_bias_sigma_m"], self._shared_m, len(self._names)
@@ -187,12 +206,14 @@ class GridStream:
             self._method._estimator(), self._targets, interval_ns(interval_s)
         )
         self._stations: dict[str, int] = {}
+        self._since: pd.Timestamp | None = None
 
     def push(
         self, time: str | pd.Timestamp | np.datetime64, delays: pd.DataFrame
     ) -> xr.Dataset | None:
         """The grid at `time`, which is later than the last, or None between grids."""
-        moment, points = pd.Timestamp(time).as_unit("ns"), np.zeros(0, _core.PIERCE_POINT)
+        moment, points = _moment(time), np.zeros(0, _core.PIERCE_POINT)
+        delays = delays if isinstance(delays, pd.DataFrame) else pd.DataFrame(delays)
         if len(delays):
             table = with_sigma(
                 load_delays(delays if "time" in delays else delays.assign(time=moment), self._log),
@@ -219,7 +240,13 @@ class GridStream:
         except ValueError as error:
             raise InputError(f"{moment}: {error}") from None
         if not len(estimates):
+            self._since = self._since or moment
+            if (moment - self._since).total_seconds() > 2 * self._interval_s:
+                self._log.warn(
+                    f"no epoch falls on a multiple of {self._interval_s:g} s, so no grid"
+                )
             return None
+        self._since = None
         times = np.array([moment.to_datetime64()])
         return estimates_dataset(
             times,

@@ -50,12 +50,13 @@ PAIRS = {"G": ("12",), "E": ("15", "17"), "J": ("12", "15"), "C": ("26", "27", "
 """The bands that go together, in order of preference. Broadcast group delays are of the first."""
 
 
-def system_letters(text: str) -> str:
+def system_letters(text: object) -> str:
     """'GE' from 'EG', 'g,e' or 'GPS+Galileo'."""
     by_name = {name.upper(): letter for letter, name in NAMES.items()}
     by_name |= {"ALL": USED, "GAL": "E", "QZS": "J", "BDS": "C", "GLO": "R"}
     letters = ""
-    for word in re.findall(r"[^\s,;+]+", str(text).upper()):
+    words = " ".join(text) if isinstance(text, list | tuple) else str(text)
+    for word in re.findall(r"[^\s,;+]+", words.upper()):
         if word not in by_name and not set(word) <= set(NAMES):
             hint = suggestion(word, [*(name.upper() for name in NAMES.values()), *NAMES])
             raise InputError(f"unknown satellite system {word!r}; {hint}")

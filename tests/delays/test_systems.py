@@ -175,3 +175,24 @@ def test_group_delays_agree_with_published_biases(data):
         ]
         assert len(apart) >= 4
         assert np.quantile(np.abs(apart), 0.68) < priors._TGD[system]
+
+
+def test_a_shared_error_does_not_average_out_over_systems(network, tmp_path):
+    table = network.table(biased=True)
+    table = table[table.time < START + pd.Timedelta("10min")].astype({"sat": str})
+    own = table.station.isin(["AAAA", "BBBB"]) & (table.sat > "G15")
+    table.loc[own, "sat"] = table.sat[own].str.replace("G", "E")
+    sbaskit.write_delays(table, tmp_path / "d.parquet")
+    found = sbaskit.compute_delays(tmp_path / "d.parquet")
+    shared_ns = found.biases.query("kind == 'receiver' and system == 'E'").shared_sigma_ns
+    shared_m = abs(shared_ns.iloc[0] * _core.DELAY_PER_DCB_NS)
+    sigma_m = found.table.station_bias_sigma_m[found.table.sat.str.startswith("E")]
+    assert shared_m > 1
+    assert sigma_m.min() / np.sqrt(len(PLACES)) > 0.95 * shared_m
+
+
+def test_a_system_without_orbits_is_named(data):
+    found = sbaskit.compute_delays(
+        data / "networks/equator-2024", sbaskit.DelayOptions(systems=["G", "E"])
+    )
+    assert any("SP3 file that has Galileo" in text for text in found.warnings)

@@ -47,6 +47,7 @@ def test_bombs_are_refused_under_a_memory_cap(tmp_path):
     files = {
         "gzip": (packed, "50 times its size"),
         "gzip twice": (gzip.compress(packed), "50 times its size"),
+        "members": (gzip.compress(HEAD) + gzip.compress(b"") * 10**5, "100,000 gzip members"),
         "bzip2": (bz2.compress(HEAD) + bz2.compress(b"\n" * 2**22) * 3000, "50 times its size"),
         "compress": (ncompress.compress(HEAD + b"\n" * 2**28), "50 times its size"),
         "line": (HEAD + b"1" * 2**21, "line 6: longer than the limit of 1 MiB"),

@@ -158,3 +158,10 @@ def test_radians_are_refused(network):
     table = network.table()
     with pytest.raises(sbaskit.InputError, match="radians"):
         sbaskit.estimate_grid(table.assign(elevation_deg=np.radians(table.elevation_deg)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_a_list_without_a_mark_and_with_a_lost_zero(network, tmp_path, encoding):
+    (tmp_path / "list").write_text("station,lat_deg,lon_deg\nAAAA,36,138\n759,35,139\n", encoding)
+    found = sbaskit.compute_delays(network.folder, stations=tmp_path / "list")
+    assert any("lacks BBBB" in text and "has 759 without" in text for text in found.warnings)

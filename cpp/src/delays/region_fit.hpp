@@ -32,7 +32,7 @@ struct RegionRow {
 
   [[nodiscard]] Terms terms() const {
     const double x = east, y = north, t = hours;
-    return Terms(1, x, y, x * x, x * y, y * y, t, t * x, t * y, t * t);
+    return {1, x, y, x * x, x * y, y * y, t, t * x, t * y, t * t};
   }
 };
 

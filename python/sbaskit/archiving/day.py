@@ -4,7 +4,8 @@ import hashlib
 import json
 import shutil
 import tempfile
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +18,17 @@ from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Adaptive, Method
 from sbaskit.integrity import geometry, threats
 from sbaskit.io import results
-from sbaskit.io.chunks import Chunks
+from sbaskit.io.chunks import HOUR_NS, Chunks, nanoseconds
 from sbaskit.io.delay_chunks import open_calibrated
 from sbaskit.io.grid_file import write_grid
 from sbaskit.io.inputs import files_in, find_inputs
+from sbaskit.io.kinds import Kind
 from sbaskit.pipeline import fit_and_score
 from sbaskit.running import Log
 
 RECORD = "day.json"
 SAMPLES = "bounding_samples.parquet"
-PARTIAL = ".sbaskit-partial-"
+_PARTIAL = ".sbaskit-partial-"
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Settings:
     bounding: bool
     keep_delays: bool
     strict: bool
+
+    @property
+    def adaptive(self) -> Adaptive:
+        """The method that the bounding table is for."""
+        return replace(self.method, table=None) if isinstance(self.method, Adaptive) else Adaptive()
 
     def record(self) -> dict[str, Any]:
         own = {
@@ -72,7 +79,7 @@ def _fingerprint(day: Day) -> str:
     return total.hexdigest()
 
 
-def _finished(folder: Path, fingerprint: str) -> dict[str, Any] | None:
+def finished(folder: Path, fingerprint: str) -> dict[str, Any] | None:
     try:
         record = dict(json.loads((folder / RECORD).read_bytes()))
         whole = all(
@@ -88,6 +95,10 @@ def _delays(day: Day, scratch: Path, log: Log) -> Chunks:
         return open_calibrated(day.source, 0, log)
     settings = day.settings
     inputs = find_inputs(day.source, log)
+    if not inputs.stations and inputs.of(Kind.DELAY_TABLE):
+        log.warn(
+            "a table in a folder is calibrated afresh; name the file itself to use it as it is"
+        )
     network = network_delays(inputs, settings.options, settings.stations, scratch, day.threads, log)
     results.write_csv(network.biases, scratch / "biases.csv")
     results.write_csv(network.quality, scratch / "quality.csv")
@@ -97,6 +108,9 @@ def _delays(day: Day, scratch: Path, log: Log) -> Chunks:
 def _compute(day: Day, scratch: Path) -> dict[str, Any]:
     settings, log = day.settings, Log(strict=day.settings.strict, quiet=True)
     chunks = _delays(day, scratch, log)
+    last_ns = nanoseconds(chunks.rows(len(chunks) - 1, ["time"])).max(initial=0)
+    if (hours := (last_ns - chunks.starts_ns[0]) / HOUR_NS) > 25:
+        log.warn(f"it spans {hours:.0f} hours, and is taken as one day; name each day on its own")
     users = epochs.held_out(chunks, settings.users, settings.monitors, log)
     fitting = Fitting(settings.method, users, settings.interval_s, day.threads, log)
     keep = settings.keep_delays and day.source.is_dir()
@@ -108,7 +122,7 @@ def _compute(day: Day, scratch: Path) -> dict[str, Any]:
     if settings.bounding:
         share = validation.summary["options"].get("share_tested", 1.0)
         step_s = validation.summary["options"]["interval_s"]
-        sampling = Fitting(Adaptive(), users, step_s, day.threads, log)
+        sampling = Fitting(settings.adaptive, users, step_s, day.threads, log)
         geometry.cascade_samples(chunks, sampling, share).to_parquet(scratch / SAMPLES)
     record = results.provenance("day", settings.record(), chunks.simulated)
     return record | found | {"warnings": log.warnings}
@@ -116,15 +130,22 @@ def _compute(day: Day, scratch: Path) -> dict[str, Any]:
 
 def _put_in_place(result: Path, folder: Path, fingerprint: str) -> None:
     """Each rename is atomic, and a twin task that got there first has the same result."""
-    if _finished(folder, fingerprint):
+    if finished(folder, fingerprint):
         return
     try:
         if folder.exists():
             folder.rename(result.with_name("outdated"))
         result.rename(folder)
     except OSError:
-        if not _finished(folder, fingerprint):
+        if not finished(folder, fingerprint):
             raise
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Each is moved first, so that a task still at work in it finds all of it gone."""
+    for leftover in list(folder.glob(f"{_PARTIAL}*")):
+        with suppress(OSError):
+            shutil.rmtree(leftover.rename(f"{leftover}-removed"))
 
 
 def process_day(day: Day) -> tuple[str, dict[str, Any]]:
@@ -133,15 +154,18 @@ def process_day(day: Day) -> tuple[str, dict[str, Any]]:
         if day.version != __version__:
             raise InputError(f"the worker has sbaskit {__version__}, and the client {day.version}")
         fingerprint = _fingerprint(day)
-        if record := _finished(day.folder, fingerprint):
+        if record := finished(day.folder, fingerprint):
             return "skipped", record
-        scratch = Path(tempfile.mkdtemp(prefix=PARTIAL, dir=day.folder.parent))
+        scratch = Path(tempfile.mkdtemp(prefix=_PARTIAL, dir=day.folder.parent))
         try:
             (result := scratch / "result").mkdir()
+            (alive := scratch / "alive").touch()
             record = _compute(day, result)
             record["fingerprint"] = fingerprint
             record["files"] = {path.name: path.stat().st_size for path in sorted(result.iterdir())}
             results.write_json(record, result / RECORD)
+            if not alive.exists():
+                raise InputError("another run on the same output removed its scratch folder")
             _put_in_place(result, day.folder, fingerprint)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)

@@ -1,7 +1,5 @@
 """An archive: its days, where they run, and what is written of them together."""
 
-import os
-import shutil
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,7 +10,8 @@ import pandas as pd
 
 from sbaskit.archiving import merging
 from sbaskit.archiving.cluster import on_dask
-from sbaskit.archiving.day import PARTIAL, Day, Settings, process_day
+from sbaskit.archiving.day import Day, Settings, finished, process_day, remove_leftovers
+from sbaskit.archiving.sources import find_days
 from sbaskit.delays.options import DelayOptions
 from sbaskit.errors import InputError, counted, listing
 from sbaskit.grid import epochs
@@ -29,6 +28,8 @@ _OPTIONAL = (
     "biases.csv", "threats.json", "threats.csv", "threats.png", "threat_samples.csv",
     "bounding.json", "bounding.csv", "bounding.png",
 )  # fmt: skip
+_OUTDATED = "is from an earlier run, and does not describe these days"
+_MOST_WARNINGS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,8 @@ class ArchiveResult:
     """The result of `archive`. Printing it gives a short summary."""
 
     days: pd.DataFrame
-    """Each `day` with its `status` (done, skipped or failed), its figures, and any `error`."""
+    """Each `day` with its `status` (done, skipped or failed), its figures, any `error`, and
+    the number of its `warnings`."""
     summary: dict[str, Any]
     """The figures of `validation.json`, over all days that did not fail."""
     warnings: tuple[str, ...]
@@ -45,7 +47,8 @@ class ArchiveResult:
     def __str__(self) -> str:
         counts = Counter(self.days["status"])
         failed = self.days["day"][self.days["status"] == "failed"]
-        names = sorted(path.name for path in self.output.glob("*.json"))
+        found = sorted(self.output.glob("*.json"))
+        names = [path.name for path in found if f"{path} {_OUTDATED}" not in self.warnings]
         lines = [
             *([summary.SIMULATED] if self.summary["simulated"] else []),
             f"Days        {counts['done']:,} done, {counts['skipped']:,} skipped as finished, "
@@ -56,30 +59,20 @@ class ArchiveResult:
         return "\n".join(lines)
 
 
-def _sources(days: PathLike | Iterable[PathLike], output: Path) -> dict[str, Path]:
-    """By name, which takes in the folders above where that is needed to tell two days apart."""
-    named = [Path(day) for day in ([days] if isinstance(days, str | os.PathLike) else days)]
-    if len(named) == 1 and named[0].is_dir():
-        inside = [
-            path for path in named[0].iterdir() if path.name[0] != "." and path.resolve() != output
-        ]
-        folders = [path for path in inside if path.is_dir()]
-        if folders and len(folders) == len(inside):
-            named = folders
-    paths = sorted({Path(os.path.normpath(path.absolute())) for path in named})
-    if not paths:
-        raise InputError("an archive needs at least one day")
-    if holding := [path for path in paths if output.is_relative_to(path.resolve())]:
-        raise InputError(f"{output}: the output must not lie inside the day {holding[0]}")
-    for depth in range(1, max(len(path.parts) for path in paths)):
-        sources = {"-".join(path.parts[1:][-depth:]): path for path in paths}
-        if len(sources) == len(paths):
-            return dict(sorted(sources.items()))
-    raise InputError("two days have the same name; rename one")
-
-
 def _names(stations: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(filter(None, stations.split(",") if isinstance(stations, str) else stations))
+
+
+def _report(day: Day, record: dict[str, Any], log: Log) -> None:
+    name, own = day.folder.name, record.get("warnings", [])
+    if "error" in record:
+        log.warn(f"day {name} failed: {record['error']}")
+        if day.folder.exists():
+            log.warn(f"{day.folder} {_OUTDATED}")
+    for text in own[:_MOST_WARNINGS]:
+        log.warn(f"day {name}: {text}")
+    if more := len(own[_MOST_WARNINGS:]):
+        log.warn(f"day {name}: {counted(more, 'more warning')} in its day.json")
 
 
 def archive(
@@ -105,7 +98,7 @@ def archive(
     """Process many days, and merge their statistics, biases, threat model and bounding table.
 
     A day is a folder of inputs as for `run`, or a calibrated delay table. One folder that holds
-    nothing but folders stands for those. A day that is finished, with the same inputs and options,
+    folders stands for those. A day that is finished, with the same inputs and options,
     is skipped; one that fails is reported, and the rest go on.
 
     Days run on a local Dask cluster of `workers` processes, or on the one at `scheduler`, whose
@@ -137,7 +130,7 @@ def archive(
     each = folder / "days"
     jobs = [
         Day(path, each / name, settings, thread_count(threads))
-        for name, path in _sources(days, folder).items()
+        for name, path in find_days(days, folder, log).items()
     ]
     each.mkdir(parents=True, exist_ok=True)
     local = workers or min(len(jobs), max(thread_count(None) // threads, 1))
@@ -148,16 +141,12 @@ def archive(
     log.report("Days", 0, len(jobs))
     for day, (status, record) in coming:
         outcomes[day.folder.name] = status, record
-        if status == "failed":
-            log.warn(f"day {day.folder.name} failed: {record['error']}")
-        elif status == "done" and (own := record["warnings"]):
-            more = f" (and {counted(len(own) - 1, 'more warning')} in its day.json)" * (
-                len(own) > 1
-            )
-            log.warn(f"day {day.folder.name}: {own[0]}{more}")
+        _report(day, record, log)
         log.report("Days", len(outcomes), len(jobs))
-    for leftover in each.glob(f"{PARTIAL}*"):
-        shutil.rmtree(leftover, ignore_errors=True)
+    remove_leftovers(each)
+    for name, (status, record) in outcomes.items():
+        if status != "failed" and not finished(each / name, record["fingerprint"]):
+            raise InputError(f"{each / name}: another run has changed it; run this one again")
     return _write(dict(sorted(outcomes.items())), settings, folder, log)
 
 
@@ -174,7 +163,7 @@ def _write(
     days = pd.DataFrame(
         {"day": name, "status": status}
         | {key: record.get("validation", {}).get(key) for key in _FIGURES}
-        | {"error": record.get("error", "")}
+        | {"error": record.get("error", ""), "warnings": len(record.get("warnings", ()))}
         for name, (status, record) in outcomes.items()
     ).astype({"samples": "Int64", "exceedances": "Int64"})
     # The files say what there is, not which run made it.
@@ -193,5 +182,5 @@ def _write(
         results.write_json(merged, scratch / "validation.json")
         outdated = [folder / name for name in _OPTIONAL if not (scratch / name).exists()]
     for path in filter(Path.exists, outdated):
-        log.warn(f"{path} is from an earlier run, and does not describe these days")
+        log.warn(f"{path} {_OUTDATED}")
     return ArchiveResult(days, merged, tuple(log.warnings), folder)

@@ -10,7 +10,6 @@ import pandas as pd
 
 from sbaskit.archiving.day import SAMPLES, Settings
 from sbaskit.errors import InputError
-from sbaskit.grid.methods import Adaptive
 from sbaskit.integrity import geometry, threats
 from sbaskit.integrity.study import Study, study_of
 from sbaskit.integrity.tally import Tally
@@ -33,7 +32,8 @@ def _options(records: Records, settings: Settings) -> dict[str, Any]:
         "days": list(records),
     }
     share = min(
-        record["validation"]["options"].get("share_tested", 1) for record in records.values()
+        own.get("share_tested", 1) * (settings.interval_s or 1) / (own["interval_s"] or 1)
+        for own in (record["validation"]["options"] for record in records.values())
     )
     return options | ({"share_tested": share} if share < 1 else {})
 
@@ -64,7 +64,12 @@ def merge_calibrations(records: Records, settings: Settings, folder: Path, log: 
 
     def bounding_table() -> tuple[Any, ...]:
         samples = pd.concat(pd.read_parquet(folder / name / SAMPLES) for name in records)
-        return "bounding", *geometry.bounding_table(samples, Adaptive(), 1.0, log)
+        if share := _options(records, settings).get("share_tested"):
+            log.warn(
+                f"the bounding table saw as few as one sample in {1 / share:.3g} of a day, so its "
+                "bounds may be too small; with --users it sees all of theirs"
+            )
+        return "bounding", *geometry.bounding_table(samples, settings.adaptive, 1.0, log)
 
     studies = []
     for wanted, merge in ((settings.threats, threat_model), (settings.bounding, bounding_table)):

@@ -43,6 +43,10 @@ def _keep_freed_memory() -> None:
 def main() -> None:
     _keep_freed_memory()
     logger.addHandler(WarningHandler(logging.WARNING))
+    given = [word.partition("=")[0] for word in sys.argv]
+    for flag in ("--users", "--monitors", "--systems"):
+        if given.count(flag) > 1:
+            logger.warning("only the last %s counts; join the values with commas", flag)
     try:
         app(prog_name="sbaskit")
     except InputError as error:

@@ -163,7 +163,9 @@ def calibrate(
             np.sqrt(solver.variance_of(own / own.sum())),
             given.shared_sigma_ns * known.metres_per_ns[own],
         )
-        fit_sigma_m[own] = with_shared_error(sigma_m[own], shared_m[own][0], int(own.sum()))
+        # Every family's error may lean the same way, so a fit averages over all the stations.
+        averaged = max(int(own.sum()), biases["id"][receivers].nunique())
+        fit_sigma_m[own] = with_shared_error(sigma_m[own], shared_m[own][0], averaged)
     biases["shared_sigma_ns"] = (shared_m / abs(known.metres_per_ns)).round(4)
     biases["start"], biases["end"] = (time.isoformat() for time in samples.span)
     biases["system"] = biases.pop("system")

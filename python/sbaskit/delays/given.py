@@ -92,6 +92,6 @@ class GivenBiases:
     def report_unused(self, log: Log) -> None:
         for source in sorted(self._unused, key=str):
             log.warn(
-                f"{source}: not used, as it gives no bias between the observed signals that "
-                "another file does not give"
+                f"{source}: not used, as it has no bias between the observed signals, "
+                "or an earlier file has the same ones"
             )

@@ -80,6 +80,10 @@ class Network:
 
 def _quality(raw: RawDelays, calibration: Calibration) -> pd.DataFrame:
     counts = {station.name: dict(station.counts) for station in raw.stations}
+    for column, lost in raw.lost.items():
+        for name, count in lost.items():
+            own = counts.setdefault(name, {})
+            own[column] = own.get(column, 0) + count
     for column, by_station in (("kept", calibration.kept), ("screened", calibration.screened)):
         for name in {*counts, *map(str, by_station.index)}:
             counts.setdefault(name, {})[column] = int(by_station.get(name, 0))

@@ -38,6 +38,8 @@ class RawDelays:
     stations: list[StationDelays]
     orbits: Orbits
     simulated: bool
+    lost: dict[str, Counter[str]]
+    """The rows of tables that were left out, by cause and station."""
 
 
 def _listed_positions(
@@ -51,6 +53,13 @@ def _listed_positions(
             log.warn(f"{source}: not used, as a delay table has its pierce points already")
         elif not listed.index.isin(list(inputs.stations)).any():
             log.warn(f"{source}: not used, as it lists none of {listing(inputs.stations)}")
+        elif (idle := set(listed.index) - set(inputs.stations)) and (
+            unlisted := set(inputs.stations) - set(listed.index)
+        ):
+            log.warn(
+                f"{source}: it lacks {listing(sorted(unlisted))}, and has "
+                f"{listing(sorted(idle))} without observations; is a name misspelt?"
+            )
     return positions
 
 
@@ -104,9 +113,13 @@ def _check_coverage(stations: list[StationDelays], orbits: Orbits, log: Log) -> 
             )
     if missing and any(station.parts for station in stations):
         sats = sorted(set().union(*(station.sats_without_orbit for station in stations)))
+        giving = set().union(*(station.systems for station in stations))
+        cause = f"the orbits are for {covered}, the observations for {observed}"
+        if lacking := "".join(sorted({sat_name(sat)[0] for sat in sats} - giving)):
+            cause = f"add a navigation or SP3 file that has {names_of(lacking)}"
         log.warn(
             f"left out {counted(missing, 'record')} of {listing(map(sat_name, sats))} that have no "
-            f"healthy orbit (the orbits are for {covered}, the observations for {observed})"
+            f"healthy orbit ({cause})"
         )
 
 
@@ -190,11 +203,13 @@ def _combine(tables: list[pd.DataFrame], log: Log) -> pd.DataFrame:
     return table[~repeats].reset_index(drop=True)
 
 
-def _from_tables(inputs: Inputs, options: DelayOptions, log: Log) -> list[pd.DataFrame]:
+def _from_tables(
+    inputs: Inputs, options: DelayOptions, lost: dict[str, Counter[str]], log: Log
+) -> list[pd.DataFrame]:
     tables = []
     for source, _ in inputs.of(Kind.DELAY_TABLE):
         try:
-            table = with_sigma(load_delays(source, log), log)
+            table = with_sigma(load_delays(source, log, lost["incomplete"]), log)
         except InputError as error:
             if len(inputs.of(Kind.DELAY_TABLE)) == 1 and not inputs.stations:
                 raise
@@ -202,6 +217,7 @@ def _from_tables(inputs: Inputs, options: DelayOptions, log: Log) -> list[pd.Dat
             continue
         low = table["elevation_deg"] < options.elevation_mask_deg
         if low.any():
+            lost["below_mask"].update(table["station"][low])
             log.warn(
                 f"{source}: left out {counted(int(low.sum()), 'row')} below the elevation mask"
             )
@@ -248,7 +264,8 @@ def read_raw(
     _report(observed, bool(inputs.of(Kind.DELAY_TABLE)), log)
     _report_systems(observed, options.systems, log)
     chunks: Chunks = spool.seal()
-    tables = _from_tables(inputs, options, log)
+    lost = {"incomplete": Counter[str](), "below_mask": Counter[str]()}
+    tables = _from_tables(inputs, options, lost, log)
     if not tables and not chunks.size:
         raise InputError("the inputs give no delay at all")
     simulated = any(station.simulated for station in observed) or any(
@@ -257,4 +274,4 @@ def read_raw(
     if tables:
         table = _combine([chunks.whole(), *tables] if chunks.size else tables, log)
         chunks = TableChunks(tidy_categories(table), by_hour=True)
-    return RawDelays(chunks, observed, orbits, simulated)
+    return RawDelays(chunks, observed, orbits, simulated, lost)

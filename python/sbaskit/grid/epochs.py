@@ -32,7 +32,7 @@ def find_stations(
     by_capitals = {name.upper(): name for name in known}
     found = []
     for text in names.split(",") if isinstance(names, str) else names:
-        name = text.strip().upper()
+        name = str(text).strip().upper()
         matches = [name] if name in by_capitals else fnmatch.filter(by_capitals, name)
         if name and not matches:
             raise InputError(f"there are no delays of station {name}; {suggestion(name, known)}")

@@ -3,6 +3,7 @@
 import bz2
 import io
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -92,15 +93,19 @@ def _unzip(source: Source, data: bytes, limit: int) -> Content:
 def _inflate(source: Source, data: bytes, limit: int, kind: str, new: Callable[[], Any]) -> Content:
     """Streams joined end to end are one file. A cut-off one gives what it has."""
     parts: list[bytes] = []
-    size = at = 0
+    size = at = members = 0
+    step = _PIECE_BYTES
     stream = None
     while at < len(data) and size < limit:
         if stream is None or stream.eof:
             if not data.startswith(data[:2], at):
                 break
-            stream = new()
+            if members == limits.MOST_MEMBERS:
+                raise InputError(f"{source}: over the limit of {members:,} {kind} members")
+            # A member copies what follows it in its last piece, so later ones start small.
+            stream, step, members = new(), 2**12 if members else step, members + 1
         # In pieces, so that the limit on the ratio ends a bomb at its start, and Ctrl-C is heard.
-        piece = data[at : at + _PIECE_BYTES]
+        piece, step = data[at : at + step], min(4 * step, _PIECE_BYTES)
         room = limits.room_for(at + len(piece))
         try:
             parts.append(stream.decompress(piece, min(limit, room + 1) - size))
@@ -198,6 +203,8 @@ def read_content(source: Source, head: int | None = None) -> Content:
 def _plain_text(data: bytes) -> bytes:
     if data.startswith((b"\xff\xfe", b"\xfe\xff")):
         data = data.decode("utf-16", "ignore").encode()
+    elif re.match(rb"(?:[^\0]\0){16}|(?:\0[^\0]){16}", data):  # UTF-16 without its mark
+        data = data.decode("utf-16-le" if data[0] else "utf-16-be", "ignore").encode()
     start = data[:4096]
     if b"\r" in start and b"\n" not in start and b"\0" not in start:  # lines that end in CR alone
         data = data.replace(b"\r", b"\n")

@@ -1,6 +1,7 @@
 """The delay table: one row per measurement."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -46,6 +47,7 @@ _RANGES = {
 }
 FITTED = {*REQUIRED, *_RANGES}
 """The columns that the fits read."""
+_FILL_VALUES = (999, 9999, 99999)
 _ROW_GROUP = 2**20
 _REPETITIVE = ("time", "arc", "sat_bias_sigma_m", "station_bias_sigma_m")
 
@@ -151,6 +153,7 @@ def checked_columns(
             columns[name] = pd.to_numeric(table.numbers(name), downcast="integer")
         else:
             columns[name] = table.cells[name].array
+    usable &= ~np.isin(np.abs(columns["slant_delay_m"]), _FILL_VALUES)
     if usable.any() and columns["elevation_deg"][usable].max() < 1.6:
         raise InputError(f"{table.name}: no elevation_deg reaches 1.6; are they radians?")
     if (columns["ipp_lon_deg"] > 180).any():
@@ -159,13 +162,15 @@ def checked_columns(
     return pd.DataFrame(columns, index=table.cells.index, copy=False), usable
 
 
-def _checked(table: Table, log: Log) -> pd.DataFrame:
+def _checked(table: Table, log: Log, incomplete: Counter[str] | None) -> pd.DataFrame:
     frame, usable = checked_columns(table, {}, log)
     if not usable.all():
         cause = f"{table.where(int(usable.argmin()))}: a value is missing or not finite"
         if not usable.any():
             raise InputError(f"{cause}, as in every row")
         log.lose(cause, f"left out {counted(int((~usable).sum()), 'such row')}")
+        if incomplete is not None:
+            incomplete.update(frame["station"][~usable].dropna())
         frame = tidy_categories(frame[usable])
     frame = without_repeats(table.name, table.unit, frame, log).reset_index(drop=True)
     frame.attrs = dict(table.cells.attrs)
@@ -179,17 +184,22 @@ def tidy_categories(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def load_delays(delays: pd.DataFrame | PathLike | Source, log: Log) -> pd.DataFrame:
-    """A checked table in order, with categorical `station` and `sat`."""
+def load_delays(
+    delays: pd.DataFrame | PathLike | Source, log: Log, incomplete: Counter[str] | None = None
+) -> pd.DataFrame:
+    """A checked table in order, with categorical `station` and `sat`.
+
+    The rows that lack a value are counted in `incomplete`, by station.
+    """
     if isinstance(delays, pd.DataFrame):
-        return _checked(from_frame(delays, "the delay table"), log)
+        return _checked(from_frame(delays, "the delay table"), log, incomplete)
     source = as_source(delays)
     head = read_content(source, 2**16).data
     if head.startswith(b"PAR1"):
-        return _checked(_load_parquet(source), log)
+        return _checked(_load_parquet(source), log, incomplete)
     if b"ipp_l" not in head.lower() and (kind := kind_of(source, head)) is not Kind.DELAY_TABLE:
         raise InputError(f"{source}: not a delay table; its content is {kind.value}")
-    return _checked(_load_text(source, log), log)
+    return _checked(_load_text(source, log), log, incomplete)
 
 
 def with_sigma(table: pd.DataFrame, log: Log) -> pd.DataFrame:

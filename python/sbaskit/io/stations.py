@@ -22,7 +22,7 @@ def earth_fixed(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLike) -> 
 
 def read_stations(source: Source, log: Log) -> pd.DataFrame:
     """`lat_deg`, `lon_deg` and `height_m`, indexed by name in capitals."""
-    table = read_text_table(source, ["station", "lat_deg"], log)
+    table = read_text_table(source, ["station", "lat_deg"], log, ["lon_deg"])
     table.require(["station", "lat_deg", "lon_deg"])
     stations = pd.DataFrame(
         {

@@ -20,7 +20,9 @@ def _year_first(table: Table, text: "pd.Series[str]", codes: NDArray[np.intp]) -
         return text
     month_first = (parts[1] > 12).any()
     day_first = (parts[0] > 12).any() or text[year_last].str.match(r"\d+\.").all()
-    doubtful = (parts[2] < 100) | ((day_first == month_first) & (parts[0] != parts[1]))
+    short = (parts[2] < 100).to_numpy()
+    table.refuse(short[codes], "time", "could have its year first or last; write it as YYYY-MM-DD")
+    doubtful = (day_first == month_first) & (parts[0] != parts[1])
     table.refuse(
         (year_last & doubtful.to_numpy())[codes],
         "time",

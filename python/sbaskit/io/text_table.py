@@ -106,7 +106,9 @@ class Table:
         return values
 
 
-def read_text_table(source: Source, key_columns: Sequence[str], log: Log) -> Table:
+def read_text_table(
+    source: Source, key_columns: Sequence[str], log: Log, others: Sequence[str] = ()
+) -> Table:
     """Every cell as text, so that names like 0759 and 1E10 stay names."""
     content = read_content(source)
     if content.damage:
@@ -121,7 +123,8 @@ def read_text_table(source: Source, key_columns: Sequence[str], log: Log) -> Tab
         log.warn(f"{source}: its last line has no end; if it was cut off, the last number is wrong")
     header = _find_header(text, key_columns)
     if header is None:
-        raise InputError(f"{source}: no header line with the column {', '.join(key_columns)}")
+        wanted = ", ".join([*key_columns, *others])
+        raise InputError(f"{source}: no header line with the column {wanted}")
     skipped, separator = header
     columns = text[: 2**16].splitlines()[skipped].count(separator) + 1
     if columns > limits.MOST_COLUMNS or columns * text.count("\n") > 2**24 + len(text):

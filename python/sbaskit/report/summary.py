@@ -21,7 +21,7 @@ LEFT_OUT = {
     "no_orbit": "without orbit",
     "outlier": "with a wild phase or code",
     "screened": "screened",
-    "other_systems": "of other systems (see --systems)",
+    "other_systems": "of other systems",
 }
 
 
@@ -112,6 +112,10 @@ def describe_availability(found: xr.Dataset) -> str:
     return "\n".join(lines)
 
 
+def describe_share(share: float, interval_s: float) -> str:
+    return f"one in {1 / share:.3g}" + (f" of those every {interval_s:g} s" if interval_s else "")
+
+
 def describe_validation(summary: Mapping[str, Any]) -> str:
     users = summary["options"]["users"]
     everywhere = "by leave-one-out" if summary["options"]["leave_one_out"] else "at every station"
@@ -120,7 +124,7 @@ def describe_validation(summary: Mapping[str, Any]) -> str:
     where = f"at {listing(users)}" if users else everywhere
     samples = counted(summary["samples"], "sample")
     if share := summary["options"].get("share_tested"):
-        samples += f" (one in {1 / share:.3g})"
+        samples += f" ({describe_share(share, summary['options']['interval_s'])})"
     first = f"Validation  {where}: {samples}, {summary['availability']:.2%} available"
     if "grid" in summary["options"]:
         first = f"{_reasons(summary['statuses'])}{first}"

@@ -14,12 +14,14 @@ import xarray as xr
 from sbaskit import _core
 from sbaskit._version import __version__
 from sbaskit.errors import counted, listing
+from sbaskit.integrity.tally import K_BOUND
 from sbaskit.integrity.validation import Validation
 from sbaskit.report import summary
 from sbaskit.report.page import figures
 from sbaskit.report.page.excerpts import Excerpts
 from sbaskit.report.page.slider import METRES_PER_TECU, TRIPPED, slider_data
 from sbaskit.report.service import availability_maps
+from sbaskit.systems import NAMES
 from sbaskit.user.appraisal import Appraisal
 from sbaskit.user.options import Service
 from sbaskit.user.positions import score_positions
@@ -81,6 +83,7 @@ def write_report(found: Findings, warnings: Sequence[str], path: Path) -> None:
     grid, service, places = found.grid, found.service, found.excerpts.places()
     samples = found.validation.residuals
     samples = samples[samples["status"] == "ok"]
+    sized = samples.assign(size=samples["residual_m"].abs() / samples["sigma_m"])
     pictures = {"trips": figures.trips(grid)}
     if len(samples):
         pictures["residuals"] = figures.residuals(samples)
@@ -102,6 +105,7 @@ def write_report(found: Findings, warnings: Sequence[str], path: Path) -> None:
         "percent": percent,
         "counted": counted,
         "listing": listing,
+        "share": summary.describe_share,
         "number": "{:,}".format,
         "length_m": lambda metres: f"{metres:.2f} m ({metres / METRES_PER_TECU:.1f} TECU)",
     }
@@ -117,6 +121,9 @@ def write_report(found: Findings, warnings: Sequence[str], path: Path) -> None:
         kept=int(found.quality["kept"].sum()),
         left_out={words: int(found.quality[key].sum()) for key, words in summary.LEFT_OUT.items()},
         warnings=warnings,
+        worst=sized[sized["size"] > K_BOUND].nlargest(3, "size").to_dict("records"),
+        systems=[name for key, name in NAMES.items() if key in set(found.biases["system"])],
+        has_detector=json.loads(grid.attrs["options"]).get("detector", False),
         tripped=float(grid["status"].isin(TRIPPED).mean()),
         bounded=float((grid["status"] == _core.Status.ok).mean()),
         thinned=float((grid["n_thinned"] > 0).mean()),
