@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sbaskit.allocator import return_freed_memory
 from sbaskit.delays.network import Delays, network_delays
 from sbaskit.delays.options import DelayOptions
 from sbaskit.grid import epochs
@@ -74,6 +75,7 @@ def fit_and_score(
         for table, monitors in fitting.tables(chunks, "Fitting the grid and validating", writers):
             scorer.add(table, monitors)
             yield table, monitors
+        return_freed_memory()
 
     with ExitStack() as stack:
         writers = [stack.enter_context(chunk_writer(chunks, path))] if path else []

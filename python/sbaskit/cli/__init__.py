@@ -1,10 +1,9 @@
 """The command line. Each command is a thin shell over a public function."""
 
-import ctypes
 import logging
-import platform
 import sys
 
+from sbaskit.allocator import keep_freed_memory
 from sbaskit.cli import (
     archive_command,
     grid_commands,
@@ -28,20 +27,8 @@ __all__ = [
 ]
 
 
-def _keep_freed_memory() -> None:
-    """glibc hands each chunk's arrays back to the system, and faulting them in again is slow.
-
-    Only the command does this: the library leaves its host's allocator alone.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(mmap_threshold, 2**25)
-        mallopt(trim_threshold, 2**28)
-
-
 def main() -> None:
-    _keep_freed_memory()
+    keep_freed_memory()
     logger.addHandler(WarningHandler(logging.WARNING))
     given = [word.partition("=")[0] for word in sys.argv]
     for flag in ("--users", "--monitors", "--systems"):

@@ -57,11 +57,14 @@ def fit_grid(
     times = _grid_times(survey.times, fitting.interval_s)
     parts = np.split(times, np.searchsorted(times.view(np.int64), chunks.starts_ns[1:]))
     tables = tables or fitting.tables(chunks, "Fitting the grid")
-    estimates = [
-        fitting.estimate(monitors, own, survey.targets)
-        for (_, monitors), own in zip(tables, parts, strict=True)
-    ]
-    return times, survey.targets, np.concatenate(estimates)
+    estimates, at = np.empty(0), 0
+    for (_, monitors), own in zip(tables, parts, strict=True):
+        found = fitting.estimate(monitors, own, survey.targets)
+        if not at:
+            estimates = np.empty(len(times) * len(survey.targets), found.dtype)
+        estimates[at : at + len(found)] = found
+        at += len(found)
+    return times, survey.targets, estimates
 
 
 def grid_of(

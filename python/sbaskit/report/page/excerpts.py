@@ -68,14 +68,14 @@ class Excerpts:
         point = _unit_vectors(rows)
         terms = point[:, :, None] * np.column_stack([point, cosine])[:, None]
         sums = pd.DataFrame(terms.reshape(-1, 12)).groupby(rows["station"].array, observed=True)
-        self._sums.append(sums.sum())
+        self._sums = [pd.concat([*self._sums, sums.sum()]).groupby(level=0, observed=True).sum()]
 
     def user_rows(self) -> pd.DataFrame:
         return pd.concat(self._rows, ignore_index=True)
 
     def places(self) -> pd.DataFrame:
         """`lat` and `lon` by station. A delay table has no positions, so they are solved for."""
-        sums = pd.concat(self._sums).groupby(level=0, observed=True).sum()
+        sums = self._sums[0]
         equations = sums.to_numpy().reshape(-1, 3, 4)
         solid = np.linalg.cond(equations[..., :3]) < 1e8
         x, y, z = np.linalg.solve(equations[solid, :, :3], equations[solid, :, 3:])[..., 0].T
