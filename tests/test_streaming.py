@@ -123,3 +123,11 @@ def test_a_stream_that_gives_nothing_says_so(folder, caplog):
     for time in ("04/05/2025 13:00", "2025-05-04 13:00Z"):
         with pytest.raises(sbaskit.InputError, match="time"):
             grids.push(time, found)
+
+
+@pytest.mark.parametrize("spelling", ["%Y/%m/%d %H:%M", "%d %b %Y %H:%M", "%Y-%m-%dT%H:%MZ"])
+def test_any_plain_spelling_of_a_time_is_taken(folder, spelling):
+    orbits = sbaskit.read_orbits(folder / "orbits.nav")
+    epoch = observations_of(folder).query("time == @START")
+    stream = delay_stream(folder, options=sbaskit.DelayOptions(smoothing="hatch", warmup_s=0))
+    assert set(stream.push(START.strftime(spelling), epoch, orbits).time) == {START}

@@ -1,6 +1,7 @@
 """Delays and grids one epoch at a time, as their measurements arrive."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -38,13 +39,10 @@ _SATS = [f"G{number:02d}" for number in range(1, 64)]
 
 
 def _moment(time: str | pd.Timestamp | np.datetime64) -> pd.Timestamp:
-    try:
-        moment = pd.Timestamp(pd.to_datetime(time, format="ISO8601")).as_unit("ns")
-    except (ValueError, TypeError, AttributeError):
-        raise InputError(f"{time!r} is not a date and time like 2018-11-04 02:15:00") from None
-    if moment.tz:
-        raise InputError(f"{moment}: give GPS time, without a zone")
-    return moment
+    parts = re.match(r"\s*(\d\d?)[./-](\d\d?)[./-]\d", time) if isinstance(time, str) else None
+    if parts and int(parts[1]) != int(parts[2]) and max(map(int, parts.groups())) <= 12:
+        raise InputError(f"the time {time!r} could be day or month first; write it as YYYY-MM-DD")
+    return pd.Timestamp(time).as_unit("ns")
 
 
 class DelayStream:
@@ -114,7 +112,7 @@ class DelayStream:
         """The delay table of one epoch, which is later than the last.
 
         `observations` has `station`, `sat`, `code1_m`, `code2_m`, `phase1_cycles`, `phase2_cycles`,
-        and optionally `lost_lock`: a flag, or RINEX's indicator, of which the lowest bit counts.
+        and optionally `lost_lock`: any value but 0 and 4, which is RINEX 2's anti-spoofing flag.
         """
         if not isinstance(orbits, Orbits):
             raise InputError("the orbits must come from read_orbits")
@@ -129,7 +127,9 @@ class DelayStream:
         for name in _OBSERVED:
             seen[name] = observations[name]
         if "lost_lock" in observations:
-            seen["lost_lock"] = observations["lost_lock"].to_numpy(float, na_value=0) % 2 == 1
+            seen["lost_lock"] = ~np.isin(
+                observations["lost_lock"].to_numpy(float, na_value=0), (0, 4)
+            )
         known = {"station": seen["station"] >= 0, "sat": np.isin(seen["sat"], self._sats)}
         for column, has in known.items():
             if not has.all():
@@ -213,6 +213,8 @@ class GridStream:
     ) -> xr.Dataset | None:
         """The grid at `time`, which is later than the last, or None between grids."""
         moment, points = _moment(time), np.zeros(0, _core.PIERCE_POINT)
+        if moment.tz:
+            raise InputError(f"{moment}: give GPS time, without a zone")
         delays = delays if isinstance(delays, pd.DataFrame) else pd.DataFrame(delays)
         if len(delays):
             table = with_sigma(
