@@ -84,6 +84,7 @@ def test_failed_bounds_are_the_headline_and_names_stay_text(show, network, tmp_p
     assert result.validation.summary["exceedances"]
     with show(result) as page:
         assert "FAILED" in page.inner_text("#bounds h2")
+        assert HOSTILE in page.inner_text("#bounds")
         worst = result.validation.summary["max_normalized_residual"]
         assert page.inner_text("#worst li").startswith(f"{worst:.2f}σ at {HOSTILE}")
         assert "bounds that failed" in page.inner_text("#service")

@@ -34,7 +34,7 @@ class Excerpts:
         self._every_epoch = chunks.size * len(self.users) / len(chunks.stations) <= _MOST_USER_ROWS
         self._share = _PLACING_ROWS / chunks.size
         self._rows: list[pd.DataFrame] = []
-        self._sums: list[pd.DataFrame] = []
+        self._sums = pd.DataFrame()
         self._step_ns = interval_ns(fitting.interval_s)
         if chunks.starts_ns[-1] - chunks.starts_ns[0] > 6 * 3600 * 10**9:
             self._step_ns = int(np.lcm(self._step_ns or 1, 300 * 10**9))
@@ -68,16 +68,15 @@ class Excerpts:
         point = _unit_vectors(rows)
         terms = point[:, :, None] * np.column_stack([point, cosine])[:, None]
         sums = pd.DataFrame(terms.reshape(-1, 12)).groupby(rows["station"].array, observed=True)
-        self._sums = [pd.concat([*self._sums, sums.sum()]).groupby(level=0, observed=True).sum()]
+        self._sums = self._sums.add(sums.sum().rename(index=str), fill_value=0)
 
     def user_rows(self) -> pd.DataFrame:
         return pd.concat(self._rows, ignore_index=True)
 
     def places(self) -> pd.DataFrame:
         """`lat` and `lon` by station. A delay table has no positions, so they are solved for."""
-        sums = self._sums[0]
-        equations = sums.to_numpy().reshape(-1, 3, 4)
+        equations = self._sums.to_numpy().reshape(-1, 3, 4)
         solid = np.linalg.cond(equations[..., :3]) < 1e8
         x, y, z = np.linalg.solve(equations[solid, :, :3], equations[solid, :, 3:])[..., 0].T
         found = {"lat": np.arctan2(z, np.hypot(x, y)), "lon": np.arctan2(y, x)}
-        return pd.DataFrame(found, sums.index[solid].astype(str)).apply(np.degrees)
+        return pd.DataFrame(found, self._sums.index[solid].astype(str)).apply(np.degrees)
