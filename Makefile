@@ -54,6 +54,7 @@ lint: install .venv/lint.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/python .ci/tidy.py $(BUILD)
 
 format: .venv/lint.stamp

@@ -16,8 +16,8 @@ from pathlib import Path
 
 import sbaskit
 from bench import reading
+from sbaskit.base.running import thread_count
 from sbaskit.grid.methods import METHODS
-from sbaskit.running import thread_count
 
 _SAMPLE = 40
 

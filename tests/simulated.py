@@ -5,9 +5,10 @@ import pandas as pd
 
 import sbaskit
 from sbaskit import _core
-from sbaskit.io.satellites import sat_categorical, sat_numbers
-from sbaskit.io.stations import earth_fixed
+from sbaskit.base.satellites import sat_categorical, sat_numbers
+from sbaskit.formats.stations import earth_fixed
 from sbaskit.simulate import constellation, ionosphere, receiver, rinex
+from sbaskit.user.constellation import nominal
 
 START = pd.Timestamp("2024-03-20 12:00")
 PLACES = {
@@ -24,7 +25,7 @@ KEY = ["time", "station", "sat"]
 class Network:
     def __init__(self, hours, places=PLACES, vertical=ionosphere.daily, errors=CALM, seed=0):
         times = pd.date_range(START, periods=round(hours * 120), freq="30s", unit="ns")
-        almanac = constellation.nominal(START)
+        almanac = nominal(START)
         self.navigation = constellation.navigation_text(almanac, times[0], times[-1])
         orbits = _core.Orbits()
         orbits.add(_core.parse_navigation(self.navigation.encode()))

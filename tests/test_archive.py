@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import sbaskit
-from sbaskit.archiving import day as task
+from sbaskit.workflows.archive import day as task
 
 MERGED = ("validation.json", "threats.json", "bounding.json", "days.csv", "biases.csv")
 USERS = "U00?"
@@ -175,8 +175,8 @@ def test_the_bounding_table_is_for_the_given_method(days, tmp_path):
 
 
 def test_a_bounding_table_from_a_sample_says_so(days, tmp_path, monkeypatch):
-    monkeypatch.setattr("sbaskit.pipeline.LARGE_ROWS", 1000)
-    monkeypatch.setattr("sbaskit.pipeline._MOST_SAMPLES", 2000)
+    monkeypatch.setattr("sbaskit.workflows.run.LARGE_ROWS", 1000)
+    monkeypatch.setattr("sbaskit.workflows.run._MOST_SAMPLES", 2000)
     found = sbaskit.archive(days[2], tmp_path, interval_s=150, serial=True)
     share = found.summary["samples"] / len(sbaskit.read_delays(days[2]))
     assert found.summary["options"]["share_tested"] == pytest.approx(share, rel=0.05)

@@ -14,7 +14,8 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals a
 # The signal comes when every file but the last is written.
 STOPPED = """
 import os, signal, sys
-from sbaskit import cli, pipeline
+from sbaskit import cli
+from sbaskit.workflows import run as pipeline
 signal.signal(signal.SIGINT, signal.default_int_handler)
 number = int(sys.argv.pop())
 pipeline.results.write_json = lambda *_: os.kill(os.getpid(), number)

@@ -10,9 +10,10 @@ import pytest
 import xarray as xr
 
 import sbaskit
-from sbaskit import _core, pipeline
+from sbaskit import _core
 from sbaskit.delays import network as network_module
-from sbaskit.io import chunks, delay_chunks, spool
+from sbaskit.store import chunks, delay_chunks, spool
+from sbaskit.workflows import run as pipeline
 from tests.simulated import scattered
 
 

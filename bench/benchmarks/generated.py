@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 
 import sbaskit
 from sbaskit import _core
+from sbaskit.base.running import Log
 from sbaskit.grid.methods import METHODS
-from sbaskit.io.constellation import almanac_positions
-from sbaskit.running import Log
-from sbaskit.simulate.constellation import nominal
 from sbaskit.simulate.correlators import Network
 from sbaskit.sqm.thresholds import Thresholds, plain_metrics
+from sbaskit.user.constellation import almanac_positions, nominal
 
 OFFSETS = [-0.1, -0.075, -0.05, -0.025, 0.025, 0.05, 0.075, 0.1]
 

@@ -11,8 +11,8 @@
 #include <stdexcept>
 #include <vector>
 
-#include "interrupt.hpp"
-#include "require.hpp"
+#include "base/interrupt.hpp"
+#include "base/require.hpp"
 
 namespace sbaskit::bindings {
 

@@ -1,7 +1,7 @@
 #include <limits>
 
 #include "arrays.hpp"
-#include "require.hpp"
+#include "base/require.hpp"
 #include "sbaskit/geo/orbits.hpp"
 #include "sbaskit/geo/shell.hpp"
 #include "sbaskit/rinex/orbit_files.hpp"

@@ -1,5 +1,5 @@
 #include "arrays.hpp"
-#include "rinex/writer.hpp"
+#include "formats/writer.hpp"
 #include "sbaskit/rinex/observations.hpp"
 #include "sbaskit/rinex/orbit_files.hpp"
 

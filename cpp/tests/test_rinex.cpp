@@ -2,7 +2,7 @@
 #include <string>
 
 #include "check.hpp"
-#include "rinex/writer.hpp"
+#include "formats/writer.hpp"
 #include "sbaskit/rinex/observations.hpp"
 
 using namespace sbaskit;

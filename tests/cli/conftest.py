@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from sbaskit import cli
-from sbaskit.running import logger
+from sbaskit.base.running import logger
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import pytest
 
 import sbaskit
 from sbaskit.delays import calibration
-from sbaskit.io.chunks import TableChunks
 from sbaskit.simulate import ionosphere
+from sbaskit.store.chunks import TableChunks
 from tests.simulated import KEY, PLACES, START, Network
 
 DENSE = {f"S{i}{j}": (33 + 1.5 * i, 133 + 2 * j) for i in range(5) for j in range(5)}
@@ -143,7 +143,7 @@ def test_a_real_irregularity_is_not_screened_away(tmp_path, places, storm):
 
 
 def test_the_solution_needs_no_more_memory_for_more_rows(monkeypatch):
-    monkeypatch.setattr("sbaskit.io.spool.IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr("sbaskit.store.spool.IN_MEMORY_BYTES", 0)
     # Enough stations that their rows outweigh the few kB that describe each hour.
     whole = Network(24, DENSE).table(biased=True).assign(signals="unknown")
 

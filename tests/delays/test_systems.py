@@ -6,14 +6,15 @@ import pytest
 
 import sbaskit
 from sbaskit import _core
+from sbaskit.base.running import Log
 from sbaskit.delays import given, priors
-from sbaskit.io import results
-from sbaskit.io.compression import Source
-from sbaskit.io.kinds import Kind
-from sbaskit.io.stations import earth_fixed
-from sbaskit.running import Log
+from sbaskit.files.compression import Source
+from sbaskit.formats import results
+from sbaskit.formats.kinds import Kind
+from sbaskit.formats.stations import earth_fixed
 from sbaskit.simulate import constellation, ionosphere
-from tests.io.texts import header3, line, record
+from sbaskit.user.constellation import nominal
+from tests.formats.texts import header3, line, record
 from tests.simulated import PLACES, START
 
 LIGHT = 299_792_458
@@ -31,7 +32,7 @@ def write_network(folder, version=3.04):
     """Returns the true delays, and the true biases by owner and system."""
     random = np.random.default_rng(0)
     times = pd.date_range(START, periods=240, freq="60s", unit="ns")
-    text = constellation.navigation_text(constellation.nominal(START), times[0], times[-1])
+    text = constellation.navigation_text(nominal(START), times[0], times[-1])
     names = [f"{'GEJC'[number // 2 % 4]}{number + 20}" for number in range(1, 31)]
     for number, name in enumerate(names, 1):
         text = text.replace(f"\nG{number:02d}", f"\n#{name}")

@@ -6,8 +6,8 @@ import pyrtklib as rtk
 import pytest
 
 import sbaskit
-from sbaskit.io.compression import Source
-from sbaskit.io.ionex import read_maps
+from sbaskit.files.compression import Source
+from sbaskit.formats.ionex import read_maps
 from sbaskit.simulate import weather
 from tests.simulated import KEY
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import sbaskit
-from sbaskit.running import Log
+from sbaskit.base.running import Log
 from sbaskit.simulate.correlators import Network
 
 

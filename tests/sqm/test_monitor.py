@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sbaskit
-from sbaskit.io import correlator_samples
+from sbaskit.formats import correlator_samples
 from sbaskit.sqm.calibration import _filled, overbound
 from tests.reference import signals as reference
 

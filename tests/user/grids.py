@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sbaskit import _core
-from sbaskit.io import results
-from sbaskit.io.grid_file import grid_dataset
+from sbaskit.formats import results
+from sbaskit.formats.grid_file import grid_dataset
 
 START = pd.Timestamp("2024-03-20")
 

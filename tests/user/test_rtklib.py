@@ -10,7 +10,7 @@ import pytest
 
 import sbaskit
 from sbaskit import _core
-from tests.io.test_peers import array
+from tests.formats.test_peers import array
 from tests.reference import user as reference
 from tests.user.grids import START, band, make_grid, region
 

@@ -6,9 +6,9 @@
 #include <numeric>
 #include <utility>
 
-#include "parallel.hpp"
-#include "require.hpp"
-#include "stats/robust.hpp"
+#include "base/parallel.hpp"
+#include "base/require.hpp"
+#include "base/robust.hpp"
 
 namespace sbaskit::detail {
 namespace {

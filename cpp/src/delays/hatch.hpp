@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/robust.hpp"
 #include "delays/track.hpp"
-#include "stats/robust.hpp"
 
 namespace sbaskit::detail {
 

@@ -3,7 +3,7 @@
 #include <Eigen/Cholesky>
 #include <cmath>
 
-#include "stats/robust.hpp"
+#include "base/robust.hpp"
 
 namespace sbaskit::detail {
 namespace {

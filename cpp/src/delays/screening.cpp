@@ -5,8 +5,8 @@
 #include <map>
 #include <numbers>
 
+#include "base/robust.hpp"
 #include "delays/bias_solver.hpp"
-#include "stats/robust.hpp"
 
 namespace sbaskit::detail {
 namespace {

@@ -6,8 +6,8 @@
 #include <cmath>
 #include <limits>
 
+#include "base/robust.hpp"
 #include "delays/track.hpp"
-#include "stats/robust.hpp"
 
 namespace sbaskit::detail {
 

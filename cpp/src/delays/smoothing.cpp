@@ -5,8 +5,8 @@
 #include <cmath>
 #include <vector>
 
+#include "base/robust.hpp"
 #include "delays/hatch.hpp"
-#include "stats/robust.hpp"
 
 namespace sbaskit::detail {
 namespace {

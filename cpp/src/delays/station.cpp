@@ -6,12 +6,12 @@
 #include <map>
 #include <utility>
 
+#include "base/interrupt.hpp"
+#include "base/require.hpp"
+#include "base/robust.hpp"
 #include "delays/sky_cache.hpp"
 #include "delays/track.hpp"
-#include "interrupt.hpp"
-#include "require.hpp"
 #include "sbaskit/geo/shell.hpp"
-#include "stats/robust.hpp"
 
 namespace sbaskit {
 namespace {

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <utility>
 
+#include "base/require.hpp"
 #include "delays/hatch.hpp"
 #include "delays/slips.hpp"
-#include "require.hpp"
 #include "sbaskit/grid/fits.hpp"
 
 namespace sbaskit {

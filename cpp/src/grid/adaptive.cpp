@@ -3,9 +3,9 @@
 #include <cmath>
 #include <optional>
 
+#include "base/robust.hpp"
 #include "grid/local_fit.hpp"
 #include "grid/trend.hpp"
-#include "stats/robust.hpp"
 
 namespace sbaskit {
 namespace detail {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <limits>
 
+#include "base/require.hpp"
 #include "grid/trend.hpp"
-#include "require.hpp"
 
 namespace sbaskit::detail {
 

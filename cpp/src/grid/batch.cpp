@@ -1,7 +1,7 @@
 #include "grid/batch.hpp"
 
-#include "parallel.hpp"
-#include "require.hpp"
+#include "base/parallel.hpp"
+#include "base/require.hpp"
 
 namespace sbaskit::detail {
 

@@ -6,7 +6,7 @@
 #include <numeric>
 #include <tuple>
 
-#include "stats/robust.hpp"
+#include "base/robust.hpp"
 
 namespace sbaskit::detail {
 namespace {

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "require.hpp"
+#include "base/require.hpp"
 
 namespace sbaskit {
 

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "require.hpp"
+#include "base/require.hpp"
 #include "sbaskit/grid/fits.hpp"
 
 namespace sbaskit {

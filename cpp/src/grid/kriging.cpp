@@ -4,9 +4,9 @@
 #include <optional>
 #include <utility>
 
+#include "base/robust.hpp"
 #include "grid/fit_risk.hpp"
 #include "grid/trend.hpp"
-#include "stats/robust.hpp"
 
 namespace sbaskit {
 namespace detail {

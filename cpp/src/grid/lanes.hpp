@@ -3,8 +3,8 @@
 // used here.
 #pragma once
 
+#include "base/simd/functions.hpp"
 #include "grid/condition.hpp"
-#include "simd/functions.hpp"
 
 namespace sbaskit::detail {
 

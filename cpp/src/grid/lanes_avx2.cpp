@@ -1,5 +1,5 @@
+#include "base/simd/avx2.hpp"
 #include "grid/lanes.hpp"
-#include "simd/avx2.hpp"
 
 namespace sbaskit::detail {
 

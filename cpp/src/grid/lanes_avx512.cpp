@@ -1,5 +1,5 @@
+#include "base/simd/avx512.hpp"
 #include "grid/lanes.hpp"
-#include "simd/avx512.hpp"
 
 namespace sbaskit::detail {
 

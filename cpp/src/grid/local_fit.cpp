@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/interrupt.hpp"
+#include "base/robust.hpp"
 #include "grid/fit_risk.hpp"
 #include "grid/give.hpp"
-#include "interrupt.hpp"
 #include "sbaskit/stats/chi_square.hpp"
-#include "stats/robust.hpp"
 
 namespace sbaskit::detail {
 namespace {

@@ -7,7 +7,7 @@
 #include <set>
 #include <utility>
 
-#include "require.hpp"
+#include "base/require.hpp"
 
 namespace sbaskit {
 namespace {

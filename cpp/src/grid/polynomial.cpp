@@ -2,9 +2,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/robust.hpp"
 #include "grid/fit_risk.hpp"
 #include "grid/trend.hpp"
-#include "stats/robust.hpp"
 
 namespace sbaskit {
 namespace detail {

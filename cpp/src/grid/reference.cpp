@@ -4,12 +4,12 @@
 #include <cmath>
 #include <map>
 
+#include "base/interrupt.hpp"
+#include "base/require.hpp"
+#include "base/robust.hpp"
 #include "grid/give.hpp"
 #include "grid/local_fit.hpp"
-#include "interrupt.hpp"
-#include "require.hpp"
 #include "sbaskit/grid/lejeune.hpp"
-#include "stats/robust.hpp"
 
 namespace sbaskit {
 namespace detail {

@@ -2,8 +2,8 @@
 
 #include <utility>
 
+#include "base/require.hpp"
 #include "grid/give.hpp"
-#include "require.hpp"
 
 namespace sbaskit {
 

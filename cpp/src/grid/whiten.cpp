@@ -7,10 +7,10 @@
 #include <memory>
 #include <numeric>
 
+#include "base/interrupt.hpp"
+#include "base/require.hpp"
+#include "base/simd/scalar.hpp"
 #include "grid/condition.hpp"
-#include "interrupt.hpp"
-#include "require.hpp"
-#include "simd/scalar.hpp"
 
 namespace sbaskit::detail {
 namespace {

@@ -6,8 +6,8 @@
 #include <span>
 #include <vector>
 
+#include "base/simd/path.hpp"
 #include "grid/problem.hpp"
-#include "simd/path.hpp"
 
 namespace sbaskit::detail {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstddef>
 
-#include "require.hpp"
+#include "base/require.hpp"
 
 namespace sbaskit {
 namespace {

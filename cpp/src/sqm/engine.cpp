@@ -6,9 +6,9 @@
 #include <numeric>
 #include <utility>
 
-#include "require.hpp"
-#include "simd/path.hpp"
-#include "simd/scalar.hpp"
+#include "base/require.hpp"
+#include "base/simd/path.hpp"
+#include "base/simd/scalar.hpp"
 #include "sqm/filter_lanes.hpp"
 
 namespace sbaskit {

@@ -1,4 +1,4 @@
-#include "simd/avx512.hpp"
+#include "base/simd/avx512.hpp"
 #include "sqm/filter_lanes.hpp"
 
 namespace sbaskit::detail {

@@ -4,7 +4,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "require.hpp"
+#include "base/require.hpp"
 #include "sqm/engine.hpp"
 
 namespace sbaskit {

@@ -2,7 +2,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "require.hpp"
+#include "base/require.hpp"
 #include "sbaskit/sqm/monitor.hpp"
 
 namespace sbaskit {

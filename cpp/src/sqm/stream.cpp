@@ -1,6 +1,6 @@
 #include "sqm/stream.hpp"
 
-#include "require.hpp"
+#include "base/require.hpp"
 
 namespace sbaskit::detail {
 

@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "require.hpp"
+#include "base/require.hpp"
 #include "sbaskit/user/messages.hpp"
 
 namespace sbaskit {

@@ -2,7 +2,7 @@
 #include <map>
 #include <set>
 
-#include "require.hpp"
+#include "base/require.hpp"
 #include "sbaskit/user/messages.hpp"
 
 namespace sbaskit {

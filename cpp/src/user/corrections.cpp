@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "require.hpp"
+#include "base/require.hpp"
 
 namespace sbaskit {
 namespace {

@@ -1,4 +1,4 @@
-#include "simd/avx2.hpp"
+#include "base/simd/avx2.hpp"
 #include "user/map_lanes.hpp"
 
 namespace sbaskit::detail {

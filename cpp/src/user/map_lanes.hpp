@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <cstring>
 
-#include "simd/functions.hpp"
+#include "base/simd/functions.hpp"
 #include "user/map_task.hpp"
 #include "user/normal_equations.hpp"
 

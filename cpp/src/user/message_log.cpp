@@ -7,8 +7,8 @@
 #include <cstdio>
 #include <tuple>
 
-#include "require.hpp"
-#include "rinex/text.hpp"
+#include "base/require.hpp"
+#include "formats/text.hpp"
 #include "user/frame_bits.hpp"
 
 namespace sbaskit {

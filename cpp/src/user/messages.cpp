@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "require.hpp"
+#include "base/require.hpp"
 #include "user/frame_bits.hpp"
 
 namespace sbaskit {

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "require.hpp"
-#include "simd/path.hpp"
-#include "simd/scalar.hpp"
-#include "stats/robust.hpp"
+#include "base/require.hpp"
+#include "base/robust.hpp"
+#include "base/simd/path.hpp"
+#include "base/simd/scalar.hpp"
 #include "user/map_lanes.hpp"
 
 namespace sbaskit {

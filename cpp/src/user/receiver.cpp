@@ -1,6 +1,6 @@
 #include "sbaskit/user/receiver.hpp"
 
-#include "require.hpp"
+#include "base/require.hpp"
 
 namespace sbaskit {
 namespace {

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <map>
 
-#include "parallel.hpp"
-#include "require.hpp"
+#include "base/parallel.hpp"
+#include "base/require.hpp"
 
 namespace sbaskit::detail {
 namespace {

@@ -3,7 +3,9 @@
 import logging
 import sys
 
-from sbaskit.allocator import keep_freed_memory
+from sbaskit.base.allocator import keep_freed_memory
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import logger
 from sbaskit.cli import (
     archive_command,
     grid_commands,
@@ -13,8 +15,6 @@ from sbaskit.cli import (
     user_commands,
 )
 from sbaskit.cli.shell import WarningHandler, app
-from sbaskit.errors import InputError
-from sbaskit.running import logger
 
 __all__ = [
     "archive_command",

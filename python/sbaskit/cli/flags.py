@@ -10,8 +10,8 @@ from typing import Annotated, Any, get_args
 
 import typer
 
+from sbaskit.base.errors import InputError, suggestion
 from sbaskit.cli.shell import app, sqm
-from sbaskit.errors import InputError, suggestion
 from sbaskit.grid.methods import METHODS, Method, method_class
 
 Command = Callable[..., None]
@@ -24,8 +24,8 @@ def flag_name(name: str) -> str:
 
 
 def _read_config(path: Path) -> dict[str, Any]:
-    from sbaskit.io.compression import Source, read_content
-    from sbaskit.io.text_table import decode
+    from sbaskit.files.compression import Source, read_content
+    from sbaskit.formats.text_table import decode
 
     try:
         return tomllib.loads(

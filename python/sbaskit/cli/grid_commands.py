@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 import sbaskit
+from sbaskit.base.errors import InputError
 from sbaskit.cli import shell
 from sbaskit.cli.flags import command
 from sbaskit.delays.options import DelayOptions
-from sbaskit.errors import InputError
 from sbaskit.grid.methods import Method
 from sbaskit.user.options import Degradation
 
@@ -86,13 +86,14 @@ def delays(
     threads: shell.Threads = None,
 ) -> None:
     """Make the screened and calibrated delay table, as Parquet or CSV."""
-    from sbaskit.io import results
+    from sbaskit.files import staging
+    from sbaskit.formats import results
     from sbaskit.report import summary
 
-    results.refuse_overwriting([*inputs, stations], [output, biases_out])
+    staging.refuse_overwriting([*inputs, stations], [output, biases_out])
     with ExitStack() as stack:
         table, biases = (
-            path and stack.enter_context(results.staged_file(path)) for path in (output, biases_out)
+            path and stack.enter_context(staging.staged_file(path)) for path in (output, biases_out)
         )
         with shell.progress_display() as progress:
             result = sbaskit.compute_delays(
@@ -122,10 +123,10 @@ def grid(
     threads: shell.Threads = None,
 ) -> None:
     """Estimate delay and GIVE at the grid points, as netCDF."""
-    from sbaskit.io import results
+    from sbaskit.files import staging
     from sbaskit.report import summary
 
-    results.refuse_overwriting([delays], [output])
+    staging.refuse_overwriting([delays], [output])
     with shell.progress_display() as progress:
         result = sbaskit.estimate_grid(
             delays,

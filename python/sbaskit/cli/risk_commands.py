@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 import sbaskit
+from sbaskit.base.errors import InputError
 from sbaskit.cli import shell
 from sbaskit.cli.flags import command, flag_name
-from sbaskit.errors import InputError
 from sbaskit.grid.methods import Method, Planar
 
 _OF_TEXTBOOK = {"p_fa", "p_md", "phmi_target", "sigma_decorr_m"}

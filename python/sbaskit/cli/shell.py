@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from sbaskit._version import __version__
-from sbaskit.errors import InputError
-from sbaskit.running import Progress
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Progress
 
 app = typer.Typer(
     add_completion=False,

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 import sbaskit
+from sbaskit.base.errors import counted
 from sbaskit.cli import shell
 from sbaskit.cli.flags import command
-from sbaskit.errors import counted
 from sbaskit.grid.methods import Adaptive, Method
 from sbaskit.simulate.options import SimulationOptions
 

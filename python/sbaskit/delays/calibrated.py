@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit.delays.samples import BiasIndex
-from sbaskit.io.chunks import Chunks, of_stations
+from sbaskit.store.chunks import Chunks, of_stations
 
 _NEEDED = ("station", "sat", "signals")
 

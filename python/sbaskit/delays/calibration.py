@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit import _core
+from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.running import Log
 from sbaskit.delays import priors
 from sbaskit.delays.calibrated import Calibrated, Corrections
 from sbaskit.delays.given import GivenBiases
 from sbaskit.delays.samples import COLUMNS, Samples
-from sbaskit.errors import InputError, counted, listing
-from sbaskit.io.chunks import Chunks
-from sbaskit.io.delay_table import check_sign
-from sbaskit.running import Log
+from sbaskit.formats.delay_table import check_sign
+from sbaskit.store.chunks import Chunks
 
 _MOST_PASSES = 10
 _CONVERGED_SIGMAS = 0.1

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbaskit.errors import InputError
-from sbaskit.io.bias_files import Bias, read_bias_file
-from sbaskit.io.compression import Source
-from sbaskit.io.kinds import Kind
-from sbaskit.running import Log
-from sbaskit.systems import names_of
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log
+from sbaskit.base.systems import names_of
+from sbaskit.files.compression import Source
+from sbaskit.formats.bias_files import Bias, read_bias_file
+from sbaskit.formats.kinds import Kind
 
 # Biases drift slowly, but a satellite number can pass to another spacecraft within days.
 _SLACK = timedelta(days=3)

@@ -7,20 +7,21 @@ from pathlib import Path
 
 import pandas as pd
 
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log, Progress, thread_count
 from sbaskit.delays.calibration import Calibration, calibrate
 from sbaskit.delays.given import GivenBiases
 from sbaskit.delays.options import DelayOptions
 from sbaskit.delays.raw import RawDelays, read_raw
 from sbaskit.delays.samples import Samples
-from sbaskit.errors import InputError
-from sbaskit.io import results
-from sbaskit.io.bias_files import BIAS_KINDS
-from sbaskit.io.chunks import Chunks
-from sbaskit.io.compression import PathLike
-from sbaskit.io.delay_chunks import LARGE_ROWS, chunk_writer
-from sbaskit.io.delay_table import read_delays
-from sbaskit.io.inputs import Inputs, find_inputs
-from sbaskit.running import Log, Progress, thread_count
+from sbaskit.files import staging
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
+from sbaskit.formats.bias_files import BIAS_KINDS
+from sbaskit.formats.delay_table import read_delays
+from sbaskit.formats.inputs import Inputs, find_inputs
+from sbaskit.store.chunks import Chunks
+from sbaskit.store.delay_chunks import LARGE_ROWS, chunk_writer
 
 _COUNTS = (
     "kept",
@@ -140,7 +141,7 @@ def compute_delays(
     found, chosen = find_inputs(inputs, log), options or DelayOptions()
     if output is None:
         return network_delays(found, chosen, stations, None, workers, log).delays(log.warnings)
-    with results.staged_file(output) as path:
+    with staging.staged_file(output) as path:
         network = network_delays(found, chosen, stations, path.parent, workers, log)
         chunks = network.chunks
         with chunk_writer(chunks, path) as write:

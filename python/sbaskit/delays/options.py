@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from sbaskit import _core
-from sbaskit.errors import InputError, suggestion
-from sbaskit.options import option, to_core
-from sbaskit.systems import USED, system_letters
+from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.options import option, to_core
+from sbaskit.base.systems import USED, system_letters
 
 
 @dataclass(frozen=True, kw_only=True)

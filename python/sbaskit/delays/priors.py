@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbaskit import _core
+from sbaskit.base.systems import PAIRS, bands_of, frequencies_hz
 from sbaskit.delays.given import GivenBiases
-from sbaskit.systems import PAIRS, bands_of, frequencies_hz
 
 UNKNOWN_SIGNALS = "unknown"
 

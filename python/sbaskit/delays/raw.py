@@ -10,23 +10,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit import _core
+from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.running import Log
+from sbaskit.base.satellites import sat_categorical, sat_name
+from sbaskit.base.systems import NAMES, USED, names_of
+from sbaskit.base.timing import days
 from sbaskit.delays.options import DelayOptions
 from sbaskit.delays.priors import UNKNOWN_SIGNALS
 from sbaskit.delays.station import COLUMNS, StationDelays, station_delays
-from sbaskit.errors import InputError, counted, listing
-from sbaskit.io import results
-from sbaskit.io.chunks import Chunks, TableChunks
-from sbaskit.io.compression import PathLike, as_source
-from sbaskit.io.delay_table import in_order, load_delays, tidy_categories, with_sigma
-from sbaskit.io.inputs import Inputs
-from sbaskit.io.kinds import Kind
-from sbaskit.io.orbits import Orbits
-from sbaskit.io.satellites import sat_categorical, sat_name
-from sbaskit.io.spool import Spool
-from sbaskit.io.stations import earth_fixed, read_stations
-from sbaskit.io.timing import days
-from sbaskit.running import Log
-from sbaskit.systems import NAMES, USED, names_of
+from sbaskit.files.compression import PathLike, as_source
+from sbaskit.formats import results
+from sbaskit.formats.delay_table import in_order, load_delays, tidy_categories, with_sigma
+from sbaskit.formats.inputs import Inputs
+from sbaskit.formats.kinds import Kind
+from sbaskit.formats.orbits import Orbits
+from sbaskit.formats.stations import earth_fixed, read_stations
+from sbaskit.store.chunks import Chunks, TableChunks
+from sbaskit.store.spool import Spool
 
 # The stations of one task have about this many bytes of files.
 _BATCH_BYTES = 6 * 2**20

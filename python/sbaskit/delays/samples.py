@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit import _core
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log
+from sbaskit.base.timing import usual_interval_s
 from sbaskit.delays.priors import Key
-from sbaskit.errors import InputError
 from sbaskit.grid.epochs import local_frames
-from sbaskit.io.chunks import HOUR_NS, Chunks, nanoseconds
-from sbaskit.io.spool import Spool
-from sbaskit.io.timing import usual_interval_s
-from sbaskit.running import Log
+from sbaskit.store.chunks import HOUR_NS, Chunks, nanoseconds
+from sbaskit.store.spool import Spool
 
 _NAMES = ("station", "sat", "signals")
 _MEASURED = ("elevation_deg", "ipp_lat_deg", "ipp_lon_deg", "slant_delay_m", "sigma_m")

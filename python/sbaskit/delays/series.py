@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from sbaskit.base.timing import usual_interval_s
 from sbaskit.delays.signals import rinex3_code
-from sbaskit.io.observations import Observations
-from sbaskit.io.timing import usual_interval_s
+from sbaskit.formats.observations import Observations
 
 
 @dataclass(frozen=True)

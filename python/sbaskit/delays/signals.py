@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sbaskit.io.bias_files import RINEX2_CODES
-from sbaskit.systems import BANDS, PAIRS
+from sbaskit.base.systems import BANDS, PAIRS
+from sbaskit.formats.bias_files import RINEX2_CODES
 
 _RINEX2_NAMES = {**RINEX2_CODES, "L1": "L1C", "L2": "L2W"}
 # A preferred signal is passed over only if another has clearly more data.

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbaskit import _core
+from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.systems import BANDS, NAMES, PAIRS, frequencies_hz, names_of
 from sbaskit.delays.options import DelayOptions
 from sbaskit.delays.series import Series, join
 from sbaskit.delays.signals import Choice, choose_signals, rinex3_code
-from sbaskit.errors import InputError, counted, listing
-from sbaskit.io.compression import Source
-from sbaskit.io.observations import SIMULATED_RECEIVER, Observations, load_observations
-from sbaskit.systems import BANDS, NAMES, PAIRS, frequencies_hz, names_of
+from sbaskit.files.compression import Source
+from sbaskit.formats.observations import SIMULATED_RECEIVER, Observations, load_observations
 
 COLUMNS = (
     "elevation_deg",

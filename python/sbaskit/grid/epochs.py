@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError, listing, suggestion
-from sbaskit.io.chunks import Chunks
-from sbaskit.io.satellites import sat_numbers
-from sbaskit.running import Log
+from sbaskit.base.errors import InputError, listing, suggestion
+from sbaskit.base.running import Log
+from sbaskit.base.satellites import sat_numbers
+from sbaskit.store.chunks import Chunks
 
 _MEASURED = (
     "ipp_lat_deg",

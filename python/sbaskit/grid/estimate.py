@@ -10,16 +10,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log, Progress, thread_count
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
+from sbaskit.formats.grid_file import grid_dataset
 from sbaskit.grid import epochs
 from sbaskit.grid.fitting import Fitting, Survey
 from sbaskit.grid.methods import Method, as_method
-from sbaskit.io import results
-from sbaskit.io.chunks import Chunks, as_chunks
-from sbaskit.io.compression import PathLike
-from sbaskit.io.delay_chunks import open_calibrated
-from sbaskit.io.grid_file import grid_dataset
-from sbaskit.running import Log, Progress, thread_count
+from sbaskit.store.chunks import Chunks, as_chunks
+from sbaskit.store.delay_chunks import open_calibrated
 
 _VARIABLES = (
     "delay_m", "sigma_give_m", "givei", "status", "n_points", "n_thinned", "chi2",

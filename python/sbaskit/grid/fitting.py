@@ -12,10 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit import _core
+from sbaskit.base.running import Log
 from sbaskit.grid import epochs
 from sbaskit.grid.methods import Method
-from sbaskit.io.chunks import Chunks, nanoseconds, of_stations
-from sbaskit.running import Log
+from sbaskit.store.chunks import Chunks, nanoseconds, of_stations
 
 Reader = Callable[[pd.DataFrame], None]
 

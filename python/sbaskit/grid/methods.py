@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from sbaskit import _core
-from sbaskit.errors import InputError, suggestion
-from sbaskit.options import option, to_core
-from sbaskit.running import Log
+from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.options import option, to_core
+from sbaskit.base.running import Log
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,14 +99,14 @@ class _LocalFit(Method):
         paths = {name: path for name in _CALIBRATIONS if (path := getattr(self, name, None))}
         if not paths:
             return {}
-        from sbaskit.io.calibration_files import read_calibration
+        from sbaskit.formats.calibration_files import read_calibration
 
         return {name: read_calibration(path, _CALIBRATIONS[name]) for name, path in paths.items()}
 
     def _to_core(self) -> Any:
         core = to_core(self, self._core_options(), threats=None, table=None)
         if self._files:
-            from sbaskit.io.calibration_files import bounding_rules, threat_model
+            from sbaskit.formats.calibration_files import bounding_rules, threat_model
 
             if "threats" in self._files:
                 core.threats = threat_model(self._files["threats"])

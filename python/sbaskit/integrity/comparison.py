@@ -5,11 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from sbaskit.errors import InputError
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Progress
+from sbaskit.base.study import Study
 from sbaskit.grid.methods import Method, as_method
-from sbaskit.integrity.study import Campaign, Study, Tables
+from sbaskit.integrity.study import Campaign, Tables
 from sbaskit.integrity.tally import score
-from sbaskit.running import Progress
 
 
 def method_labels(methods: str | Method | Iterable[str | Method]) -> dict[str, Method]:

@@ -9,13 +9,14 @@ from scipy.optimize import least_squares
 from scipy.special import ndtri
 
 from sbaskit import _core
-from sbaskit.errors import InputError
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Progress
+from sbaskit.base.study import Study
 from sbaskit.grid import epochs
 from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Planar
-from sbaskit.integrity.study import Campaign, Study, Tables
+from sbaskit.integrity.study import Campaign, Tables
 from sbaskit.integrity.validation import residuals_of
-from sbaskit.running import Progress
 
 Floats = NDArray[np.float64]
 _REACH_KM, _STEP_KM = 2000, 100

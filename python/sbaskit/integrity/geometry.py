@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sbaskit.errors import InputError
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log, Progress
+from sbaskit.base.study import Study
+from sbaskit.formats.calibration_files import bounding_rules
 from sbaskit.grid import epochs
 from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Adaptive, Variant
-from sbaskit.integrity.study import Campaign, Study, Tables
+from sbaskit.integrity.study import Campaign, Tables
 from sbaskit.integrity.validation import Scorer
-from sbaskit.io.calibration_files import bounding_rules
-from sbaskit.io.chunks import Chunks
-from sbaskit.running import Log, Progress
+from sbaskit.store.chunks import Chunks
 
 _PAIRS = (
     ("quadratic", "cnm"),

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr
 
-from sbaskit.errors import InputError
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Progress
+from sbaskit.base.study import Study
 from sbaskit.grid.methods import Method, as_method
-from sbaskit.integrity.study import Campaign, Study, Tables
+from sbaskit.integrity.study import Campaign, Tables
 from sbaskit.integrity.tally import K_BOUND
-from sbaskit.running import Progress
 
 _TERMS = {"zeroth": 1, "quadratic": 6}
 

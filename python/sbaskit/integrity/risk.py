@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError
+from sbaskit.base.errors import InputError
 
 Floats = NDArray[np.float64]
 Prior = Mapping[float, float] | Callable[[float], float]

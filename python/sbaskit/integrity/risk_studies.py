@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from sbaskit import _core
-from sbaskit.errors import InputError
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log, Progress
+from sbaskit.base.study import Study
+from sbaskit.files.compression import PathLike, Source
+from sbaskit.formats import results
+from sbaskit.formats.text_table import read_text_table
 from sbaskit.grid.estimate import fit_grid
 from sbaskit.grid.methods import InflatedFit, Method, Variant, as_method
 from sbaskit.integrity.risk import Prior, RealTime, RiskModel, Rule, StormDetector
-from sbaskit.integrity.study import Campaign, Study, Tables
-from sbaskit.io import results
-from sbaskit.io.compression import PathLike, Source
-from sbaskit.io.text_table import read_text_table
-from sbaskit.running import Log, Progress
+from sbaskit.integrity.study import Campaign, Tables
 
 NOISE_LEVELS_M = (0.0, 0.1, 0.2, 0.35, 0.5)
 

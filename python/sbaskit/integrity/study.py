@@ -1,36 +1,25 @@
-"""What the studies share: their input and their result."""
+"""What the studies share: their input, and the record of their result."""
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from sbaskit.errors import InputError
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log, Progress, thread_count
+from sbaskit.base.study import Study
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
+from sbaskit.formats.delay_table import load_calibrated
 from sbaskit.grid import epochs
 from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Method
 from sbaskit.integrity.validation import validation_of
-from sbaskit.io import results
-from sbaskit.io.chunks import Chunks
-from sbaskit.io.compression import PathLike
-from sbaskit.io.delay_chunks import open_calibrated
-from sbaskit.io.delay_table import load_calibrated
-from sbaskit.running import Log, Progress, thread_count
+from sbaskit.store.chunks import Chunks
+from sbaskit.store.delay_chunks import open_calibrated
 
 Tables = pd.DataFrame | PathLike | Iterable[pd.DataFrame | PathLike]
-
-
-@dataclass(frozen=True, eq=False)
-class Study:
-    """The result of a study or a calibration. `write_study` saves and draws it."""
-
-    name: str
-    tables: dict[str, pd.DataFrame]
-    """The first is the main one."""
-    summary: dict[str, Any]
-    """Single figures and the record of origin. For a calibration, the content of its file."""
 
 
 def study_of(

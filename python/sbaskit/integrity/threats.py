@@ -11,14 +11,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log, Progress
+from sbaskit.base.study import Study
 from sbaskit.grid import epochs
 from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Kriging, Method, Planar, Variant, as_method
-from sbaskit.integrity.study import Campaign, Study, Tables
+from sbaskit.integrity.study import Campaign, Tables
 from sbaskit.integrity.tally import K_BOUND
-from sbaskit.io.chunks import Chunks
-from sbaskit.running import Log, Progress
+from sbaskit.store.chunks import Chunks
 
 Floats = NDArray[np.float64]
 _HOLES_KM = (250, 500)

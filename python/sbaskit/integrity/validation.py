@@ -9,16 +9,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError, listing
+from sbaskit.base.errors import InputError, listing
+from sbaskit.base.running import Log, Progress, thread_count
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
 from sbaskit.grid import epochs
 from sbaskit.grid.fitting import Fitting, Survey
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.integrity.tally import K_BOUND, Tally
-from sbaskit.io import results
-from sbaskit.io.chunks import Chunks, as_chunks, of_stations
-from sbaskit.io.compression import PathLike
-from sbaskit.io.delay_chunks import open_calibrated
-from sbaskit.running import Log, Progress, thread_count
+from sbaskit.store.chunks import Chunks, as_chunks, of_stations
+from sbaskit.store.delay_chunks import open_calibrated
 
 _GOLDEN = (5**0.5 - 1) / 2
 _KEPT = ["time", "station", "sat", "elevation_deg", "ipp_lat_deg", "ipp_lon_deg"]

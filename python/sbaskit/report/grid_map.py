@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from sbaskit import _core
-from sbaskit.io.chunks import Chunks
-from sbaskit.io.compression import PathLike
+from sbaskit.files.compression import PathLike
 from sbaskit.report.maps import Frame, save
+from sbaskit.store.chunks import Chunks
 
 GIVE_M = np.round(3.29 * np.sqrt(_core.GIVE_VARIANCE), 1)
 _UNMONITORED = "0.88"

@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
-from sbaskit.io.compression import PathLike
-from sbaskit.io.results import staged_file
+from sbaskit.files.compression import PathLike
+from sbaskit.files.staging import staged_file
 
 SIMULATED = "SIMULATED DATA"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from sbaskit.integrity.study import Study
+from sbaskit.base.study import Study
 from sbaskit.report.maps import COLOURS, Frame
 
 _REQUIREMENT = 1e-7

@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, LogNorm
 from matplotlib.figure import Figure
 
-from sbaskit.integrity.study import Study
-from sbaskit.io import results
-from sbaskit.io.compression import PathLike
-from sbaskit.io.grid_file import write_dataset
+from sbaskit.base.study import Study
+from sbaskit.files import staging
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
+from sbaskit.formats.grid_file import write_dataset
 from sbaskit.report.maps import COLOURS, Frame, save
 from sbaskit.report.summary import describe_service
 
@@ -65,7 +66,7 @@ def draw_availability(found: xr.Dataset, path: PathLike) -> None:
 def write_availability(found: xr.Dataset, path: PathLike) -> None:
     """Write the result of `compute_availability` as netCDF, and its maps as a .png beside it."""
     results.check_format("the dataset", "availability", found.attrs)
-    with results.staged_file(path) as scratch:
+    with staging.staged_file(path) as scratch:
         write_dataset(found, scratch)
         draw_availability(found, picture_of(scratch))
 

@@ -6,9 +6,9 @@ from matplotlib import dates
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from sbaskit.integrity.study import Study
-from sbaskit.io import results
-from sbaskit.io.compression import PathLike
+from sbaskit.base.study import Study
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
 from sbaskit.report.maps import COLOURS, save
 
 

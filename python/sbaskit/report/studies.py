@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
-from sbaskit.integrity.study import Study
+from sbaskit.base.study import Study
+from sbaskit.files import staging
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
 from sbaskit.integrity.tally import K_BOUND
-from sbaskit.io import results
-from sbaskit.io.compression import PathLike
 from sbaskit.report import risk, service, signals
 from sbaskit.report.maps import COLOURS, save
 
@@ -150,7 +151,7 @@ def write_study(study: Study, output: PathLike) -> None:
     """Write each table as CSV in the folder `output`, with NAME.json and the picture NAME.png."""
     simulated = study.summary["simulated"]
     record = results.provenance("study", study.summary["options"], simulated)
-    with results.staged_folder(output) as scratch:
+    with staging.staged_folder(output) as scratch:
         for name, table in study.tables.items():
             marked = table.copy()
             marked.attrs = {results.PROVENANCE: record}

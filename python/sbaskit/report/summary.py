@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from sbaskit import _core
-from sbaskit.errors import counted, listing
+from sbaskit.base.errors import counted, listing
 
 if TYPE_CHECKING:
-    from sbaskit.integrity.study import Study
+    from sbaskit.base.study import Study
 
 SIMULATED = "SIMULATED DATA: these figures describe no real network."
 LEFT_OUT = {

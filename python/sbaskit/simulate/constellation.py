@@ -1,33 +1,14 @@
-"""A nominal GPS constellation, and the navigation file that describes it."""
+"""The navigation file that describes an almanac."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from sbaskit.io.almanac import GPS_EPOCH, WEEK_S, Elements
-from sbaskit.io.results import header_line
+from sbaskit.formats.almanac import GPS_EPOCH, WEEK_S, Elements
+from sbaskit.formats.results import header_line
 
 _GRAVITY, _EARTH_RATE = 3.986005e14, 7.2921151467e-5
-
-
-def nominal(time: pd.Timestamp) -> list[Elements]:
-    """Six planes of five satellites in half-day orbits, each plane a step ahead of the last."""
-    return [
-        Elements(
-            sat=f"G{5 * plane + slot + 1:02d}",
-            time=time,
-            sqrt_a=5153.6,
-            eccentricity=0.005,
-            inclination=np.radians(55),
-            node=np.radians(60 * plane),
-            node_rate=-8e-9,
-            perigee=0.0,
-            mean_anomaly=np.radians(72 * slot + 12 * plane),
-        )
-        for plane in range(6)
-        for slot in range(5)
-    ]
 
 
 def _record(elements: Elements, time: pd.Timestamp) -> Iterator[str]:

@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from sbaskit import _core
-from sbaskit.errors import InputError, suggestion
-from sbaskit.io import results
-from sbaskit.io.compression import PathLike
-from sbaskit.io.constellation import almanac_positions
-from sbaskit.io.correlator_samples import tap_name
-from sbaskit.io.delay_table import parquet_writer
-from sbaskit.io.stations import earth_fixed
-from sbaskit.running import Log, Progress
-from sbaskit.simulate.constellation import nominal
+from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.running import Log, Progress
+from sbaskit.files import staging
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
+from sbaskit.formats.correlator_samples import tap_name
+from sbaskit.formats.delay_table import parquet_writer
+from sbaskit.formats.stations import earth_fixed
 from sbaskit.simulate.networks import choose_network
 from sbaskit.sqm import peaks
 from sbaskit.sqm.options import SqmSimulationOptions
 from sbaskit.sqm.peaks import Floats
+from sbaskit.user.constellation import almanac_positions, nominal
 
 _FAULT = re.compile(r"(\w+):(\w+)((?::[-+.\d]+)*)@(\d+)(?:-(\d+))?")
 _PARAMETERS = {"A": (0,), "B": (1, 2), "C": (0, 1, 2), "DRIFT": (), "FAIL": ()}
@@ -263,7 +263,7 @@ def simulate_signals(
         results.write_csv(table, output)
         return len(table)
     count = 0
-    with results.staged_file(output) as scratch, parquet_writer(scratch, record) as write:
+    with staging.staged_file(output) as scratch, parquet_writer(scratch, record) as write:
         for chunk in chunks:
             write(chunk)
             count += len(chunk)

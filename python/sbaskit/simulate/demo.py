@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sbaskit.io.orbits import read_orbits
-from sbaskit.io.satellites import sat_numbers
-from sbaskit.io.stations import earth_fixed
-from sbaskit.running import Log
+from sbaskit.base.running import Log
+from sbaskit.base.satellites import sat_numbers
+from sbaskit.formats.orbits import read_orbits
+from sbaskit.formats.stations import earth_fixed
 from sbaskit.simulate import constellation, ionosphere, receiver, rinex
 from sbaskit.simulate.ionosphere import Floats
+from sbaskit.user.constellation import nominal
 
 USERS = ("NGYA", "SNDI")
 STATIONS = {
@@ -25,7 +26,7 @@ _START = pd.Timestamp("2024-03-20")
 def measurements(folder: Path) -> Iterator[tuple[str, receiver.Measurements]]:
     """Writes the orbits, and gives each station's measurements."""
     times = pd.date_range(_START, periods=2880, freq="30s", unit="ns")
-    almanac = constellation.nominal(_START)
+    almanac = nominal(_START)
     navigation = folder / "orbits.rnx"
     navigation.write_text(constellation.navigation_text(almanac, times[0], times[-1]))
     names = [elements.sat for elements in almanac]

@@ -9,21 +9,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sbaskit.errors import InputError, suggestion
-from sbaskit.io import results
-from sbaskit.io.almanac import read_almanac
-from sbaskit.io.compression import PathLike, as_source, read_content
-from sbaskit.io.delay_table import parquet_writer
-from sbaskit.io.ionex import read_maps
-from sbaskit.io.kinds import Kind, kind_of
-from sbaskit.io.orbits import read_orbits
-from sbaskit.io.satellites import sat_categorical, sat_name, sat_numbers
-from sbaskit.io.stations import earth_fixed
-from sbaskit.running import Log, Progress, thread_count
+from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.running import Log, Progress, thread_count
+from sbaskit.base.satellites import sat_categorical, sat_name, sat_numbers
+from sbaskit.files import staging
+from sbaskit.files.compression import PathLike, as_source, read_content
+from sbaskit.formats import results
+from sbaskit.formats.almanac import read_almanac
+from sbaskit.formats.delay_table import parquet_writer
+from sbaskit.formats.ionex import read_maps
+from sbaskit.formats.kinds import Kind, kind_of
+from sbaskit.formats.orbits import read_orbits
+from sbaskit.formats.stations import earth_fixed
 from sbaskit.simulate import constellation, receiver, rinex, weather
 from sbaskit.simulate.ionosphere import daily
 from sbaskit.simulate.networks import choose_network
 from sbaskit.simulate.options import SimulationOptions
+from sbaskit.user.constellation import nominal
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def _orbit_text(orbits: PathLike | None, times: pd.DatetimeIndex) -> bytes:
     if source and kind_of(source) is not Kind.ALMANAC:
         read_orbits(source.path, strict=True)
         return read_content(source).data
-    almanac = read_almanac(source, times[0]) if source else constellation.nominal(times[0])
+    almanac = read_almanac(source, times[0]) if source else nominal(times[0])
     return constellation.navigation_text(almanac, times[0], times[-1]).encode()
 
 
@@ -163,7 +165,7 @@ def simulate_network(
         "ionex": ionex and str(ionex),
     }
     biases = {}
-    with results.staged_folder(folder) as scratch:
+    with staging.staged_folder(folder) as scratch:
         sky = _sky(places, chosen, orbits, ionex, scratch)
         with ExitStack() as stack:
             truth = stack.enter_context(

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sbaskit.errors import InputError, suggestion
-from sbaskit.io.compression import PathLike, Source
-from sbaskit.io.stations import read_stations
-from sbaskit.running import Log
+from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.running import Log
+from sbaskit.files.compression import PathLike, Source
+from sbaskit.formats.stations import read_stations
 
 NETWORKS = ("msas", "waas", "geonet")
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, fields
 from datetime import datetime
 
-from sbaskit.errors import InputError, suggestion
-from sbaskit.options import option
+from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.options import option
 
 FORMATS = ("rinex", "hatanaka", "table")
 

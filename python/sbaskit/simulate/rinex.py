@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sbaskit import _core
-from sbaskit.io.observations import SIMULATED_RECEIVER
-from sbaskit.io.results import header_line
+from sbaskit.formats.observations import SIMULATED_RECEIVER
+from sbaskit.formats.results import header_line
 
 if TYPE_CHECKING:
     from sbaskit.simulate.receiver import Measurements

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbaskit.io.ionex import Maps
+from sbaskit.formats.ionex import Maps
 from sbaskit.simulate.ionosphere import Floats, Front, Vertical, local_hour
 
 _KM_PER_DEG = 111.2

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from sbaskit import _core
-from sbaskit.errors import InputError, counted, listing
-from sbaskit.io.compression import PathLike
-from sbaskit.io.correlator_samples import SampleReader, Samples
-from sbaskit.io.timing import usual_interval_s
-from sbaskit.running import Log, Progress
+from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.running import Log, Progress
+from sbaskit.base.timing import usual_interval_s
+from sbaskit.files.compression import PathLike
+from sbaskit.formats.correlator_samples import SampleReader, Samples
 from sbaskit.sqm import peaks
 from sbaskit.sqm.feed import Feed
 from sbaskit.sqm.options import SqmOptions

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
-from sbaskit.errors import InputError
-from sbaskit.io import results
-from sbaskit.io.compression import PathLike
+from sbaskit.base.errors import InputError
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
 from sbaskit.sqm.options import ThreatOptions
 from sbaskit.sqm.threat_model import merr_at, responses
 from sbaskit.sqm.thresholds import Floats, Thresholds, as_thresholds

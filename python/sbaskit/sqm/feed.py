@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError, listing
-from sbaskit.io.correlator_samples import Rows, SampleReader, tap_name
-from sbaskit.running import Log
+from sbaskit.base.errors import InputError, listing
+from sbaskit.base.running import Log
+from sbaskit.formats.correlator_samples import Rows, SampleReader, tap_name
 from sbaskit.sqm.thresholds import Floats, Thresholds
 
 

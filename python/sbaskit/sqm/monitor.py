@@ -12,11 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError, counted, listing
-from sbaskit.io import results
-from sbaskit.io.compression import PathLike
-from sbaskit.io.correlator_samples import SampleReader, Samples
-from sbaskit.running import Log, Progress
+from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.running import Log, Progress
+from sbaskit.files import staging
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
+from sbaskit.formats.correlator_samples import SampleReader, Samples
 from sbaskit.sqm.calibration import TYPE_OF_PRN
 from sbaskit.sqm.feed import Feed
 from sbaskit.sqm.thresholds import Floats, Thresholds, as_thresholds
@@ -235,7 +236,7 @@ class SignalMonitor:
             "last_ns": self._feed.last_ns,
             "alarms": self._alarms,
         }
-        with results.staged_file(path) as scratch, scratch.open("wb") as file:
+        with staging.staged_file(path) as scratch, scratch.open("wb") as file:
             np.savez(
                 file,
                 record=json.dumps(record),

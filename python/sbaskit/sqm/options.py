@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, fields
 
-from sbaskit.errors import InputError, suggestion
-from sbaskit.options import option
+from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.options import option
 
 
 def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:

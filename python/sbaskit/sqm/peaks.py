@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from sbaskit import _core
-from sbaskit.errors import InputError
+from sbaskit.base.errors import InputError
 
 Floats = NDArray[np.float64]
 Spectra = NDArray[np.complex128]

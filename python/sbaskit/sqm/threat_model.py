@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from sbaskit import _core
-from sbaskit.errors import InputError
-from sbaskit.io.compression import PathLike, as_source
-from sbaskit.io.text_table import read_text_table
-from sbaskit.running import Log
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log
+from sbaskit.files.compression import PathLike, as_source
+from sbaskit.formats.text_table import read_text_table
 from sbaskit.sqm import peaks
 from sbaskit.sqm.calibration import modelled_metrics
 from sbaskit.sqm.options import ThreatOptions

@@ -5,10 +5,10 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from sbaskit.errors import InputError
-from sbaskit.integrity.study import Study
-from sbaskit.io import results
-from sbaskit.io.compression import PathLike
+from sbaskit.base.errors import InputError
+from sbaskit.base.study import Study
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
 from sbaskit.sqm.options import ThreatOptions
 from sbaskit.sqm.threat_model import merr_at, responses
 from sbaskit.sqm.thresholds import Thresholds, as_thresholds

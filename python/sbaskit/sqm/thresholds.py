@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError, listing
-from sbaskit.io import results
-from sbaskit.io.calibration_files import read_record
-from sbaskit.io.compression import PathLike
+from sbaskit.base.errors import InputError, listing
+from sbaskit.files.compression import PathLike
+from sbaskit.formats import results
+from sbaskit.formats.calibration_files import read_record
 from sbaskit.sqm.options import SqmOptions
 
 Floats = NDArray[np.float64]

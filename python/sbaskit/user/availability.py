@@ -13,22 +13,22 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError, counted, listing
+from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.running import Log, Progress, thread_count
+from sbaskit.base.satellites import tidy_sat_name
+from sbaskit.base.timing import usual_interval_s
+from sbaskit.files.compression import PathLike, as_source
+from sbaskit.formats import results
+from sbaskit.formats.delay_table import load_calibrated
+from sbaskit.formats.grid_file import cf_flags, netcdf_attributes
+from sbaskit.formats.kinds import Kind, kind_of
 from sbaskit.grid import epochs
 from sbaskit.grid.estimate import grid_of
 from sbaskit.grid.fitting import Fitting
 from sbaskit.grid.methods import Method, as_method
-from sbaskit.io import results
-from sbaskit.io.chunks import TableChunks
-from sbaskit.io.compression import PathLike, as_source
-from sbaskit.io.constellation import satellite_positions
-from sbaskit.io.delay_table import load_calibrated
-from sbaskit.io.grid_file import cf_flags, netcdf_attributes
-from sbaskit.io.kinds import Kind, kind_of
-from sbaskit.io.satellites import tidy_sat_name
-from sbaskit.io.timing import usual_interval_s
-from sbaskit.running import Log, Progress, thread_count
+from sbaskit.store.chunks import TableChunks
 from sbaskit.user.broadcast import Broadcast, Grid, load_grid
+from sbaskit.user.constellation import satellite_positions
 from sbaskit.user.options import Degradation, Service, as_service
 
 Times = NDArray[np.datetime64]

@@ -10,12 +10,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError
-from sbaskit.io import grid_file
-from sbaskit.io.compression import PathLike, as_source
-from sbaskit.io.kinds import Kind, kind_of
-from sbaskit.io.timing import days
-from sbaskit.running import Log
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log
+from sbaskit.base.timing import days
+from sbaskit.files.compression import PathLike, as_source
+from sbaskit.formats import grid_file
+from sbaskit.formats.kinds import Kind, kind_of
 from sbaskit.user.decoding import decoded_grid
 from sbaskit.user.options import Degradation
 

@@ -7,13 +7,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError, counted
+from sbaskit.base.errors import InputError, counted
+from sbaskit.base.running import Log
+from sbaskit.files.compression import PathLike, Source, as_source
+from sbaskit.formats import results
+from sbaskit.formats.grid_file import DEGRADATION_FIELDS, grid_dataset
+from sbaskit.formats.message_log import read_messages, types_of
 from sbaskit.grid.epochs import interval_ns
-from sbaskit.io import results
-from sbaskit.io.compression import PathLike, Source, as_source
-from sbaskit.io.grid_file import DEGRADATION_FIELDS, grid_dataset
-from sbaskit.io.message_log import read_messages, types_of
-from sbaskit.running import Log
 
 _DAY_NS = 86400 * 10**9
 _MOST_VALUES = 2 * 10**8

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError, suggestion
-from sbaskit.io import results
-from sbaskit.io.compression import PathLike
-from sbaskit.io.message_log import log_bytes, types_of
-from sbaskit.running import Log
+from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.running import Log
+from sbaskit.files import staging
+from sbaskit.files.compression import PathLike
+from sbaskit.formats.message_log import log_bytes, types_of
 from sbaskit.user.broadcast import Broadcast, Grid, load_grid
 from sbaskit.user.options import Degradation
 
@@ -95,7 +95,7 @@ def encode_messages(
     except ValueError as error:
         raise InputError(f"the grid cannot be sent: {error}") from None
     data = log_bytes(frames, prn, format == "rinex-b", broadcast.simulated)
-    with results.staged_file(output) as scratch:
+    with staging.staged_file(output) as scratch:
         scratch.write_bytes(gzip.compress(data, mtime=0) if name.endswith(".gz") else data)
     types, counts = np.unique(types_of(frames), return_counts=True)
     return dict(zip(types.tolist(), counts.tolist(), strict=True))

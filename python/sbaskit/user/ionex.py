@@ -5,12 +5,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.errors import InputError
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log
+from sbaskit.base.timing import days
+from sbaskit.files.compression import PathLike, as_source
+from sbaskit.formats import grid_file, ionex, results
 from sbaskit.grid.epochs import interval_ns
-from sbaskit.io import grid_file, ionex, results
-from sbaskit.io.compression import PathLike, as_source
-from sbaskit.io.timing import days
-from sbaskit.running import Log
 from sbaskit.user.broadcast import Grid, load_grid
 
 _LAT_DEG = np.arange(85.0, -86, -5)

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from sbaskit import _core
-from sbaskit.errors import InputError, suggestion
-from sbaskit.options import option
+from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.options import option
 
 # The horizontal and vertical alert limits in metres.
 OPERATIONS = {

@@ -13,18 +13,18 @@ import xarray as xr
 
 from sbaskit import _core
 from sbaskit._version import __version__
-from sbaskit.errors import counted, listing
+from sbaskit.base.errors import counted, listing
+from sbaskit.base.systems import NAMES
+from sbaskit.integrity.positions import score_positions
 from sbaskit.integrity.tally import K_BOUND
 from sbaskit.integrity.validation import Validation
 from sbaskit.report import summary
 from sbaskit.report.page import figures
 from sbaskit.report.page.excerpts import Excerpts
+from sbaskit.report.page.service_preview import Appraisal
 from sbaskit.report.page.slider import METRES_PER_TECU, TRIPPED, slider_data
 from sbaskit.report.service import availability_maps
-from sbaskit.systems import NAMES
-from sbaskit.user.appraisal import Appraisal
 from sbaskit.user.options import Service
-from sbaskit.user.positions import score_positions
 
 
 @dataclass(frozen=True)

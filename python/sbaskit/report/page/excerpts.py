@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.grid.epochs import interval_ns
 from sbaskit.grid.fitting import Fitting
-from sbaskit.io.chunks import Chunks, nanoseconds, of_stations
+from sbaskit.store.chunks import Chunks, nanoseconds, of_stations
 
 MOST_POINTS = 400
 _MOST_USERS, _MOST_USER_ROWS = 12, 400_000

@@ -1,0 +1,1 @@
+"""Errors, time, satellites, constants and options."""

@@ -1,0 +1,1 @@
+"""Finding, unpacking and atomically writing files, whatever they hold."""

@@ -1,0 +1,53 @@
+"""Writing files so that none is ever half written."""
+
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sbaskit.base.errors import InputError
+from sbaskit.files.compression import PathLike
+
+
+@contextmanager
+def staged_folder(folder: PathLike) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` only once all of them are written."""
+    folder = Path(folder)
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".sbaskit-partial-", dir=folder))
+        try:
+            yield scratch
+            files = sorted(scratch.iterdir())
+            if taken := [folder / file.name for file in files if (folder / file.name).is_dir()]:
+                raise InputError(f"{taken[0]}: cannot write a file there, as it is a folder")
+            for file in files:
+                file.replace(folder / file.name)
+            made = []
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror or error}") from None
+    finally:
+        for path in made:
+            if path.is_dir() and not any(path.iterdir()):
+                path.rmdir()
+
+
+@contextmanager
+def staged_file(path: PathLike) -> Iterator[Path]:
+    """A scratch path that replaces `path` once it is written."""
+    with staged_folder(Path(path).parent) as scratch:
+        yield scratch / Path(path).name
+
+
+def refuse_overwriting(
+    inputs: Iterable[PathLike | None], outputs: Iterable[PathLike | None]
+) -> None:
+    taken = {Path(path).resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if Path(path).resolve() in taken:
+            raise InputError(f"{path}: the output would overwrite an input or another output")
+        taken.add(Path(path).resolve())

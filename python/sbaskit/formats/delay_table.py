@@ -1,0 +1,293 @@
+"""The delay table: one row per measurement."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from sbaskit.base.errors import InputError, counted
+from sbaskit.base.running import Log
+from sbaskit.base.satellites import tidy_sat_name
+from sbaskit.base.timing import time_order
+from sbaskit.files import staging
+from sbaskit.files.compression import PathLike, Source, as_source, read_content
+from sbaskit.formats import results
+from sbaskit.formats.kinds import Kind, kind_of
+from sbaskit.formats.results import PROVENANCE
+from sbaskit.formats.table_times import read_times
+from sbaskit.formats.text_table import Table, column_name, read_text_table
+
+REQUIRED = (
+    "time",
+    "station",
+    "sat",
+    "elevation_deg",
+    "ipp_lat_deg",
+    "ipp_lon_deg",
+    "slant_delay_m",
+)
+DEFAULT_SIGMA_M = 0.2
+"""Stands in for a missing `sigma_m`: typical of phase levelled over an arc."""
+
+_RANGES = {
+    "elevation_deg": (0, 90),
+    "ipp_lat_deg": (-90, 90),
+    "ipp_lon_deg": (-180, 360),
+    "slant_delay_m": (-np.inf, np.inf),
+    "sigma_m": (0, 1e6),
+    "sat_bias_sigma_m": (0, 1e6),
+    "station_bias_sigma_m": (0, 1e6),
+}
+FITTED = {*REQUIRED, *_RANGES}
+"""The columns that the fits read."""
+_FILL_VALUES = (999, 9999, 99999)
+_ROW_GROUP = 2**20
+_REPETITIVE = ("time", "arc", "sat_bias_sigma_m", "station_bias_sigma_m")
+
+
+def _load_parquet(source: Source) -> Table:
+    content = read_content(source, 4).data if source.member is None else b""
+    try:
+        with source.path.open("rb") as file:
+            plain = content == file.read(4)
+        data = source.path if plain else pa.py_buffer(read_content(source).data)
+        stored = pq.read_table(data, page_checksum_verification=True)
+        cells = stored.to_pandas(strings_to_categorical=True)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"{source}: the Parquet file is damaged or cut off ({error})") from None
+    table = from_frame(cells, str(source))
+    if record := (stored.schema.metadata or {}).get(PROVENANCE.encode()):
+        table.cells.attrs = {PROVENANCE: results.parse_provenance(source, "delays", record)}
+    return table
+
+
+def _load_text(source: Source, log: Log) -> Table:
+    table = read_text_table(source, ["slant_delay_m"], log)
+    if PROVENANCE in table.cells:
+        records = table.cells.pop(PROVENANCE)
+        for text in records[records.str.startswith("{")]:
+            table.cells.attrs = {PROVENANCE: results.parse_provenance(source, "delays", text)}
+    return table
+
+
+def from_frame(frame: pd.DataFrame, name: str, first: int = 1) -> Table:
+    if any(level in REQUIRED and level not in frame for level in frame.index.names):
+        frame = frame.reset_index()
+    cells = frame.rename(columns=column_name)
+    cells.index = pd.RangeIndex(first, first + len(cells))
+    return Table(name, cells)
+
+
+def _names(table: Table, column: str, tidy: Callable[[str], str | None]) -> pd.Categorical:
+    """Sorted categories, and missing where a cell is empty."""
+    codes, distinct = pd.factorize(table.cells[column])
+    texts = [str(value).strip() for value in distinct]
+    names = [tidy(text) if text else None for text in texts]
+    bad = np.array(
+        [bool(text) and not name for text, name in zip(texts, names, strict=True)] + [False]
+    )
+    table.refuse(bad[codes], column, "is not a name like G07")
+    tidied = pd.Categorical(
+        [*names, None], pd.Index(sorted({name for name in names if name}), dtype=str)
+    )
+    return tidied.take(codes)
+
+
+def in_order(table: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
+    """The table by time, station and satellite, and which of its rows repeat the one before."""
+    time = table["time"].to_numpy()
+    track = table["station"].cat.codes.to_numpy(np.int32) * 4096 + table["sat"].cat.codes.to_numpy()
+    order = time_order(time.view(np.int64)) if (time[1:] < time[:-1]).any() else None
+    if order is not None:
+        time, track = time[order], track[order]
+    if ((time[1:] == time[:-1]) & (track[1:] < track[:-1])).any():
+        finer = np.lexsort((track, time))
+        order, track = finer if order is None else order[finer], track[finer]
+    if order is not None:
+        table = table.take(order)
+    return table, np.r_[False, (time[1:] == time[:-1]) & (track[1:] == track[:-1])][: len(table)]
+
+
+def without_repeats(name: str, unit: str, frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+    frame, repeats = in_order(frame)
+    if not repeats.any():
+        return frame
+    delay = frame["slant_delay_m"].to_numpy()
+    if (clashes := repeats[1:] & (delay[1:] != delay[:-1])).any():
+        at = int(clashes.argmax())
+        raise InputError(
+            f"{name}: {unit}s {frame.index[at]} and {frame.index[at + 1]} give "
+            "different delays for the same time, station and satellite"
+        )
+    log.warn(f"{name}: left out {counted(int(repeats.sum()), 'repeated row')}")
+    return frame[~repeats]
+
+
+def checked_columns(
+    table: Table, spellings: dict[str, str], log: Log
+) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
+    """The rows, and which are complete. MADR and Madr are one station, as first spelt."""
+    table.require(REQUIRED)
+    if table.cells.empty:
+        raise InputError(f"{table.name}: the table has no rows")
+    columns: dict[str, Any] = {
+        "time": read_times(table, log),
+        "station": _names(table, "station", lambda name: spellings.setdefault(name.upper(), name)),
+        "sat": _names(table, "sat", tidy_sat_name),
+    }
+    usable = ~(pd.isna(columns["time"]) | columns["station"].isna() | columns["sat"].isna())
+    for name in table.cells.columns.difference(list(columns), sort=False):
+        if name in _RANGES:
+            columns[name] = table.numbers(name, *_RANGES[name])
+            usable &= np.abs(columns[name]) < 1e30  # nor a fill value, such as netCDF's
+        elif name == "azimuth_deg":
+            columns[name] = table.numbers(name)
+        elif name == "arc" and table.cells[name].astype(str).head(1).str.isdigit().all():
+            columns[name] = pd.to_numeric(table.numbers(name), downcast="integer")
+        else:
+            columns[name] = table.cells[name].array
+    usable &= ~np.isin(np.abs(columns["slant_delay_m"]), _FILL_VALUES)
+    if usable.any() and columns["elevation_deg"][usable].max() < 1.6:
+        raise InputError(f"{table.name}: no elevation_deg reaches 1.6; are they radians?")
+    if (columns["ipp_lon_deg"] > 180).any():
+        longitude = columns["ipp_lon_deg"]
+        columns["ipp_lon_deg"] = np.where(longitude > 180, longitude - 360, longitude)
+    return pd.DataFrame(columns, index=table.cells.index, copy=False), usable
+
+
+def _checked(table: Table, log: Log, incomplete: Counter[str] | None) -> pd.DataFrame:
+    frame, usable = checked_columns(table, {}, log)
+    if not usable.all():
+        cause = f"{table.where(int(usable.argmin()))}: a value is missing or not finite"
+        if not usable.any():
+            raise InputError(f"{cause}, as in every row")
+        log.lose(cause, f"left out {counted(int((~usable).sum()), 'such row')}")
+        if incomplete is not None:
+            incomplete.update(frame["station"][~usable].dropna())
+        frame = tidy_categories(frame[usable])
+    frame = without_repeats(table.name, table.unit, frame, log).reset_index(drop=True)
+    frame.attrs = dict(table.cells.attrs)
+    return frame
+
+
+def tidy_categories(table: pd.DataFrame) -> pd.DataFrame:
+    """Forget the stations and satellites that no row has any more."""
+    return table.assign(
+        **{name: table[name].cat.remove_unused_categories() for name in ("station", "sat")}
+    )
+
+
+def load_delays(
+    delays: pd.DataFrame | PathLike | Source, log: Log, incomplete: Counter[str] | None = None
+) -> pd.DataFrame:
+    """A checked table in order, with categorical `station` and `sat`.
+
+    The rows that lack a value are counted in `incomplete`, by station.
+    """
+    if isinstance(delays, pd.DataFrame):
+        return _checked(from_frame(delays, "the delay table"), log, incomplete)
+    source = as_source(delays)
+    head = read_content(source, 2**16).data
+    if head.startswith(b"PAR1"):
+        return _checked(_load_parquet(source), log, incomplete)
+    if b"ipp_l" not in head.lower() and (kind := kind_of(source, head)) is not Kind.DELAY_TABLE:
+        raise InputError(f"{source}: not a delay table; its content is {kind.value}")
+    return _checked(_load_text(source, log), log, incomplete)
+
+
+def with_sigma(table: pd.DataFrame, log: Log) -> pd.DataFrame:
+    if "sigma_m" in table:
+        return table
+    log.warn(f"the delay table has no sigma_m; {DEFAULT_SIGMA_M} m is assumed for every row")
+    return table.assign(sigma_m=DEFAULT_SIGMA_M)
+
+
+def count_negative(table: pd.DataFrame) -> int:
+    return int((table["slant_delay_m"] < -table["sigma_m"]).sum())
+
+
+def check_sign(negative: float, log: Log) -> None:
+    if negative > 0.3:
+        log.lose(
+            f"{negative:.0%} of the delays are negative, which no ionosphere causes: "
+            "their sign is reversed or their biases are wrong",
+            "the results cannot be trusted",
+        )
+
+
+def load_calibrated(delays: pd.DataFrame | PathLike, log: Log) -> pd.DataFrame:
+    """A table that is ready for the fits."""
+    table = with_sigma(load_delays(delays, log), log)
+    check_sign(count_negative(table) / len(table), log)
+    return table
+
+
+def read_delays(path: PathLike, *, strict: bool = False) -> pd.DataFrame:
+    """Read and check a delay table in Parquet or CSV, ordered by time, station and satellite.
+
+    Rows with a missing value are left out with a warning; with `strict` they raise `InputError`.
+    """
+    return load_delays(path, Log(strict=strict))
+
+
+def is_csv(path: PathLike) -> bool:
+    return Path(path).name.lower().endswith((".csv", ".csv.gz"))
+
+
+def write_delays(delays: pd.DataFrame, path: PathLike) -> None:
+    """Write a delay table: as CSV if the name ends in .csv or .csv.gz, else as Parquet."""
+    from_frame(delays, "the delay table").require(REQUIRED)
+    options = delays.attrs.get(PROVENANCE, {}).get("options", {})
+    record = results.provenance("delays", options, results.is_simulated(delays))
+    delays = delays.copy(deep=False)
+    delays.attrs = {PROVENANCE: record}
+    if is_csv(path):
+        results.write_csv(delays, path)
+        return
+    with staging.staged_file(path) as scratch, parquet_writer(scratch, record) as write:
+        for first in range(0, max(len(delays), 1), _ROW_GROUP):
+            write(delays.iloc[first : first + _ROW_GROUP])
+
+
+@contextmanager
+def parquet_writer(path: Path, record: dict[str, Any]) -> Iterator[Callable[[pd.DataFrame], None]]:
+    """Gives a function that appends rows. The file begins with the first call."""
+    writers: list[pq.ParquetWriter] = []
+
+    def write(rows: pd.DataFrame) -> None:
+        table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
+        if not writers:
+            schema = table.schema.remove_metadata()
+            names = [field.name for field in schema if pa.types.is_dictionary(field.type)]
+            for name in names:
+                wide = pa.field(name, pa.dictionary(pa.int32(), pa.string()))
+                schema = schema.set(schema.get_field_index(name), wide)
+            packed = [name for name in schema.names if name in (*names, "station", *_REPETITIVE)]
+            writers.append(
+                pq.ParquetWriter(
+                    path,
+                    schema,
+                    use_dictionary=packed,
+                    compression=dict.fromkeys(packed, "snappy"),  # measurements do not shrink
+                    write_statistics=["time"],
+                    write_page_checksum=True,
+                    # Without Arrow's schema, other programs meet plain strings, not categories.
+                    store_schema=False,
+                )
+            )
+            writers[0].add_key_value_metadata({PROVENANCE: json.dumps(record)})
+        writers[0].write_table(table.cast(writers[0].schema))
+
+    try:
+        yield write
+    finally:
+        for writer in writers:
+            writer.close()

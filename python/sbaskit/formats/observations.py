@@ -1,0 +1,138 @@
+"""RINEX observation files."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sbaskit import _core
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log
+from sbaskit.base.satellites import sat_categorical
+from sbaskit.files.compression import PathLike, Source, as_source, read_content
+from sbaskit.formats.kinds import HEAD_BYTES, Kind, kind_of
+from sbaskit.formats.text_table import decode
+
+Position = tuple[float, float, float]
+SYSTEMS = "GRECJIS"
+SIMULATED_RECEIVER = "SBASKIT SIMULATED"
+"""The receiver type that marks a file, and every result made from it, as simulated."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """One station's file: a record for each satellite at each epoch, in the file's order."""
+
+    station: str
+    """The marker name in capitals, or else the first four characters of the file's name."""
+    receiver: str
+    version: float
+    epochs: NDArray[np.datetime64]
+    """In GPS time, as stamped."""
+    values: dict[str, NDArray[np.float64]]
+    """By the file's own codes, one value per record. Blank and zero are NaN."""
+    lli: dict[str, NDArray[np.uint8]]
+    """The loss-of-lock indicators that go with `values`."""
+    positions_m: tuple[tuple[int, Position], ...]
+    """Earth-fixed positions, each with the index of the first epoch that it holds for."""
+    records: dict[str, int]
+    """The file's number of records by system letter, read or not."""
+    warnings: tuple[str, ...]
+    _epoch: NDArray[np.int32]
+    _sat: NDArray[np.uint16]
+
+    @cached_property
+    def time(self) -> NDArray[np.datetime64]:
+        """The epoch of each record."""
+        return self.epochs[self._epoch]
+
+    @cached_property
+    def sat(self) -> NDArray[np.str_]:
+        """The satellite of each record, such as 'G07'."""
+        names = sat_categorical(self._sat)
+        return np.take(np.array(names.categories, dtype="U3"), names.codes)
+
+    def __len__(self) -> int:
+        return len(self._sat)
+
+    def _of(self, system: str) -> "Observations":
+        if (own := self._sat // 100 == ord(system)).all():
+            return self
+        return replace(
+            self,
+            values={code: column[own] for code, column in self.values.items()},
+            lli={code: column[own] for code, column in self.lli.items()},
+            _epoch=self._epoch[own],
+            _sat=self._sat[own],
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A table with `time`, `sat`, and a column for each code."""
+        return pd.DataFrame({"time": self.time, "sat": sat_categorical(self._sat), **self.values})
+
+
+def _station_name(marker: bytes, source: Source) -> str:
+    name = decode(marker)[0].strip().upper() or source.name[:4].upper()
+    # A long name of the first monument and receiver is the same station as its short name.
+    return name[:4] if re.fullmatch(r"\w{4}00[A-Z]{3}", name) else name
+
+
+def station_of(source: Source, head: bytes) -> str:
+    """The station's name, from no more than the header."""
+    try:
+        return _station_name(_core.parse_observation_header(head)["marker"], source)
+    except _core.FormatError:
+        # Either the header is longer than `head`, or this raises with the true line.
+        return _station_name(_parse(source, "")[0]["marker"], source)
+
+
+def _parse(source: Source, systems: str) -> tuple[dict[str, Any], list[str]]:
+    content = read_content(source)
+    if (kind := kind_of(source, content.data[:HEAD_BYTES])) is not Kind.OBSERVATIONS:
+        raise InputError(f"{source}: line 1: not an observation file; its content is {kind.value}")
+    try:
+        read = _core.parse_observations(content.data, systems)
+    except _core.FormatError as error:
+        raise InputError(f"{source}: {error}") from None
+    return read, [f"{source}: {text}" for text in read["damage"] or content.damage]
+
+
+def load_observations(source: Source, systems: str) -> tuple[Observations, list[str]]:
+    """The observations, and those of their warnings that tell of lost data. Logs nothing."""
+    read, damage = _parse(source, systems)
+    observations = Observations(
+        station=_station_name(read["marker"], source),
+        receiver=decode(read["receiver"])[0],
+        version=read["version"],
+        epochs=read["epochs"].view("datetime64[ns]"),
+        values=dict(zip(read["codes"], read["values"].T, strict=True)),
+        lli=dict(zip(read["codes"], read["lli"].T, strict=True)),
+        positions_m=tuple((first, xyz) for first, xyz in read["occupations"] if any(xyz)),
+        records=read["records"],
+        warnings=(*damage, *(f"{source}: {text}" for text in read["notes"])),
+        _epoch=read["epoch"],
+        _sat=read["sat"],
+    )
+    return observations, damage
+
+
+def report(observations: Observations, damage: list[str], log: Log) -> None:
+    for message in observations.warnings:
+        (log.lose if message in damage else log.warn)(message)
+
+
+def read_observations(path: PathLike, systems: str = "G", *, strict: bool = False) -> Observations:
+    """Read a RINEX 2, 3 or 4 observation file, plain or Hatanaka, in .gz, .Z, .bz2 or .zip.
+
+    `systems` holds the RINEX letters of the systems to read. A damaged epoch is left out with a
+    warning that names its line; with `strict` it raises `InputError`, as an unusable file does.
+    """
+    if not systems or not set(systems) <= set(SYSTEMS):
+        raise InputError(f"systems must be letters from {SYSTEMS}, not {systems!r}")
+    observations, damage = load_observations(as_source(path), systems)
+    report(observations, damage, Log(strict=strict))
+    return observations

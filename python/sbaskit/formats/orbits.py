@@ -1,0 +1,83 @@
+"""Navigation and SP3 files."""
+
+import os
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from sbaskit import _core
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log
+from sbaskit.base.satellites import sat_name, sat_numbers
+from sbaskit.base.systems import names_of, system_letters
+from sbaskit.files.compression import PathLike, Source, as_source, read_content
+from sbaskit.formats.kinds import HEAD_BYTES, Kind, kind_of
+
+
+def load_orbit_file(source: Source, systems: str, log: Log) -> _core.OrbitFile:
+    content = read_content(source)
+    kind = kind_of(source, content.data[:HEAD_BYTES])
+    if kind not in (Kind.SP3, Kind.NAVIGATION):
+        raise InputError(f"{source}: line 1: not an orbit file; its content is {kind.value}")
+    try:
+        file = (
+            _core.parse_sp3(content.data)
+            if kind is Kind.SP3
+            else _core.parse_navigation(content.data, systems)
+        )
+    except _core.FormatError as error:
+        raise InputError(f"{source}: {error}") from None
+    for text in file.damage or content.damage:
+        log.lose(f"{source}: {text}")
+    return file
+
+
+def times_of(file: _core.OrbitFile) -> NDArray[np.datetime64]:
+    return np.concatenate([file.ephemeris_time, file.sample_time]).view("datetime64[ns]")
+
+
+class Orbits:
+    """Satellite positions from navigation and SP3 files. Get one from `read_orbits`."""
+
+    def __init__(self) -> None:
+        self._core = _core.Orbits()
+        self._spans: dict[Source, tuple[np.datetime64, np.datetime64]] = {}
+        self._group_delays: dict[str, list[float]] = {}
+
+    def _add(self, source: Source, systems: str, log: Log) -> None:
+        file = load_orbit_file(source, systems, log)
+        times = times_of(file)
+        if not len(times):
+            log.warn(f"{source}: not used, as it holds no {names_of(systems)} orbits")
+            return
+        self._core.add(file)
+        self._spans[source] = (times.min(), times.max())
+        for sat, tgd_s in zip(file.ephemeris_sat, file.ephemeris_tgd_s, strict=True):
+            self._group_delays.setdefault(sat_name(int(sat)), []).append(float(tgd_s))
+
+    def position(self, sat: ArrayLike, time: ArrayLike) -> NDArray[np.float64]:
+        """Earth-fixed positions in metres, on a last axis of 3; NaN where there is no orbit.
+
+        Names like 'G07' and GPS times broadcast against each other. SP3 is preferred; else the
+        nearest healthy ephemeris within four hours is used.
+        """
+        names, times = np.broadcast_arrays(np.asarray(sat), np.asarray(time, "datetime64[ns]"))
+        codes, distinct = pd.factorize(names.ravel())
+        found = self._core.positions(sat_numbers(distinct)[codes], times.ravel().view(np.int64))
+        return found.reshape(*names.shape, 3)
+
+
+def read_orbits(
+    paths: PathLike | Iterable[PathLike], systems: str = "G", *, strict: bool = False
+) -> Orbits:
+    """Read navigation files (RINEX 2 to 4) and SP3 files, in any mix and order.
+
+    Ephemerides are read for `systems`, any of the letters GEJC. SP3 files are read whole.
+    """
+    orbits = Orbits()
+    log = Log(strict=strict)
+    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        orbits._add(as_source(path), system_letters(systems), log)
+    return orbits

@@ -1,0 +1,70 @@
+"""The time column of a user's table."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log
+from sbaskit.formats.text_table import Table
+
+_ZONE = r"(?:Z|\s?UTC|\s?[+-]\d\d:?\d\d)$"
+_YEAR_LAST = r"^(\d{1,2})[./-](\d{1,2})[./-](\d{4}|\d\d)\b"
+_CLOCK_SLACK_NS = 20_000_000
+
+
+def _year_first(table: Table, text: "pd.Series[str]", codes: NDArray[np.intp]) -> "pd.Series[str]":
+    """Day and month are told apart by a number over 12 in any row, or by points between them."""
+    parts = text.str.extract(_YEAR_LAST).astype(float)
+    if not (year_last := parts[0].notna().to_numpy()).any():
+        return text
+    month_first = (parts[1] > 12).any()
+    day_first = (parts[0] > 12).any() or text[year_last].str.match(r"\d+\.").all()
+    short = (parts[2] < 100).to_numpy()
+    table.refuse(short[codes], "time", "could have its year first or last; write it as YYYY-MM-DD")
+    doubtful = (day_first == month_first) & (parts[0] != parts[1])
+    table.refuse(
+        (year_last & doubtful.to_numpy())[codes],
+        "time",
+        "could be day or month first; write it as YYYY-MM-DD",
+    )
+    return text.str.replace(_YEAR_LAST, r"\3-\1-\2" if month_first else r"\3-\2-\1", regex=True)
+
+
+def _from_text(table: Table, log: Log) -> NDArray[np.datetime64]:
+    codes, distinct = pd.factorize(table.cells["time"].astype("string").fillna(""))
+    text = pd.Series(distinct).str.replace(r"\s*GPST?$", "", regex=True)
+    text = _year_first(table, text, codes)
+    undated = (text != "") & ~text.str.contains(r"(?:19|20)\d\d.*\d:\d\d|^\d{4}-\d\d-\d\d$|\dT\d")
+    zoned = text.str.contains(r":.*" + _ZONE).any()
+    try:
+        times = pd.to_datetime(text, format="ISO8601", utc=True)
+    except ValueError:
+        times = pd.to_datetime(text, format="mixed", utc=True, errors="coerce")
+    bad = (undated | (times.isna() & (text != ""))).to_numpy(bool)
+    table.refuse(bad[codes], "time", "is not a date and time like 2018-11-04 02:15:00")
+    if zoned:
+        log.warn(f"{table.name}: the times carry a zone; their UTC reading is taken as GPS time")
+    return np.asarray(times.dt.tz_localize(None).to_numpy()[codes])
+
+
+def read_times(table: Table, log: Log) -> NDArray[np.datetime64]:
+    """GPS times, NaT where empty. Those within 20 ms of a whole second are moved onto it."""
+    cells = table.cells["time"]
+    times: NDArray[np.datetime64]
+    if isinstance(cells.dtype, pd.DatetimeTZDtype):
+        log.warn(f"{table.name}: the times carry a zone; their UTC reading is taken as GPS time")
+        times = cells.dt.tz_convert(None).to_numpy()
+    elif pd.api.types.is_datetime64_dtype(cells):
+        times = cells.to_numpy()
+    elif pd.api.types.is_numeric_dtype(cells):
+        raise InputError(f"{table.name}: the column time holds plain numbers, not dates and times")
+    else:
+        times = _from_text(table, log)
+    outside = (times < np.datetime64("1980")) | (times > np.datetime64("2200"))
+    table.refuse(outside, "time", "is outside the years 1980 to 2200")
+    times = times.astype("datetime64[ns]", copy=False)
+    offset = (times.view(np.int64) + _CLOCK_SLACK_NS) % 10**9 - _CLOCK_SLACK_NS
+    if not offset.any():
+        return times
+    return np.asarray(times - np.where(offset < _CLOCK_SLACK_NS, offset, 0).astype("m8[ns]"))
