@@ -14,7 +14,7 @@ from bench.benchmarks import generated
 from bench.fitting import Array, covariance, gram_by_cholesky, in_batches
 from bench.timing import report
 from sbaskit import _core
-from sbaskit.grid.epochs import local_frames
+from sbaskit.base.geometry import local_frames
 
 RADIUS = _core.SHELL_RADIUS_KM
 R_IRREG2 = chi2.isf(1e-3, 27) / chi2.ppf(1e-3, 27)
@@ -107,5 +107,7 @@ def main(data: Path) -> None:
             generated.estimating(method, columns, targets),
             partial(in_batches, peer, arguments),
         )
-        np.testing.assert_allclose(ours()[["delay_m", "sigma_m"]].tolist(), theirs(), rtol=1e-7)
+        np.testing.assert_allclose(
+            np.concatenate(ours())[["delay_m", "sigma_m"]].tolist(), theirs(), rtol=1e-7
+        )
         report(f"{method}, 30 points", {"sbaskit": ours}, {"NumPy": theirs}, 10, per=targets.size)

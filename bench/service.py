@@ -12,8 +12,7 @@ from bench.benchmarks import generated
 from bench.fitting import Array
 from bench.timing import report
 from sbaskit import _core
-from sbaskit.formats.stations import earth_fixed
-from sbaskit.grid.epochs import local_frames
+from sbaskit.base.geometry import earth_fixed, local_frames
 
 RATIO = 6378.1363 / _core.SHELL_RADIUS_KM
 USERS_AT_A_TIME = 1400  # the arrays then stay in the cache

@@ -5,8 +5,8 @@ import pandas as pd
 
 import sbaskit
 from sbaskit import _core
+from sbaskit.base.geometry import earth_fixed
 from sbaskit.base.satellites import sat_categorical, sat_numbers
-from sbaskit.formats.stations import earth_fixed
 from sbaskit.simulate import constellation, ionosphere, receiver, rinex
 from sbaskit.user.constellation import nominal
 

@@ -175,7 +175,7 @@ def test_the_bounding_table_is_for_the_given_method(days, tmp_path):
 
 
 def test_a_bounding_table_from_a_sample_says_so(days, tmp_path, monkeypatch):
-    monkeypatch.setattr("sbaskit.workflows.run.LARGE_ROWS", 1000)
+    monkeypatch.setattr("sbaskit.store.source.LARGE_ROWS", 1000)
     monkeypatch.setattr("sbaskit.workflows.run._MOST_SAMPLES", 2000)
     found = sbaskit.archive(days[2], tmp_path, interval_s=150, serial=True)
     share = found.summary["samples"] / len(sbaskit.read_delays(days[2]))
@@ -184,12 +184,13 @@ def test_a_bounding_table_from_a_sample_says_so(days, tmp_path, monkeypatch):
 
 
 def test_a_day_that_loses_its_scratch_folder_fails(days, tmp_path, monkeypatch):
-    write = task.write_grid
+    fit = task.fit_and_score
 
     def after_a_cleanup(*arguments):
+        found = fit(*arguments)
         task.remove_leftovers(tmp_path / "days")
-        write(*arguments)
+        return found
 
-    monkeypatch.setattr(task, "write_grid", after_a_cleanup)
+    monkeypatch.setattr(task, "fit_and_score", after_a_cleanup)
     with pytest.raises(sbaskit.InputError, match="removed its scratch folder"):
         sbaskit.archive(days[1], tmp_path, users=USERS, serial=True, calibrate=False)

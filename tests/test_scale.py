@@ -11,8 +11,7 @@ import xarray as xr
 
 import sbaskit
 from sbaskit import _core
-from sbaskit.delays import network as network_module
-from sbaskit.store import chunks, delay_chunks, spool
+from sbaskit.store import source
 from sbaskit.workflows import run as pipeline
 from tests.simulated import scattered
 
@@ -20,11 +19,9 @@ from tests.simulated import scattered
 @pytest.fixture
 def cramp(monkeypatch):
     def apply():
-        monkeypatch.setattr(chunks, "CHUNK_ROWS", 700)
-        monkeypatch.setattr(delay_chunks, "CHUNK_ROWS", 3000)
-        monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 20_000)
-        for module in (delay_chunks, network_module):
-            monkeypatch.setattr(module, "LARGE_ROWS", 1000)
+        monkeypatch.setattr(source, "ROWS_AT_ONCE", 700)
+        monkeypatch.setattr(source, "MEMORY_BYTES", 20_000)
+        monkeypatch.setattr(source, "LARGE_ROWS", 1000)
 
     return apply
 
@@ -43,6 +40,7 @@ def test_a_run_through_scratch_files_and_threads_is_the_same(network, whole, cra
     cramp()
     found = sbaskit.run(network.folder, tmp_path, threads=3)
     assert "table" not in vars(found.delays)
+    assert "grid" not in vars(found)
     pd.testing.assert_frame_equal(found.delays.table, whole.delays.table, check_dtype=False)
     pd.testing.assert_frame_equal(found.delays.biases, whole.delays.biases, check_exact=True)
     xr.testing.assert_identical(found.grid, whole.grid)
@@ -99,7 +97,7 @@ def test_threats_do_not_depend_on_the_chunks(cramp, tmp_path):
 
 
 def test_a_large_run_says_that_it_validates_a_sample(network, whole, monkeypatch, tmp_path):
-    monkeypatch.setattr(pipeline, "LARGE_ROWS", 1000)
+    monkeypatch.setattr(source, "LARGE_ROWS", 1000)
     monkeypatch.setattr(pipeline, "_MOST_SAMPLES", 400)
     found = sbaskit.run(network.folder, tmp_path, interval_s=30)
     assert found.validation.summary["samples"] == pytest.approx(400, abs=15)

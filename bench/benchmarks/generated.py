@@ -79,7 +79,7 @@ def epochs_of_thirty(epochs: int, targets: int) -> tuple[dict[str, NDArray[Any]]
     columns = {
         "time": np.broadcast_to(np.arange(epochs)[:, None] * 10**9, shape),
         "station": np.broadcast_to(np.arange(30, dtype=np.int32) // 6, shape),
-        "sat": (7101 + random.random((epochs, 5, 9)).argsort()[..., :6])
+        "sat": np.sort(7101 + random.random((epochs, 5, 9)).argsort()[..., :6])
         .reshape(shape)
         .astype(np.uint16),
         "lat": random.uniform(29, 41, shape),
@@ -98,15 +98,22 @@ def epochs_of_thirty(epochs: int, targets: int) -> tuple[dict[str, NDArray[Any]]
 
 def estimating(
     method: str, columns: dict[str, NDArray[Any]], targets: NDArray[Any]
-) -> Callable[[], NDArray[Any]]:
+) -> Callable[[], list[NDArray[Any]]]:
     """A call of the whole estimator on one thread."""
-    zeros = np.zeros(columns["sigma"].size)
-    table = _core.PointColumns(*(column.ravel() for column in columns.values()), zeros, zeros)
-    starts = np.arange(len(targets))[:, None] + [0, 1]
-    jobs = np.hstack([30 * starts, targets.shape[1] * starts])
-    return partial(
-        _core.estimate_epochs, METHODS[method]()._estimator(), table, targets.ravel(), jobs, 1
-    )
+    given = {name: column.ravel() for name, column in columns.items()}
+    lacking = (np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, np.int32))
+    names = [f"{number:04d}" for number in range(given["station"].max() + 1)]
+    table = _core.DelayTable(_core.DelayColumns(*given.values(), *lacking), names)
+    ends = (targets.shape[1] * np.arange(1, len(targets) + 1)).tolist()
+    plan = _core.EstimationPlan(np.unique(given["time"]), targets.ravel(), ends, 0, 0)
+    estimator, control = METHODS[method]()._estimator(), _core.RunControl(1, None)
+
+    def work() -> list[NDArray[Any]]:
+        parts: list[NDArray[Any]] = []
+        _core.estimate_epochs(table, estimator, 0, [], plan, parts.append, None, control)
+        return parts
+
+    return work
 
 
 def risk_covariances(points: int) -> tuple[NDArray[Any], ...]:

@@ -50,6 +50,15 @@ Array<T> adopt(std::vector<T> values) {
   return Array<T>(std::ssize(*kept), kept->data(), owner);
 }
 
+/// A property that shows a vector member as an array, which keeps its owner alive.
+template <class Owner, class T>
+auto lent(std::vector<T> Owner::* member) {
+  return [member](const py::object& self) {
+    const std::vector<T>& values = self.cast<const Owner&>().*member;
+    return Array<T>(std::ssize(values), values.data(), self);
+  };
+}
+
 /// The function of each element of some columns.
 template <class Function, class First, class... Others>
 auto each(const Function& function, const First& first, const Others&... others) {
@@ -88,12 +97,14 @@ void bind_interrupt(const py::module_& module);
 void bind_geo(py::module_& module);
 void bind_stats(py::module_& module);
 void bind_rinex(py::module_& module);
+void bind_store(py::module_& module);
+void bind_biases(py::module_& module);
 void bind_delays(py::module_& module);
 void bind_estimators(const py::module_& module);
 void bind_grid(py::module_& module);
 void bind_messages(py::module_& module);
 void bind_user(py::module_& module);
 void bind_sqm(py::module_& module);
-void bind_streams(const py::module_& module);
+void bind_estimation(py::module_& module);
 
 }  // namespace sbaskit::bindings

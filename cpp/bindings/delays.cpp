@@ -1,110 +1,15 @@
-#include <pybind11/eigen.h>
 #include <pybind11/native_enum.h>
 
 #include "arrays.hpp"
-#include "delays/bias_solver.hpp"
-#include "delays/sky_cache.hpp"
-#include "sbaskit/delays/station.hpp"
+#include "base/systems.hpp"
+#include "sbaskit/delays/stream.hpp"
 
 namespace sbaskit::bindings {
 namespace {
 
-using detail::BiasSolver;
-using detail::Verdict;
-using Doubles = const Array<double>&;
-using Indices = const Array<std::int32_t>&;
+using Triple = std::array<double, 3>;
 
-py::dict station_delays(const Array<Time>& time, const Array<SatId>& sat, Doubles code1,
-                        Doubles code2, Doubles phase1, Doubles phase2,
-                        const Array<std::uint8_t>& lost_lock, Indices site,
-                        const std::vector<Eigen::Vector3d>& sites_m, double interval_s,
-                        std::pair<double, double> frequencies_hz, detail::SkyCache& sky,
-                        const DelayOptions& options) {
-  const DualFrequency data{.frequency1_hz = frequencies_hz.first,
-                           .frequency2_hz = frequencies_hz.second,
-                           .interval_s = interval_s,
-                           .time = view(time),
-                           .sat = view(sat),
-                           .code1_m = view(code1),
-                           .code2_m = view(code2),
-                           .phase1_cycles = view(phase1),
-                           .phase2_cycles = view(phase2),
-                           .lost_lock = view(lost_lock),
-                           .site = view(site),
-                           .sites_m = sites_m};
-  SlantDelays out = without_gil([&] { return detail::slant_delays(data, sky, options); });
-  using py::literals::operator""_a;
-  return py::dict("fate"_a = adopt(std::move(out.fate)),
-                  "elevation_deg"_a = adopt(std::move(out.elevation_deg)),
-                  "azimuth_deg"_a = adopt(std::move(out.azimuth_deg)),
-                  "ipp_lat_deg"_a = adopt(std::move(out.ipp_lat_deg)),
-                  "ipp_lon_deg"_a = adopt(std::move(out.ipp_lon_deg)),
-                  "slant_delay_m"_a = adopt(std::move(out.slant_delay_m)),
-                  "sigma_m"_a = adopt(std::move(out.sigma_m)), "arc"_a = adopt(std::move(out.arc)),
-                  "slips"_a = out.slips);
-}
-
-// Keeps the arrays alive that the spans of a window point into.
-struct Window {
-  Array<Time> time;
-  Array<std::int32_t> station, sat_bias, receiver_bias;
-  Array<double> elevation_deg, lat_deg, lon_deg, slant_m, sigma_m;
-
-  [[nodiscard]] detail::BiasWindow spans() const {
-    return {view(time),    view(station), view(sat_bias), view(receiver_bias), view(elevation_deg),
-            view(lat_deg), view(lon_deg), view(slant_m),  view(sigma_m)};
-  }
-};
-
-void bind_biases(const py::module_& module) {
-  py::native_enum<Verdict>(module, "Verdict", "enum.IntEnum")
-      .value("good", Verdict::kGood)
-      .value("impossible", Verdict::kImpossible)
-      .value("spike", Verdict::kSpike)
-      .value("faulty_station", Verdict::kFaultyStation)
-      .finalize();
-  py::class_<Window>(module, "BiasWindow")
-      .def(py::init<Array<Time>, Indices, Indices, Indices, Doubles, Doubles, Doubles, Doubles,
-                    Doubles>());
-  py::class_<detail::BiasPrior>(module, "BiasPrior")
-      .def(py::init([](std::vector<std::int32_t> biases, std::vector<double> factors,
-                       double value_m, double sigma_m) {
-        return detail::BiasPrior{std::move(biases), std::move(factors), value_m, sigma_m};
-      }));
-  const py::class_<detail::HourShare> share(module, "HourShare");
-  const py::class_<detail::HourView> hour_view(module, "HourView");
-  py::class_<BiasSolver>(module, "BiasSolver")
-      .def(py::init([](Doubles centres, Doubles start_m, const Array<std::uint8_t>& fixed,
-                       std::vector<detail::BiasPrior> priors, double interval_s) {
-        return BiasSolver(rows<LatLon>(centres), view(start_m), view(fixed), std::move(priors),
-                          interval_s);
-      }))
-      .def("share",
-           [](const BiasSolver& solver, const Window& samples) {
-             return without_gil([&] { return solver.share(samples.spans()); });
-           })
-      .def("add", &BiasSolver::add, Released())
-      .def("solve", &BiasSolver::solve, Released())
-      .def("view",
-           [](const BiasSolver& solver, const Window& samples) {
-             return without_gil([&] { return solver.view(samples.spans()); });
-           })
-      .def("screen",
-           [](const BiasSolver& solver, const Window& window, const detail::HourView& hour,
-              bool spikes) {
-             return adopt(without_gil([&] { return solver.screen(window.spans(), hour, spikes); }));
-           })
-      .def("variance_of", [](const BiasSolver& solver,
-                             Doubles factors) { return solver.variance_of(view(factors)); })
-      .def_property_readonly("biases_m", &BiasSolver::biases_m)
-      .def_property_readonly("variances", &BiasSolver::variances)
-      .def_property_readonly("typical_delay_m", &BiasSolver::typical_delay_m);
-}
-
-}  // namespace
-
-void bind_delays(py::module_& module) {
-  module.attr("DELAY_PER_DCB_NS") = delay_per_dcb_ns();
+void bind_options(const py::module_& module) {
   py::native_enum<Smoothing>(module, "Smoothing", "enum.Enum")
       .value("level", Smoothing::kLevel)
       .value("hatch", Smoothing::kHatch)
@@ -117,6 +22,9 @@ void bind_delays(py::module_& module) {
       .value("below_mask", Fate::kBelowMask)
       .value("short_arc", Fate::kShortArc)
       .value("outlier", Fate::kOutlier)
+      .value("off_clock", Fate::kOffClock)
+      .value("screened", Fate::kScreened)
+      .value("no_bias", Fate::kNoBias)
       .finalize();
   py::class_<DelayOptions>(module, "DelayOptions")
       .def(py::init())
@@ -126,13 +34,71 @@ void bind_delays(py::module_& module) {
       .def_readwrite("max_gap_s", &DelayOptions::max_gap_s)
       .def_readwrite("min_arc_s", &DelayOptions::min_arc_s)
       .def_readwrite("warmup_s", &DelayOptions::warmup_s)
-      .def_readwrite("code_window_s", &DelayOptions::code_window_s);
-  module.attr("SAMPLE_SPACING_NS") = detail::kSampleSpacing;
-  module.def("delay_per_dcb_ns", delay_per_dcb_ns);
-  py::class_<detail::SkyCache>(module, "SkyCache")
-      .def(py::init<const Orbits&>(), py::keep_alive<1, 2>());
-  module.def("slant_delays", station_delays);
-  bind_biases(module);
+      .def_readwrite("code_window_s", &DelayOptions::code_window_s)
+      .def_readwrite("sampling_s", &DelayOptions::sampling_s);
+}
+
+void bind_stations(py::module_& module) {
+  py::class_<PairedObservations>(module, "PairedObservations")
+      .def_property_readonly("records", lent(&PairedObservations::records))
+      .def_property_readonly("time", lent(&PairedObservations::time))
+      .def_readonly("start", &PairedObservations::start)
+      .def_readonly("end", &PairedObservations::end)
+      .def_readonly("systems", &PairedObservations::systems)
+      .def_readonly("clashes", &PairedObservations::clashes);
+  py::class_<StationFiles>(module, "StationFiles")
+      .def(py::init([](std::string name, const std::optional<Triple>& position_m) {
+        if (!position_m) return StationFiles(std::move(name));
+        return StationFiles(std::move(name), Eigen::Vector3d(position_m->data()));
+      }))
+      .def("take",
+           [](StationFiles& files, Observations& file) { return files.add(std::move(file)); })
+      .def("choose_signals", &StationFiles::choose_signals, Released());
+  py::class_<SkyCache>(module, "SkyCache").def(py::init<const Orbits&>(), py::keep_alive<1, 2>());
+  py::class_<StationDelays>(module, "StationDelays")
+      .def_property_readonly("rows", lent(&StationDelays::rows))
+      .def("count", [](const StationDelays& delays, Fate fate) { return delays.fates[fate]; })
+      .def_readonly("slips", &StationDelays::slips)
+      .def_readonly("sats_without_orbit", &StationDelays::sats_without_orbit)
+      .def_readonly("systems", &StationDelays::systems);
+  module.def("station_delays", station_delays, Released());
+}
+
+void bind_stream(const py::module_& module) {
+  py::class_<DelayStream>(module, "DelayStream")
+      .def(py::init([](const std::vector<std::pair<std::string, Triple>>& listed, double interval_s,
+                       const GivenBiases& biases, const DelayOptions& options,
+                       NominalBiasSigmas nominal) {
+        std::vector<ReferenceStation> stations;
+        stations.reserve(listed.size());
+        for (const auto& [name, position_m] : listed)
+          stations.push_back({.position_m = Eigen::Vector3d(position_m.data()), .name = name});
+        return DelayStream(stations, interval_s, biases, options, nominal);
+      }))
+      .def("push", [](DelayStream& stream, Time time, const Array<StationObservation>& seen,
+                      const Orbits& orbits) {
+        const EpochPoints points =
+            without_gil([&] { return stream.push(time, view(seen), orbits); });
+        return py::make_tuple(adopt(copied(points)), adopt(copied(stream.fates())));
+      });
+}
+
+}  // namespace
+
+void bind_delays(py::module_& module) {
+  PYBIND11_NUMPY_DTYPE(StationObservation, station, sat, code1_m, code2_m, phase1_cycles,
+                       phase2_cycles, lost_lock, signals);
+  module.attr("OBSERVATION") = py::dtype::of<StationObservation>();
+  module.attr("DELAY_PER_DCB_NS") = delay_per_dcb_ns();
+  std::string letters;
+  for (const detail::System& system : detail::systems()) letters += system.letter;
+  module.attr("SYSTEMS") = letters;
+  module.def("frequencies_hz", frequencies_hz);
+  module.def("usual_interval_s",
+             [](const Array<Time>& times) { return usual_interval_s(view(times)); });
+  bind_options(module);
+  bind_stations(module);
+  bind_stream(module);
 }
 
 }  // namespace sbaskit::bindings

@@ -69,7 +69,8 @@ void bind_fits(const py::module_& module) {
 
 void bind_estimators(const py::module_& module) {
   py::class_<Estimator>(module, "Estimator")
-      .def_property_readonly("memory_s", &Estimator::memory_s);
+      .def_property_readonly("memory_s", &Estimator::memory_s)
+      .def_property_readonly("nominal_bias_sigmas", &Estimator::nominal_bias_sigmas);
   bind_fits(module);
   bind_options<MmseOptions>(module, "MmseOptions")
       .def_readwrite("decorrelation_km", &MmseOptions::decorrelation_km)

@@ -2,6 +2,7 @@
 
 #include "arrays.hpp"
 #include "base/require.hpp"
+#include "sbaskit/base/constants.hpp"
 #include "sbaskit/geo/orbits.hpp"
 #include "sbaskit/geo/shell.hpp"
 #include "sbaskit/rinex/orbit_files.hpp"
@@ -63,7 +64,24 @@ py::array sights(const std::array<double, 3>& site_m, const Array<double>& satel
 
 void bind_geo(py::module_& module) {
   module.attr("SHELL_RADIUS_KM") = kShellRadiusKm;
+  module.attr("EARTH_RADIUS_KM") = kEarthRadiusKm;
+  module.attr("EQUATOR_M") = constants::kEquatorM;
+  module.attr("FLATTENING") = constants::kFlattening;
+  module.attr("LIGHT_M_PER_S") = constants::kLightMPerS;
+  module.attr("L1_HZ") = kL1Hz;
+  module.attr("L2_HZ") = kL2Hz;
+  module.attr("GIVE_SIGMAS") = constants::kGiveSigmas;
+  module.attr("BOUND_SIGMAS") = constants::kBoundSigmas;
   module.def("obliquity", py::vectorize(obliquity));
+  module.def("local_frames", [](const Array<double>& places) {
+    std::vector<double> out;
+    for (const LatLon place : rows<LatLon>(places)) {
+      const LocalFrame frame(place);
+      for (const Eigen::Vector3d& axis : {frame.east, frame.north, frame.up})
+        out.insert(out.end(), axis.begin(), axis.end());
+    }
+    return adopt(std::move(out)).reshape({places.shape(0), py::ssize_t{3}, py::ssize_t{3}});
+  });
   module.def("sights", sights);
   module.def("almanac_positions", almanac_positions);
   py::class_<Orbits>(module, "Orbits")
@@ -73,6 +91,7 @@ void bind_geo(py::module_& module) {
              orbits.add(file.ephemerides);
              orbits.add(file.samples);
            })
+      .def("group_delays_s", &Orbits::group_delays_s)
       .def("positions", positions, py::arg("sat"), py::arg("time"), py::arg("apparent") = false);
 }
 

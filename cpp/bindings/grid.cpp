@@ -2,7 +2,6 @@
 
 #include "arrays.hpp"
 #include "grid/bare_fit.hpp"
-#include "grid/batch.hpp"
 #include "grid/whiten.hpp"
 #include "sbaskit/grid/points.hpp"
 
@@ -11,37 +10,6 @@ namespace {
 
 using detail::VectorPath;
 using Doubles = const Array<double>&;
-
-// Keeps the arrays alive that the spans of a table point into.
-struct Columns {
-  Array<Time> time;
-  Array<std::int32_t> station;
-  Array<SatId> sat;
-  Array<double> lat_deg, lon_deg, elevation_deg, slant_delay_m, sigma_m, sat_bias_sigma_m,
-      station_bias_sigma_m;
-
-  [[nodiscard]] detail::PointColumns spans() const {
-    return {view(time),
-            view(station),
-            view(sat),
-            view(lat_deg),
-            view(lon_deg),
-            view(elevation_deg),
-            view(slant_delay_m),
-            view(sigma_m),
-            view(sat_bias_sigma_m),
-            view(station_bias_sigma_m)};
-  }
-};
-
-Array<Estimate> estimate_epochs(const Estimator& estimator, const Columns& table,
-                                const Array<Target>& targets, const Array<std::int64_t>& jobs,
-                                std::size_t threads) {
-  return adopt(without_gil([&] {
-    return detail::estimate_epochs(estimator, table.spans(), view(targets),
-                                   rows<detail::EpochJob>(jobs), threads);
-  }));
-}
 
 py::array fit_planes(Doubles east, Doubles north, Doubles vertical_m, Doubles variance,
                      Doubles sat_loading, Doubles station_loading, const Array<std::int32_t>& sat,
@@ -80,22 +48,18 @@ void bind_grid(py::module_& module) {
       .value("avx2", VectorPath::kAvx2)
       .value("avx512", VectorPath::kAvx512)
       .finalize();
-  PYBIND11_NUMPY_DTYPE(LatLon, lat_deg, lon_deg);
   PYBIND11_NUMPY_DTYPE(Target, place, half_lat_deg, half_lon_deg, withheld);
   PYBIND11_NUMPY_DTYPE(Estimate, status, givei, n_points, delay_m, sigma_m, sigma_formal_m, chi2,
                        chi2_threshold, r_irreg2, fit_radius_km, sigma_measurement_m, east_m_per_km,
                        north_m_per_km, rcm, n_thinned, order, rule, metric, phmi, phmi_u);
   module.attr("TARGET") = py::dtype::of<Target>();
+  module.attr("ESTIMATE") = py::dtype::of<Estimate>();
   module.attr("GIVE_VARIANCE") = kGiveVariance;
 
-  py::class_<Columns>(module, "PointColumns")
-      .def(py::init<Array<Time>, Array<std::int32_t>, Array<SatId>, Doubles, Doubles, Doubles,
-                    Doubles, Doubles, Doubles, Doubles>());
   module.def("vector_paths", detail::vector_paths);
   module.def("give_indicator", py::vectorize(give_indicator));
   module.def("grid_points_around",
              [](Doubles places) { return adopt(grid_points_around(rows<LatLon>(places))); });
-  module.def("estimate_epochs", estimate_epochs);
   module.def("fit_planes", fit_planes);
 }
 

@@ -1,4 +1,7 @@
+#include <pybind11/functional.h>
+
 #include <chrono>
+#include <system_error>
 
 #include "arrays.hpp"
 
@@ -38,6 +41,16 @@ Watching::Watching() : before_(detail::thread_watch()) {
 Watching::~Watching() { detail::thread_watch() = before_; }
 
 void bind_interrupt(const py::module_& module) {
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11's signature
+  py::register_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (const std::system_error& error) {
+      py::set_error(PyExc_OSError, py::make_tuple(error.code().value(), error.what()));
+    }
+  });
+  py::class_<RunControl>(module, "RunControl")
+      .def(py::init<std::size_t, decltype(RunControl::progress)>());
   py::class_<Stop>(module, "Stop")
       .def(py::init())
       .def("set", [](Stop& stop) { stop.wanted = true; })

@@ -6,22 +6,50 @@
 namespace sbaskit::bindings {
 namespace {
 
-py::dict to_dict(Observations read) {
-  const std::vector<py::ssize_t> shape{std::ssize(read.sat), std::ssize(read.codes)};
-  py::list occupations;
-  for (const auto& [epoch, position] : read.occupations) {
-    occupations.append(
-        py::make_tuple(epoch, py::make_tuple(position.x(), position.y(), position.z())));
-  }
-  using py::literals::operator""_a;
-  return py::dict(
-      "version"_a = read.version, "compact"_a = read.compact, "marker"_a = py::bytes(read.marker),
-      "receiver"_a = py::bytes(read.receiver), "occupations"_a = occupations,
-      "epochs"_a = adopt(std::move(read.epochs)), "codes"_a = read.codes,
-      "epoch"_a = adopt(std::move(read.epoch)), "sat"_a = adopt(std::move(read.sat)),
-      "values"_a = adopt(std::move(read.values)).reshape(shape),
-      "lli"_a = adopt(std::move(read.lli)).reshape(shape), "records"_a = read.records_by_system,
-      "damage"_a = read.diagnostics.damage, "notes"_a = read.diagnostics.notes);
+// Enough of a file for the choice of its signals.
+Observations observations_of(const Array<Time>& epochs, std::vector<std::string> codes,
+                             const Array<std::int32_t>& epoch, const Array<SatId>& sat,
+                             const Array<double>& values, const Array<std::uint8_t>& lli) {
+  detail::require(
+      epoch.size() == sat.size() && lli.size() == values.size() &&
+          values.size() == sat.size() * std::ssize(codes) &&
+          std::ranges::all_of(view(epoch), [&](auto i) { return i >= 0 && i < epochs.size(); }),
+      "the arrays of the observations do not fit together");
+  return {.epochs = copied(view(epochs)),
+          .codes = std::move(codes),
+          .epoch = copied(view(epoch)),
+          .sat = copied(view(sat)),
+          .values = copied(view(values)),
+          .lli = copied(view(lli))};
+}
+
+void bind_observations(py::module_& module) {
+  py::class_<Observations>(module, "ObservationFile")
+      .def(py::init(&observations_of))
+      .def_readonly("version", &Observations::version)
+      .def_property_readonly("marker", [](const Observations& o) { return py::bytes(o.marker); })
+      .def_property_readonly("receiver",
+                             [](const Observations& o) { return py::bytes(o.receiver); })
+      .def_property_readonly(
+          "occupations",
+          [](const Observations& read) {
+            py::list all;
+            for (const auto& [epoch, at] : read.occupations)
+              all.append(py::make_tuple(epoch, py::make_tuple(at.x(), at.y(), at.z())));
+            return all;
+          })
+      .def_property_readonly("epochs", lent(&Observations::epochs))
+      .def_readonly("codes", &Observations::codes)
+      .def_property_readonly("epoch", lent(&Observations::epoch))
+      .def_property_readonly("sat", lent(&Observations::sat))
+      .def_property_readonly("values", lent(&Observations::values))
+      .def_property_readonly("lli", lent(&Observations::lli))
+      .def_readonly("records", &Observations::records_by_system)
+      .def_property_readonly("damage", [](const Observations& o) { return o.diagnostics.damage; })
+      .def_property_readonly("notes", [](const Observations& o) { return o.diagnostics.notes; });
+  module.def("parse_observations", parse_observations, Released());
+  module.def("parse_observation_header", parse_observation_header);
+  module.def("station_name", station_name);
 }
 
 template <class Record, class T>
@@ -37,11 +65,7 @@ auto field(std::vector<Record> OrbitFile::* records, T Record::* member) {
 
 void bind_rinex(py::module_& module) {
   py::register_exception<FormatError>(module, "FormatError", PyExc_ValueError);
-  module.def("parse_observations", [](std::string_view text, std::string_view systems) {
-    return to_dict(without_gil([&] { return parse_observations(text, systems); }));
-  });
-  module.def("parse_observation_header",
-             [](std::string_view text) { return to_dict(parse_observation_header(text)); });
+  bind_observations(module);
   module.def("format_observations", [](const Array<Time>& time, const Array<SatId>& sat,
                                        const Array<double>& values, const Array<std::uint8_t>& lli,
                                        bool compact) {
@@ -56,7 +80,6 @@ void bind_rinex(py::module_& module) {
                              [](const OrbitFile& file) { return file.diagnostics.damage; })
       .def_property_readonly("ephemeris_sat", field(&OrbitFile::ephemerides, &Ephemeris::sat))
       .def_property_readonly("ephemeris_time", field(&OrbitFile::ephemerides, &Ephemeris::toe))
-      .def_property_readonly("ephemeris_tgd_s", field(&OrbitFile::ephemerides, &Ephemeris::tgd_s))
       .def_property_readonly("sample_sat", field(&OrbitFile::samples, &OrbitSample::sat))
       .def_property_readonly("sample_time", field(&OrbitFile::samples, &OrbitSample::time));
   module.def("parse_navigation", parse_navigation, py::arg("text"), py::arg("systems") = "G",

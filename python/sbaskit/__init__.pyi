@@ -2,7 +2,6 @@ from ._version import __version__ as __version__
 from .base.errors import InputError as InputError
 from .base.study import Study as Study
 from .delays.network import Delays as Delays
-from .delays.network import compute_delays as compute_delays
 from .delays.options import DelayOptions as DelayOptions
 from .formats.delay_table import read_delays as read_delays
 from .formats.delay_table import write_delays as write_delays
@@ -62,6 +61,7 @@ from .user.options import Degradation as Degradation
 from .user.options import Service as Service
 from .workflows.archive.job import ArchiveResult as ArchiveResult
 from .workflows.archive.job import archive as archive
+from .workflows.delays import compute_delays as compute_delays
 from .workflows.inspection import inspect_file as inspect_file
 from .workflows.run import RunResult as RunResult
 from .workflows.run import demo as demo

@@ -1,5 +1,6 @@
 import enum
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, Final, overload
 
 import numpy as np
@@ -15,17 +16,27 @@ _Bytes = NDArray[np.uint8]
 # geo
 
 SHELL_RADIUS_KM: Final[float]
+EARTH_RADIUS_KM: Final[float]
+EQUATOR_M: Final[float]
+FLATTENING: Final[float]
+LIGHT_M_PER_S: Final[float]
+L1_HZ: Final[float]
+L2_HZ: Final[float]
+GIVE_SIGMAS: Final[float]
+BOUND_SIGMAS: Final[float]
 
 @overload
 def obliquity(elevation_deg: float, /) -> float: ...
 @overload
 def obliquity(elevation_deg: _Floats, /) -> _Floats: ...
+def local_frames(places: _Floats, /) -> _Floats: ...
 def sights(site_m: Sequence[float], satellites_m: _Floats, /) -> _Floats: ...
 def almanac_positions(toe: int, elements: Sequence[float], times: _Times, /) -> _Floats: ...
 
 class Orbits:
     def __init__(self) -> None: ...
     def add(self, file: OrbitFile, /) -> None: ...
+    def group_delays_s(self) -> dict[int, float]: ...
     def positions(self, sat: _Sats, time: _Times, apparent: bool = False) -> _Floats: ...
 
 # stats
@@ -82,22 +93,83 @@ class OrbitFile:
     @property
     def ephemeris_time(self) -> _Times: ...
     @property
-    def ephemeris_tgd_s(self) -> _Floats: ...
-    @property
     def sample_sat(self) -> _Sats: ...
     @property
     def sample_time(self) -> _Times: ...
 
-def parse_observations(text: bytes, systems: str, /) -> dict[str, Any]: ...
-def parse_observation_header(text: bytes, /) -> dict[str, Any]: ...
+class ObservationFile:
+    version: float
+    marker: bytes
+    receiver: bytes
+    occupations: list[tuple[int, tuple[float, float, float]]]
+    epochs: _Times
+    codes: list[str]
+    epoch: _Indices
+    sat: _Sats
+    values: _Floats
+    lli: _Bytes
+    records: dict[str, int]
+    damage: list[str]
+    notes: list[str]
+    def __init__(
+        self,
+        epochs: _Times,
+        codes: list[str],
+        epoch: _Indices,
+        sat: _Sats,
+        *values_and_lli: NDArray[Any],
+    ) -> None: ...
+
+def parse_observations(text: bytes, systems: str, /) -> ObservationFile: ...
+def parse_observation_header(text: bytes, /) -> ObservationFile: ...
+def station_name(marker: str, /) -> str: ...
 def format_observations(
     time: _Times, sat: _Sats, values: _Floats, lli: _Bytes, compact: bool, /
 ) -> bytes: ...
 def parse_navigation(text: bytes, systems: str = "G") -> OrbitFile: ...
 def parse_sp3(text: bytes, /) -> OrbitFile: ...
 
+# store
+
+PIERCE_POINT: Final[np.dtype[np.void]]
+
+class RunControl:
+    def __init__(
+        self, threads: int, progress: Callable[[str, int, int], None] | None, /
+    ) -> None: ...
+
+def signal_pair(name: str, /) -> int | None: ...
+def signal_pair_name(pair: int, /) -> str: ...
+def columns_of(rows: _Records, /) -> dict[str, Any]: ...
+
+class DelayColumns:
+    def __init__(
+        self, time: _Times, station: _Indices, sat: _Sats, *measured_and_arc: NDArray[Any]
+    ) -> None: ...
+    def rows(self) -> _Records: ...
+
+class DelaySource:
+    stations: list[str]
+    epochs: _Records
+    def divide(self, step: int, most_rows: int, /) -> list[tuple[int, int]]: ...
+    def columns(self, start: int, end: int, step: int, stations: _Bytes, /) -> dict[str, Any]: ...
+    def single_columns(
+        self, start: int, end: int, step: int, stations: _Bytes, /
+    ) -> dict[str, Any]: ...
+
+class DelayTable(DelaySource):
+    def __init__(self, columns: DelayColumns, stations: list[str], /) -> None: ...
+
+class DelayStore(DelaySource):
+    def __init__(self, memory_bytes: int, folder: Path | None, /) -> None: ...
+    def add(self, rows: _Records, rank: int, /) -> None: ...
+    def seal(self, names: list[str], /) -> None: ...
+    def repeated_rows(self) -> tuple[int, _Records]: ...
+
 # delays
 
+SYSTEMS: Final[str]
+OBSERVATION: Final[np.dtype[np.void]]
 DELAY_PER_DCB_NS: Final[float]
 
 class Smoothing(enum.Enum):
@@ -112,6 +184,9 @@ class Fate(enum.IntEnum):
     below_mask = 3
     short_arc = 4
     outlier = 5
+    off_clock = 6
+    screened = 7
+    no_bias = 8
 
 class Verdict(enum.IntEnum):
     good = 0
@@ -126,10 +201,9 @@ class DelayOptions:
     min_arc_s: float
     warmup_s: float
     code_window_s: float
+    sampling_s: float
     def __init__(self) -> None: ...
     def check(self) -> None: ...
-
-SAMPLE_SPACING_NS: int
 
 class Stop:
     def set(self) -> None: ...
@@ -138,73 +212,137 @@ class Stop:
 class SkyCache:
     def __init__(self, orbits: Orbits, /) -> None: ...
 
-def delay_per_dcb_ns(frequency1_hz: float, frequency2_hz: float, /) -> float: ...
-def slant_delays(
-    time: _Times,
-    sat: _Sats,
-    code1_m: _Floats,
-    code2_m: _Floats,
-    phase1_cycles: _Floats,
-    phase2_cycles: _Floats,
-    lost_lock: _Bytes,
-    site: _Indices,
-    sites_m: Sequence[_Floats],
-    interval_s: float,
-    frequencies_hz: tuple[float, float],
-    sky: SkyCache,
-    options: DelayOptions,
-    /,
-) -> dict[str, Any]: ...
+def frequencies_hz(system: str, signals: int, /) -> tuple[float, float] | None: ...
+def usual_interval_s(times: _Times, /) -> float: ...
 
-class BiasWindow:
+class PairedObservations:
+    records: _Records
+    time: _Times
+    start: int
+    end: int
+    systems: str
+    clashes: int
+
+class StationFiles:
+    def __init__(self, name: str, position_m: Sequence[float] | None, /) -> None: ...
+    def take(self, file: ObservationFile, /) -> list[str]: ...
+    def choose_signals(self, station: int, with_phase: bool, /) -> PairedObservations: ...
+
+class StationDelays:
+    rows: _Records
+    slips: int
+    sats_without_orbit: set[int]
+    systems: set[str]
+    def count(self, fate: Fate, /) -> int: ...
+
+def station_delays(
+    data: PairedObservations, sky: SkyCache, options: DelayOptions, /
+) -> StationDelays: ...
+
+class DelayStream:
     def __init__(
         self,
-        time: _Times,
-        station: _Indices,
-        sat_bias: _Indices,
-        receiver_bias: _Indices,
-        elevation_deg: _Floats,
-        lat_deg: _Floats,
-        lon_deg: _Floats,
-        slant_m: _Floats,
-        sigma_m: _Floats,
-        /,
-    ) -> None: ...
-
-class BiasPrior:
-    def __init__(
-        self, biases: Sequence[int], factors: Sequence[float], value_m: float, sigma_m: float, /
-    ) -> None: ...
-
-class HourShare: ...
-class HourView: ...
-
-class BiasSolver:
-    def __init__(
-        self,
-        centres: _Floats,
-        start_m: _Floats,
-        fixed: _Bytes,
-        priors: Sequence[BiasPrior],
+        stations: Sequence[tuple[str, Sequence[float]]],
         interval_s: float,
+        biases: GivenBiases,
+        options: DelayOptions,
+        nominal: NominalBiasSigmas,
         /,
     ) -> None: ...
-    def share(self, samples: BiasWindow, /) -> HourShare: ...
-    def add(self, share: HourShare, /) -> None: ...
-    def solve(self, threads: int, /) -> float: ...
-    def view(self, samples: BiasWindow, /) -> HourView: ...
-    def screen(self, window: BiasWindow, view: HourView, spikes: bool, /) -> _Bytes: ...
-    def variance_of(self, factors: _Floats, /) -> float: ...
-    @property
-    def biases_m(self) -> _Floats: ...
-    @property
-    def variances(self) -> _Floats: ...
-    @property
-    def typical_delay_m(self) -> _Floats: ...
+    def push(
+        self, time: int, observations: _Records, orbits: Orbits, /
+    ) -> tuple[_Records, _Bytes]: ...
+
+# biases
+
+class BiasKind(enum.IntEnum):
+    satellite = 0
+    receiver = 1
+
+class BiasOrigin(enum.IntEnum):
+    given = 0
+    estimated = 1
+    estimated_with_TGD = 2
+
+class BiasRecord:
+    kind: BiasKind
+    system: str
+    start: int
+
+class BiasFile:
+    records: list[BiasRecord]
+    closed: bool
+    damage: list[str]
+    notes: list[str]
+
+def parse_bias_sinex(text: bytes, /) -> BiasFile: ...
+def parse_dcb(text: bytes, /) -> BiasFile: ...
+def parse_ionex_biases(text: bytes, /) -> BiasFile: ...
+def parse_bias_table(text: bytes, /) -> BiasFile: ...
+
+class FoundBias:
+    dcb_ns: float
+    sigma_ns: float
+
+class GivenBiases:
+    def __init__(self, start: int, end: int, systems: str, /) -> None: ...
+    def add(self, file: BiasFile, /) -> int: ...
+    def find(self, kind: BiasKind, name: str, system: str, signals: int, /) -> FoundBias | None: ...
+    def stated_pairs(self, kind: BiasKind, name: str, system: str, /) -> set[int]: ...
+
+class Biases:
+    all: NDArray[Any]
+
+class BiasSamples:
+    def __init__(
+        self, source: DelaySource, memory_bytes: int, folder: Path | None, control: RunControl, /
+    ) -> None: ...
+
+class BiasSolution:
+    biases: Biases
+    settled: bool
+    files_used: set[int]
+
+def solve_biases(
+    samples: BiasSamples,
+    given: GivenBiases,
+    group_delays_s: dict[int, float],
+    control: RunControl,
+    /,
+) -> BiasSolution: ...
+
+class Screening:
+    stations: NDArray[Any]
+    biases_used: list[bool]
+    negative_rows: int
+    def __init__(
+        self,
+        source: DelaySource,
+        samples: BiasSamples,
+        biases: Biases,
+        causal: bool,
+        spikes: bool,
+        control: RunControl,
+        /,
+    ) -> None: ...
+
+class NominalBiasSigmas:
+    sat_m: float
+    station_m: float
+
+class Calibration:
+    def __init__(self, biases: Biases, nominal: NominalBiasSigmas, /) -> None: ...
+    def is_poor(self, index: int, /) -> bool: ...
+
+class CalibratedDelays(DelaySource):
+    def __init__(
+        self, source: DelaySource, screening: Screening, calibration: Calibration, /
+    ) -> None: ...
 
 # grid
 
 TARGET: Final[np.dtype[np.void]]
+ESTIMATE: Final[np.dtype[np.void]]
 GIVE_VARIANCE: Final[list[float]]
 
 class Status(enum.IntEnum):
@@ -234,6 +372,8 @@ class Metric(enum.Enum):
 class Estimator:
     @property
     def memory_s(self) -> float: ...
+    @property
+    def nominal_bias_sigmas(self) -> NominalBiasSigmas: ...
 
 class BoundingRule:
     def __init__(
@@ -321,33 +461,9 @@ class ReferenceOptions:
     def check(self) -> None: ...
     def estimator(self, delays: Estimator, /) -> Estimator: ...
 
-class PointColumns:
-    def __init__(
-        self,
-        time: _Times,
-        station: _Indices,
-        sat: _Sats,
-        lat_deg: _Floats,
-        lon_deg: _Floats,
-        elevation_deg: _Floats,
-        slant_delay_m: _Floats,
-        sigma_m: _Floats,
-        sat_bias_sigma_m: _Floats,
-        station_bias_sigma_m: _Floats,
-        /,
-    ) -> None: ...
-
 def vector_paths() -> list[VectorPath]: ...
 def give_indicator(sigma_m: ArrayLike, /) -> Any: ...
 def grid_points_around(places: _Floats, /) -> NDArray[np.void]: ...
-def estimate_epochs(
-    estimator: Estimator,
-    table: PointColumns,
-    targets: NDArray[np.void],
-    jobs: NDArray[np.int64],
-    threads: int,
-    /,
-) -> NDArray[np.void]: ...
 def fit_planes(
     east: _Floats,
     north: _Floats,
@@ -505,30 +621,52 @@ class SignalMonitor:
     def save(self) -> _Floats: ...
     def restore(self, state: _Floats, /) -> None: ...
 
-# streams
-
-PIERCE_POINT: Final[np.dtype[np.void]]
-OBSERVATION: Final[np.dtype[np.void]]
+# estimation
 
 class GridStream:
     def __init__(self, estimator: Estimator, targets: _Records, interval: int, /) -> None: ...
     def push(self, time: int, points: _Records, /) -> _Records: ...
 
-class CodeBias:
-    def __init__(self, dcb_ns: float, sigma_ns: float, /) -> None: ...
+class Coverage:
+    times: _Times
+    grid_points: _Records
+    rows: NDArray[np.uint64]
+    squares: list[tuple[float, float, int]]
+    largest_bias_sigmas: NominalBiasSigmas
+    twins: set[tuple[int, int]]
 
-class ReferenceStation:
-    def __init__(self, position_m: _Floats, bias: CodeBias, /) -> None: ...
+def find_coverage(
+    source: DelaySource, interval: int, held_out: Sequence[int], control: RunControl, /
+) -> Coverage: ...
 
-class DelayStream:
+class EstimationPlan:
     def __init__(
         self,
-        stations: Sequence[ReferenceStation],
-        satellites: dict[int, CodeBias],
-        interval_s: float,
-        options: DelayOptions,
+        times: _Times,
+        targets: _Records,
+        target_ends: Sequence[int],
+        sample_share: float,
+        sample_interval: int,
         /,
     ) -> None: ...
-    def push(
-        self, time: int, observations: _Records, orbits: Orbits, /
-    ) -> tuple[_Records, _Floats, _Bytes]: ...
+
+class Validation:
+    stations: _Records
+    kept: NDArray[Any]
+    def __init__(self, kept_share: float, /) -> None: ...
+    def count(self, status: Status, /) -> int: ...
+
+def score(
+    groups: int, group: _Indices, available: NDArray[np.bool_], *residual_and_sigma_m: _Floats
+) -> _Records: ...
+def estimate_epochs(
+    source: DelaySource,
+    estimator: Estimator,
+    interval: int,
+    held_out: Sequence[int],
+    plan: EstimationPlan,
+    take: Callable[[NDArray[Any]], object] | None,
+    validation: Validation | None,
+    control: RunControl,
+    /,
+) -> None: ...

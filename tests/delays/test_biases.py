@@ -1,14 +1,10 @@
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import sbaskit
-from sbaskit.delays import calibration
 from sbaskit.simulate import ionosphere
-from sbaskit.store.chunks import TableChunks
-from tests.simulated import KEY, PLACES, START, Network
+from tests.simulated import KEY, PLACES, Network
 
 DENSE = {f"S{i}{j}": (33 + 1.5 * i, 133 + 2 * j) for i in range(5) for j in range(5)}
 
@@ -140,25 +136,3 @@ def test_a_real_irregularity_is_not_screened_away(tmp_path, places, storm):
     kept = calibrated(table, tmp_path).table.astype({"station": str, "sat": str})
     assert disturbed.any()
     assert len(kept.merge(table[disturbed], on=KEY)) == disturbed.sum()
-
-
-def test_the_solution_needs_no_more_memory_for_more_rows(monkeypatch):
-    monkeypatch.setattr("sbaskit.store.spool.IN_MEMORY_BYTES", 0)
-    # Enough stations that their rows outweigh the few kB that describe each hour.
-    whole = Network(24, DENSE).table(biased=True).assign(signals="unknown")
-
-    def peak(hours):
-        table = whole[whole.time < START + pd.Timedelta(hours=hours)]
-        table = table.astype(dict.fromkeys(["station", "sat", "signals"], "category"))
-        given = calibration.GivenBiases([], START, START, calibration.Log())
-        raw, log = TableChunks(table, by_hour=True), calibration.Log()
-        tracemalloc.start()
-        samples = calibration.Samples(raw, None, 1, log)
-        calibration._solve(
-            samples, calibration.priors.gather(samples.index.keys, given, {}), 1, log
-        )
-        _, most = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        return most
-
-    assert peak(24) < 1.3 * peak(3)

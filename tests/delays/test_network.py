@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import sbaskit
-from sbaskit.delays.signals import choose_signals
 from sbaskit.simulate import rinex
 from tests.simulated import PLACES, Network
 
@@ -114,16 +113,21 @@ def test_a_stray_note_is_mentioned_but_stops_nothing(folder):
     )
 
 
-def test_signal_priority():
-    full, half, none = np.ones(100), np.where(np.arange(100) < 50, 1, np.nan), np.full(100, np.nan)
+def test_signal_priority(network):
+    like = sbaskit.read_observations(network.folder / "AAAA.rnx")
+    full, early = np.ones(len(like)), np.arange(len(like)) < 1000
+    half, rest = np.where(early, 1, np.nan), np.where(early, np.nan, 1)
 
     def chosen(**values):
-        return [(choice.signals, choice.rows.sum()) for choice in choose_signals(values, False)]
+        values |= {"L1C": full, "L2W": full}
+        lli = dict.fromkeys(values, np.zeros(len(like), np.uint8))
+        pairs = dataclasses.replace(like, values=values, lli=lli).to_pairs()
+        return pairs.signals.value_counts().to_dict()
 
-    assert chosen(C1C=full, C1W=full, C2L=full, C2W=full) == [("C1W-C2W", 100)]
-    assert chosen(C1C=full, C1W=none, C2W=full) == [("C1C-C2W", 100)]
-    assert chosen(C1C=full, C1W=half, C2W=full) == [("C1C-C2W", 100)]
-    assert chosen(C1C=half[::-1], C1W=half, C2W=full) == [("C1W-C2W", 50), ("C1C-C2W", 50)]
+    assert chosen(C1C=full, C1W=full, C2L=full, C2W=full) == {"C1W-C2W": len(like)}
+    assert chosen(C1C=full, C1W=np.nan * full, C2W=full) == {"C1C-C2W": len(like)}
+    assert chosen(C1C=full, C1W=half, C2W=full) == {"C1C-C2W": len(like)}
+    assert chosen(C1C=rest, C1W=half, C2W=full) == {"C1W-C2W": 1000, "C1C-C2W": len(like) - 1000}
 
 
 def test_files_at_two_rates_are_both_used(network, folder):

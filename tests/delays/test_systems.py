@@ -6,12 +6,13 @@ import pytest
 
 import sbaskit
 from sbaskit import _core
+from sbaskit.base.geometry import earth_fixed
 from sbaskit.base.running import Log
-from sbaskit.delays import given, priors
+from sbaskit.base.satellites import sat_name
+from sbaskit.delays.given_biases import read_given_biases
 from sbaskit.files.compression import Source
 from sbaskit.formats import results
 from sbaskit.formats.kinds import Kind
-from sbaskit.formats.stations import earth_fixed
 from sbaskit.simulate import constellation, ionosphere
 from sbaskit.user.constellation import nominal
 from tests.formats.texts import header3, line, record
@@ -159,23 +160,27 @@ def test_real_systems_see_one_ionosphere(data, observations, orbits, systems):
     assert np.ptp(by_system.median()) < 1.5
 
 
-def test_group_delays_agree_with_published_biases(data):
-    """Ten months apart, so a few satellites have changed."""
-    day = pd.Timestamp("2024-01-10")
+@pytest.mark.parametrize(
+    ("system", "signals", "spread_ns"),
+    [("G", "C1W-C2W", 0.7), ("E", "C1C-C5Q", 0.7), ("J", "C1C-C2L", 1.5), ("C", "C2I-C6I", 4.5)],
+)
+def test_group_delays_agree_with_published_biases(data, system, signals, spread_ns):
+    """The priors' spreads hold, though in the ten months between a few satellites changed."""
+    day, pair = pd.Timestamp("2024-01-10").value, _core.signal_pair(signals)
     source = Source(data / "networks/equator-2024/CAS0OPSRAP_20240100000_01D_01D_DCB.BIA.gz")
-    published = given.GivenBiases([(source, Kind.BIAS_SINEX)], day, day, Log(), "GEJC")
+    published = read_given_biases([(source, Kind.BIAS_SINEX)], (day, day), system, Log())[0]
     orbits = sbaskit.read_orbits(
-        data / "formats/orbits/BRD400DLR_S_20230710000_01D_MN.rnx.gz", "GEJC"
+        data / "formats/orbits/BRD400DLR_S_20230710000_01D_MN.rnx.gz", system
     )
-    for system in "GEJC":
-        broadcast = priors._from_group_delays(system, orbits._group_delays, published)
-        apart = [
-            value - found.dcb_ns
-            for sat, value in broadcast.items()
-            if (found := published.find("satellite", sat, priors._USUAL[system][0], system))
-        ]
-        assert len(apart) >= 4
-        assert np.quantile(np.abs(apart), 0.68) < priors._TGD[system]
+    first, second = _core.frequencies_hz(system, pair)
+    scale = 1e9 if system == "C" else 1e9 * (1 - (first / second) ** 2)
+    apart = [
+        scale * tgd_s - found.dcb_ns
+        for sat, tgd_s in orbits._core.group_delays_s().items()
+        if (found := published.find(_core.BiasKind.satellite, sat_name(sat), system, pair))
+    ]
+    assert len(apart) >= 4
+    assert np.quantile(np.abs(apart - np.median(apart)), 0.68) < spread_ns
 
 
 def test_a_shared_error_does_not_average_out_over_systems(network, tmp_path):

@@ -1,20 +1,25 @@
-from datetime import datetime
-
+import pandas as pd
 import pytest
 
+from sbaskit import _core
 from sbaskit.base.running import Log
-from sbaskit.delays.given import GivenBiases
+from sbaskit.delays.given_biases import read_given_biases
 from sbaskit.files.compression import Source
 from sbaskit.formats.kinds import kind_of
 from tests.formats.texts import line
 
 
+class Given:
+    def __init__(self, paths, day, log):
+        files, time = [(Source(path), kind_of(Source(path))) for path in paths], pd.Timestamp(day)
+        self.core = read_given_biases(files, (time.value, time.value), "G", log)[0]
+
+    def find(self, kind, name, signals):
+        return self.core.find(_core.BiasKind[kind], name, "G", _core.signal_pair(signals))
+
+
 def given(paths, day):
-    log = Log()
-    day = datetime.fromisoformat(day)
-    return GivenBiases(
-        [(Source(path), kind_of(Source(path))) for path in paths], day, day, log
-    ), log
+    return Given(paths, day, log := Log()), log
 
 
 def sinex(*rows):

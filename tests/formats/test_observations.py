@@ -51,7 +51,7 @@ def zipped(content):
 def test_values_are_exactly_those_of_the_text(thousandths):
     values = [value / 1000 for value in thousandths]
     found = _core.parse_observations((header3() + epoch3(0, {"G01": values})).encode(), "G")
-    np.testing.assert_array_equal(found["values"][0], [value or np.nan for value in values])
+    np.testing.assert_array_equal(found.values, [value or np.nan for value in values])
 
 
 @settings(deadline=None, derandomize=True, max_examples=500)
@@ -64,7 +64,7 @@ def test_a_malformed_value_is_never_taken_for_a_number(start):
         with pytest.raises(_core.FormatError, match="not a number"):
             _core.parse_observations(text, "G")
     else:
-        np.testing.assert_equal(_core.parse_observations(text, "G")["values"][0, 0], expected)
+        np.testing.assert_equal(_core.parse_observations(text, "G").values[0], expected)
 
 
 @pytest.mark.parametrize(

@@ -191,9 +191,12 @@ def test_pierce_points_equal_rtklib(data, observations, orbits):
         factor = rtk.ionppp(place, angles, 6378.1363, 350, pierce)
         rows.append([angles[1], angles[0], pierce[0], pierce[1], factor])
     theirs = np.array(rows)
-    ours = table[["elevation_deg", "azimuth_deg", "ipp_lat_deg", "ipp_lon_deg"]].to_numpy()
-    assert np.abs((ours - np.degrees(theirs[:, :4]) + 180) % 360 - 180).max() < 1e-6
-    np.testing.assert_allclose(_core.obliquity(ours[:, 0]), theirs[:, 4], rtol=1e-9)
+    position_m = sbaskit.read_observations(data / observations).positions_m[0][1]
+    exact = _core.sights(position_m, sats)
+    stored = table[["elevation_deg", "azimuth_deg", "ipp_lat_deg", "ipp_lon_deg"]].to_numpy()
+    assert np.abs((exact - np.degrees(theirs[:, :4]) + 180) % 360 - 180).max() < 1e-6
+    np.testing.assert_allclose(stored, exact, rtol=2**-24 * 1.001, atol=1e-12)
+    np.testing.assert_allclose(_core.obliquity(exact[:, 0]), theirs[:, 4], rtol=1e-9)
 
 
 def test_every_real_file_is_read(data):

@@ -3,7 +3,9 @@ import pytest
 
 import sbaskit
 from sbaskit import _core
+from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Variant
+from sbaskit.store.source import DelaySource
 from tests.reference import fits
 from tests.simulated import scattered
 
@@ -40,19 +42,15 @@ def one_fit(method):
 def run(method, near, vertical):
     """The real estimator, on each row of vertical delays."""
     points, count = near.points, len(vertical)
-    columns = _core.PointColumns(
-        np.repeat(np.arange(count), 18),
-        np.tile(points.station.str[1:].astype(np.int32), count),
-        np.tile(points.sat.str[1:].astype(np.uint16), count),
-        *(np.tile(points[name], count) for name in ("ipp_lat_deg", "ipp_lon_deg", "elevation_deg")),
-        (vertical * fits.obliquity(points.elevation_deg.to_numpy())).ravel(),
-        np.tile(points.sigma_m, count),
-        *np.zeros((2, 18 * count)),
+    table = points.take(np.tile(np.arange(18), count)).assign(
+        time=np.repeat(np.arange(count), 18).astype("datetime64[ns]"),
+        slant_delay_m=(vertical * fits.obliquity(points.elevation_deg.to_numpy())).ravel(),
     )
+    table = table.astype({"station": "category", "sat": "category"})
+    source = DelaySource.of(table.sort_values(["time", "station", "sat"]))
     target = np.zeros(1, _core.TARGET)
     target["place"], target["withheld"] = (45, 10), -1
-    jobs = np.arange(count)[:, None] * [18, 18, 0, 0] + [0, 18, 0, 1]
-    return _core.estimate_epochs(method._estimator(), columns, target, jobs, 2)
+    return Estimation(method, [], 0, 2).estimates(source, np.arange(count), target)
 
 
 def count_events(method, u, k, trials=TRIALS):

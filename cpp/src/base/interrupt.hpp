@@ -2,17 +2,15 @@
 #pragma once
 
 #include <atomic>
-#include <stdexcept>
+
+#include "sbaskit/base/run_control.hpp"
 
 namespace sbaskit::detail {
 
-struct Interrupted : std::runtime_error {
-  Interrupted() : std::runtime_error("interrupted") {}
-};
-
 struct Watch {
   std::atomic<bool>* stop = nullptr;
-  void (*poll)() = nullptr;  ///< may throw, after setting `stop` for the other threads
+  void (*poll)() = nullptr;                   ///< may throw
+  const std::atomic<bool>* cancel = nullptr;  ///< that of a RunControl
 };
 
 inline Watch& thread_watch() {
@@ -24,7 +22,10 @@ inline Watch& thread_watch() {
 inline void checkpoint() {
   const Watch& watch = thread_watch();
   if (watch.poll != nullptr) watch.poll();
-  if (watch.stop != nullptr && watch.stop->load(std::memory_order_relaxed)) throw Interrupted();
+  const auto is_set = [](const std::atomic<bool>* flag) {
+    return flag != nullptr && flag->load(std::memory_order_relaxed);
+  };
+  if (is_set(watch.stop) || is_set(watch.cancel)) throw Cancelled();
 }
 
 }  // namespace sbaskit::detail

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstdlib>
 
+#include "base/robust.hpp"
 #include "sbaskit/geo/shell.hpp"
 
 namespace sbaskit {
@@ -118,6 +119,7 @@ Eigen::Vector3d Ephemeris::position(Time time) const {
 
 void Orbits::add(std::span<const Ephemeris> ephemerides) {
   for (const Ephemeris& ephemeris : ephemerides) {
+    group_delays_s_[ephemeris.sat].push_back(ephemeris.tgd_s);
     if (ephemeris.healthy) broadcast_[ephemeris.sat].push_back(ephemeris);
   }
   merge(broadcast_, &Ephemeris::toe);
@@ -126,6 +128,15 @@ void Orbits::add(std::span<const Ephemeris> ephemerides) {
 void Orbits::add(std::span<const OrbitSample> samples) {
   for (const OrbitSample& sample : samples) precise_[sample.sat].push_back(sample);
   merge(precise_, &OrbitSample::time);
+}
+
+std::map<SatId, double> Orbits::group_delays_s() const {
+  std::map<SatId, double> medians;
+  for (const auto& [sat, all] : group_delays_s_) {
+    std::vector<double> reordered = all;
+    medians[sat] = detail::median(reordered);
+  }
+  return medians;
 }
 
 std::optional<Eigen::Vector3d> Orbits::position(SatId sat, Time time) const {

@@ -1,42 +1,46 @@
-// A loop shared between threads.
+// Loops shared between threads.
 #pragma once
 
 #include <algorithm>
-#include <atomic>
-#include <chrono>
 #include <cstddef>
-#include <future>
+#include <functional>
+#include <string_view>
+#include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "base/interrupt.hpp"
 
 namespace sbaskit::detail {
 
-/// Calls `make_worker()` once per thread, and the result with each index below `count`.
-template <class MakeWorker>
-void parallel_for(std::size_t count, std::size_t threads, const MakeWorker& make_worker) {
-  std::atomic<std::size_t> next = 0;
-  const auto work = [&] {
-    auto worker = make_worker();  // NOLINT(misc-const-correctness): some keep state
-    for (std::size_t i = next++; i < count; i = next++) {
-      checkpoint();
-      worker(i);
-    }
-  };
-  std::vector<std::future<void>> helpers;
-  for (std::size_t t = 1; t < std::min(threads, count); ++t) {
-    helpers.push_back(std::async(std::launch::async, [&, stop = thread_watch().stop] {
-      thread_watch() = {.stop = stop};
-      work();
-      thread_watch() = {};
-    }));
-  }
-  work();
-  for (std::future<void>& helper : helpers) {
-    while (helper.wait_for(std::chrono::milliseconds(50)) != std::future_status::ready)
-      checkpoint();
-    helper.get();
-  }
+using Step = std::function<void(std::size_t)>;
+
+/// Each thread calls `make_worker()` once, and the result with indices below `count`. The calling
+/// thread also calls `finish` with each index in turn, and no worker is `lead` or more ahead of
+/// that. A stage without a name reports no progress.
+void share_loop(std::size_t count, std::size_t lead, const RunControl& control,
+                std::string_view stage, const std::function<Step()>& make_worker,
+                const Step& finish);
+
+inline void parallel_for(std::size_t count, std::size_t threads,
+                         const std::function<Step()>& make_worker) {
+  share_loop(count, count, {.threads = threads}, {}, make_worker, [](std::size_t) {});
+}
+
+/// Hands the workers' results to `take` in order, on the calling thread. Few are held at once.
+template <class MakeWorker, class Take>
+void map_in_order(std::size_t count, const RunControl& control, std::string_view stage,
+                  const MakeWorker& make_worker, const Take& take) {
+  using Result = std::invoke_result_t<std::invoke_result_t<MakeWorker>&, std::size_t>;
+  std::vector<Result> results((2 * std::min(control.threads, count)) + 1);
+  share_loop(
+      count, results.size(), control, stage,
+      [&] {
+        return [&, worker = make_worker()](std::size_t i) mutable {
+          results[i % results.size()] = worker(i);
+        };
+      },
+      [&](std::size_t i) { take(std::exchange(results[i % results.size()], Result{})); });
 }
 
 }  // namespace sbaskit::detail

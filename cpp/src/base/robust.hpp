@@ -9,13 +9,10 @@ namespace sbaskit::detail {
 /// The median absolute value of a unit Gaussian is 1 over this.
 inline constexpr double kMadToSigma = 1.4826;
 
+/// The value that sorting would put at `rank`. It moves it there, with none greater before it.
+double order_statistic(std::span<double> values, std::size_t rank);
 /// Reorders `values`, which must not be empty.
-inline double median(std::span<double> values) {
-  const auto middle = values.begin() + (std::ssize(values) / 2);
-  std::ranges::nth_element(values, middle);
-  if (values.size() % 2 == 1) return *middle;
-  return (*middle + *std::max_element(values.begin(), middle)) / 2;
-}
+double median(std::span<double> values);
 
 constexpr double square(double x) { return x * x; }
 

@@ -1,12 +1,18 @@
 #include "delays/region_fit.hpp"
 
 #include <Eigen/Cholesky>
+#include <array>
 #include <cmath>
 
 #include "base/robust.hpp"
+#include "base/simd/path.hpp"
+#include "base/simd/scalar.hpp"
+#include "delays/region_lanes.hpp"
 
 namespace sbaskit::detail {
 namespace {
+
+using Eigen::Index;
 
 constexpr int kReweightings = 3;
 // Cauchy's weight function, at 95 % efficiency.
@@ -15,68 +21,109 @@ constexpr double kCauchy = 2.385;
 constexpr double kLeastScatterM = 0.05;
 constexpr double kLeastScatterShare = 0.02;
 
-void solve(std::span<const RegionRow> rows, RegionFit& fit) {
-  // Priors wider than any ionosphere keep a window with a handful of rows solvable.
-  Terms prior = Terms::Constant(1 / square(10.0));
-  prior[0] = 1 / square(100.0);
-  fit.normal = prior.asDiagonal();
-  fit.right.setZero();
-  for (const RegionRow& row : rows) {
-    const Terms terms = row.terms();
-    const Terms weighted = row.weight * terms;
-    fit.normal.noalias() += weighted.lazyProduct(terms.transpose());
-    fit.right += row.vertical_m * weighted;
-  }
-  fit.coefficients = fit.normal.llt().solve(fit.right);
-}
+// The slot of each term among the moments. That of a product is the sum of its factors'.
+constexpr std::array<std::size_t, kTerms> kSlots{0, 1, 5, 2, 6, 10, 25, 26, 30, 50};
 
-void reweight(std::span<RegionRow> rows, double samples_per_value, RegionFit& fit) {
-  double level = 0;
-  for (RegionRow& row : rows) {
-    const double model = fit.coefficients.dot(row.terms());
-    row.residual_m = row.vertical_m - model;
-    level += model / static_cast<double>(rows.size());
-  }
-  std::vector<double> scatters;
-  for_each_station(rows, [&](auto own) { scatters.push_back(robust_scatter(own)); });
-  std::vector<double> reordered = scatters;
-  fit.stations = scatters.size();
-  fit.scatter_m =
-      std::max(median(reordered), kLeastScatterM + (kLeastScatterShare * std::abs(level)));
-
-  // A station whose bias is still far off gets even weights, and so is pulled in at once.
-  auto scatter = scatters.begin();
-  for_each_station(rows, [&](auto own) {
-    const double model_variance = square(std::max(*scatter++, fit.scatter_m));
-    for (RegionRow& row : own) {
-      row.weight = 1 / (model_variance + row.variance + square(row.residual_m / kCauchy)) /
-                   samples_per_value;
+// The rows as columns, which vector instructions can work through.
+class Fitter {
+ public:
+  explicit Fitter(std::span<RegionRow> rows) : count_(std::ssize(rows)) {
+    for (auto* column : {&east_, &north_, &hours_, &vertical_, &variance_, &residual_, &weight_}) {
+      column->resize((count_ + 3) / 4 * 4);
+      column->tail(column->size() - count_).setZero();
     }
-  });
-}
+    for (Index i = 0; const RegionRow& row : rows) {
+      east_[i] = row.east;
+      north_[i] = row.north;
+      hours_[i] = row.hours;
+      vertical_[i] = row.vertical_m;
+      variance_[i++] = row.variance;
+    }
+    for_each_station(
+        rows, [&](auto own) { stations_.emplace_back(own.data() - rows.data(), std::ssize(own)); });
+    // Start from the median, which no wild value can move.
+    sizes_.assign(vertical_.begin(), vertical_.begin() + count_);
+    fit.coefficients = median(sizes_) * Terms::Unit(0);
+    fit.stations = stations_.size();
+  }
+
+  void reweight(double samples_per_value) {
+    find_residuals();
+    const double level = (vertical_ - residual_).head(count_).mean();
+    std::vector<double> scatters;
+    scatters.reserve(stations_.size());
+    for (const auto& [first, size] : stations_) {
+      Eigen::Map<Eigen::ArrayXd>(sizes_.data(), size) = residual_.segment(first, size).abs();
+      scatters.push_back(kMadToSigma * median({sizes_.data(), static_cast<std::size_t>(size)}));
+    }
+    std::vector<double> reordered = scatters;
+    fit.scatter_m =
+        std::max(median(reordered), kLeastScatterM + (kLeastScatterShare * std::abs(level)));
+
+    // A station whose bias is still far off gets even weights, and so is pulled in at once.
+    for (auto scatter = scatters.begin(); const auto& [first, size] : stations_) {
+      const double model_variance = square(std::max(*scatter++, fit.scatter_m));
+      weight_.segment(first, size) =
+          (1 / samples_per_value) / (model_variance + variance_.segment(first, size) +
+                                     (residual_.segment(first, size) * (1 / kCauchy)).square());
+    }
+  }
+
+  void solve() {
+    std::array<double, kMomentSlots> moments{}, right{};
+    sum({static_cast<std::size_t>(east_.size()), east_.data(), north_.data(), hours_.data(),
+         vertical_.data(), weight_.data(), moments.data(), right.data()});
+    Terms known;
+    for (std::size_t i = 0; i < kSlots.size(); ++i) {
+      const auto row = static_cast<Index>(i);
+      known[row] = right[kSlots[i]];
+      for (std::size_t j = 0; j < kSlots.size(); ++j)
+        fit.normal(row, static_cast<Index>(j)) = moments[kSlots[i] + kSlots[j]];
+      // Priors wider than any ionosphere keep a window with a handful of rows solvable.
+      fit.normal(row, row) += 1 / square(i == 0 ? 100.0 : 10.0);
+    }
+    fit.coefficients = fit.normal.llt().solve(known);
+  }
+
+  void write_back(std::span<RegionRow> rows) {
+    find_residuals();
+    for (Index i = 0; RegionRow& row : rows) {
+      row.residual_m = residual_[i];
+      row.weight = weight_[i++];
+    }
+  }
+
+  RegionFit fit;
+
+ private:
+  static void sum(const RegionSums& task) {
+#ifdef SBASKIT_X86_LANES
+    if (chosen_vector_path() != VectorPath::kEigen) {
+      sum_region_avx2(task);
+      return;
+    }
+#endif
+    sum_region<Scalar>(task);
+  }
+
+  void find_residuals() { residual_ = vertical_ - fit.at(east_, north_, hours_); }
+
+  Index count_;
+  Eigen::ArrayXd east_, north_, hours_, vertical_, variance_, residual_, weight_;
+  std::vector<std::pair<Index, Index>> stations_;  // the first row of each, and their number
+  std::vector<double> sizes_;
+};
 
 }  // namespace
 
-double robust_scatter(std::span<const RegionRow> rows) {
-  std::vector<double> sizes;
-  sizes.reserve(rows.size());
-  for (const RegionRow& row : rows) sizes.push_back(std::abs(row.residual_m));
-  return kMadToSigma * median(sizes);
-}
-
 RegionFit fit_region(std::span<RegionRow> rows, double samples_per_value) {
-  // Start from the median, which no wild value can move.
-  std::vector<double> values;
-  values.reserve(rows.size());
-  for (const RegionRow& row : rows) values.push_back(row.vertical_m);
-  RegionFit fit;
-  fit.coefficients = median(values) * Terms::Unit(0);
+  Fitter fitter(rows);
   for (int i = 0; i <= kReweightings; ++i) {
-    reweight(rows, samples_per_value, fit);
-    solve(rows, fit);
+    fitter.reweight(samples_per_value);
+    fitter.solve();
   }
-  for (RegionRow& row : rows) row.residual_m = row.vertical_m - fit.coefficients.dot(row.terms());
-  return fit;
+  fitter.write_back(rows);
+  return fitter.fit;
 }
 
 }  // namespace sbaskit::detail

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <array>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -17,20 +18,20 @@ using Terms = Eigen::Matrix<double, kTerms, 1>;
 using TermMatrix = Eigen::Matrix<double, kTerms, kTerms>;
 
 struct RegionRow {
-  std::size_t row = 0;  ///< in the window
-  Time time = 0;
+  std::uint32_t row = 0;  ///< in the window
   std::int32_t station = 0;
-  std::int32_t sat_bias = 0, receiver_bias = 0;
+  std::uint32_t sat_bias = 0, receiver_bias = 0;
+  Time time = 0;
   double east = 0, north = 0;  ///< in 1000 km
   double hours = 0;            ///< from the middle of the window
-  double obliquity = 1;
+  double to_vertical = 1;
   double vertical_m = 0;  ///< with the current biases removed
   double variance = 0;    ///< of that, from noise alone
 
   double residual_m = 0;
   double weight = 0;
 
-  [[nodiscard]] Terms terms() const {
+  [[nodiscard]] std::array<double, kTerms> terms() const {
     const double x = east, y = north, t = hours;
     return {1, x, y, x * x, x * y, y * y, t, t * x, t * y, t * t};
   }
@@ -51,13 +52,17 @@ void for_each_station(std::span<RegionRow> rows, Visit visit) {
   for_each_run(rows, &RegionRow::station, visit);
 }
 
-/// The scatter of the rows' residuals, from their median size.
-double robust_scatter(std::span<const RegionRow> rows);
-
 struct RegionFit {
+  /// For numbers, or for Eigen's arrays of them.
+  template <class T>
+  [[nodiscard]] auto at(const T& x, const T& y, const T& t) const {
+    const Terms& c = coefficients;
+    return c[0] + (x * (c[1] + (c[3] * x) + (c[4] * y))) + (y * (c[2] + (c[5] * y))) +
+           (t * (c[6] + (c[7] * x) + (c[8] * y) + (c[9] * t)));
+  }
+
   Terms coefficients;
-  TermMatrix normal;  ///< with the rows' final weights, and the priors
-  Terms right;
+  TermMatrix normal;     ///< with the rows' final weights, and the priors
   double scatter_m = 0;  ///< of the median station
   std::size_t stations = 0;
 };

@@ -1,181 +1,163 @@
-// Removing a real irregularity would hide it from the detector. So a large residual alone
-// condemns nothing: other measurements of the same piece of sky must contradict it.
+#include "sbaskit/delays/screening.hpp"
+
 #include <algorithm>
-#include <cmath>
-#include <map>
-#include <numbers>
 
-#include "base/robust.hpp"
-#include "delays/bias_solver.hpp"
+#include "base/parallel.hpp"
+#include "base/require.hpp"
+#include "delays/hours.hpp"
+#include "delays/screening_rules.hpp"
 
-namespace sbaskit::detail {
+namespace sbaskit {
 namespace {
 
-constexpr double kLeastFaultM = 0.5;
-constexpr double kNearby = 0.2;  // in 1000 km
-constexpr double kEnclosure = 0.4;
-constexpr Time kSpikeReach = 150 * kSecond;
+using detail::Yardstick;
 
-double limit_m(const RegionRow& row, const RegionFit& fit) {
-  return std::max(kLeastFaultM, 5 * std::sqrt(square(fit.scatter_m) + row.variance));
-}
+// With sparser epochs a real blob would pass in one sample.
+constexpr double kSlowestSpikeIntervalS = 60;
+constexpr std::size_t kSpikeRowsAtOnce = 400'000;
 
-bool is_far(const RegionRow& row, const RegionFit& fit) {
-  return std::abs(row.residual_m) > limit_m(row, fit);
-}
+// The verdicts on one hour, summed up.
+struct HourVerdicts {
+  void add(EpochPoints rows, std::span<const Verdict> verdicts, const Biases& biases) {
+    const std::span<const double> values_m = biases.values_m();
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      const PiercePoint& row = rows[i];
+      const auto station = static_cast<std::size_t>(row.station);
+      ++stations[station].rows[static_cast<std::size_t>(verdicts[i])];
+      if (verdicts[i] != Verdict::kGood) {
+        bad_tracks[row.time].push_back(detail::track_key(row));
+        continue;
+      }
+      const auto [sat, receiver] = biases.of(row);
+      std::vector<std::size_t>& own = sat_biases[station];
+      if (latest[sat] != row.station && std::ranges::find(own, sat) == own.end())
+        own.push_back(sat);
+      latest[receiver] = latest[sat] = row.station;
+      negative += static_cast<std::size_t>(row.slant_delay_m - values_m[sat] - values_m[receiver] <
+                                           -row.sigma_m);
+    }
+  }
 
-bool shares(const RegionRow& other, const RegionRow& row) {
-  return other.residual_m / row.residual_m > 0.4;
-}
+  std::vector<Screening::Station> stations;
+  std::vector<std::vector<std::size_t>> sat_biases;  // by station, those of its good rows
+  std::vector<std::int32_t> latest;                  // by bias, the station of its last good row
+  std::map<Time, std::vector<std::int64_t>> bad_tracks;
+  std::size_t negative = 0;
+};
 
-// The rows of a region by epoch, and then by latitude. It is sorted when first asked.
-class Sky {
+class HourScreen {
  public:
-  explicit Sky(std::span<const RegionRow> rows) : rows_(rows) {}
+  HourScreen(const DelaySource& source, const BiasSamples& samples, const Biases& biases,
+             const ScreeningOptions& options)
+      : source_(&source),
+        samples_(&samples),
+        biases_(&biases),
+        spikes_(options.spikes && samples.interval_s <= kSlowestSpikeIntervalS) {
+    if (options.causal) causal_ = std::make_shared<CausalScreen>();
+  }
 
-  // Whether `holds` for all that other stations measure at the same time within `reach`.
-  template <class Holds>
-  bool all_around(const RegionRow& row, double reach, const Holds& holds) {
-    if (epochs_.empty()) {
-      for (const RegionRow& each : rows_)
-        epochs_[each.time].push_back({each.east, each.north, &each});
-      for (auto& [time, points] : epochs_) std::ranges::sort(points, {}, &Point::north);
+  HourVerdicts screen(const RowSelection& hour) {
+    const std::size_t stations = source_->stations().size();
+    HourVerdicts out{std::vector<Screening::Station>(stations),
+                     std::vector<std::vector<std::size_t>>(stations),
+                     std::vector<std::int32_t>(biases_->all().size(), -1)};
+    if (causal_) {
+      source_->read(hour, [&](Time, std::vector<PiercePoint>& rows) {
+        out.add(rows, causal_->push(rows, *biases_), *biases_);
+      });
+      return out;
     }
-    const std::vector<Point>& points = epochs_.at(row.time);
-    const auto passes = [&](const Point& other) {
-      const double distance2 = square(other.east - row.east) + square(other.north - row.north);
-      return distance2 >= square(reach) || other.row->station == row.station ||
-             holds(*other.row, distance2);
-    };
-    // Outward, as the nearest are the likeliest to settle it.
-    auto up = std::ranges::lower_bound(points, row.north, {}, &Point::north);
-    auto down = up;
-    for (bool more = true; more;) {
-      const bool above = up != points.end() && up->north < row.north + reach;
-      const bool below = down != points.begin() && (down - 1)->north > row.north - reach;
-      if ((above && !passes(*up++)) || (below && !passes(*--down))) return false;
-      more = above || below;
+    const detail::Regions regions(samples_->directions);
+    const Yardstick yardstick(
+        regions, detail::middle_of_hour(hour.start),
+        reader_.split(samples_->rows, hour, regions, *biases_, biases_->values_m()),
+        detail::samples_per_independent_value(samples_->interval_s));
+    if (spikes_) {
+      for (const RowSelection& part : source_->divide(hour, kSpikeRowsAtOnce))
+        with_spikes(yardstick, hour, part, out);
+      return out;
     }
-    return true;
+    source_->read(hour, [&](Time, std::vector<PiercePoint>& rows) {
+      yardstick.judge(rows, *biases_, false, scratch_, verdicts_);
+      out.add(rows, verdicts_, *biases_);
+    });
+    return out;
   }
 
  private:
-  struct Point {
-    double east, north;
-    const RegionRow* row;
-  };
+  void with_spikes(const Yardstick& yardstick, const RowSelection& hour, const RowSelection& part,
+                   HourVerdicts& out) {
+    detail::read_all(*source_,
+                     {.start = std::max(hour.start, part.start - detail::kSpikeReach),
+                      .end = std::min(hour.end, part.end + detail::kSpikeReach)},
+                     rows_);
+    yardstick.judge(rows_, *biases_, true, scratch_, verdicts_);
+    const auto index = [&](Time time) {
+      return static_cast<std::size_t>(
+          std::ranges::lower_bound(rows_, time, {}, &PiercePoint::time) - rows_.begin());
+    };
+    const std::size_t first = index(part.start);
+    out.add(std::span(rows_).subspan(first, index(part.end) - first),
+            std::span(verdicts_).subspan(first), *biases_);
+  }
 
-  std::span<const RegionRow> rows_;
-  std::map<Time, std::vector<Point>> epochs_;
+  const DelaySource* source_;
+  const BiasSamples* samples_;
+  const Biases* biases_;
+  bool spikes_;
+  std::shared_ptr<CausalScreen> causal_;
+  detail::HourReader reader_;
+  detail::Regions::Split scratch_;
+  std::vector<PiercePoint> rows_;
+  std::vector<Verdict> verdicts_;
 };
-
-// For most of the window most of the station's sky is off, and where other stations cross it
-// they see nothing. This works in a sparse network too.
-bool is_faulty(std::span<const RegionRow> own, Sky& sky, const RegionFit& fit) {
-  const auto far =
-      std::ranges::count_if(own, [&](const RegionRow& row) { return is_far(row, fit); });
-  if (fit.stations < 3 || 2 * far < std::ssize(own)) return false;
-  int contradicted = 0;
-  int confirmed = 0;
-  for (const RegionRow& row : own) {
-    if (!is_far(row, fit)) continue;
-    const RegionRow* nearest = nullptr;
-    double least = INFINITY;
-    sky.all_around(row, kNearby, [&](const RegionRow& other, double distance2) {
-      if (distance2 < least) nearest = &other;
-      least = std::min(least, distance2);
-      return true;
-    });
-    if (nearest != nullptr) ++(shares(*nearest, row) ? confirmed : contradicted);
-  }
-  return contradicted >= 5 && contradicted > 4 * confirmed;
-}
-
-// Whether calm points stand on every side. At the edge of a front they never do.
-bool is_enclosed(const RegionRow& row, Sky& sky) {
-  if (!sky.all_around(row, kEnclosure,
-                      [&](const RegionRow& other, double) { return !shares(other, row); }))
-    return false;
-  std::vector<double> bearings;
-  sky.all_around(row, kEnclosure, [&](const RegionRow& other, double) {
-    bearings.push_back(std::atan2(other.east - row.east, other.north - row.north));
-    return true;
-  });
-  if (bearings.empty()) return false;
-  std::ranges::sort(bearings);
-  bearings.push_back(bearings.front() + (2 * std::numbers::pi));
-  return std::ranges::adjacent_find(bearings, [](double a, double b) {
-           return b - a >= std::numbers::pi;
-         }) == bearings.end();
-}
-
-// One blob can hide between pierce points, but not several that all follow one station.
-bool is_faulty_now(std::span<const RegionRow> epoch, Sky& sky, const RegionFit& fit) {
-  const auto far = [&](const RegionRow& row) { return is_far(row, fit); };
-  return std::ranges::count_if(epoch, far) >= 3 &&
-         std::ranges::count_if(
-             epoch, [&](const RegionRow& row) { return far(row) && is_enclosed(row, sky); }) >= 2;
-}
-
-// A spike leaves its track in one step and returns in one. Ramps, edges, smooth peaks and
-// anything that lasts for minutes do not.
-bool is_spike(std::span<const RegionRow> own, const RegionRow& row, const RegionFit& fit) {
-  const auto first = std::ranges::lower_bound(own, row.time - kSpikeReach, {}, &RegionRow::time);
-  const auto last = std::ranges::upper_bound(own, row.time + kSpikeReach, {}, &RegionRow::time);
-  std::vector<double> track;
-  std::size_t at = 0;
-  for (const RegionRow& other : std::span(first, last)) {
-    if (&other == &row) at = track.size();
-    if (other.sat_bias == row.sat_bias) track.push_back(other.vertical_m);
-  }
-  // Alone among other epochs, it has no track to vouch for it.
-  if (track.size() == 1) return first->time != (last - 1)->time;
-
-  std::vector<double> reordered = track;
-  const double excess = row.vertical_m - median(reordered);
-  const double least_step = 0.7 * std::max(std::abs(excess), limit_m(row, fit));
-  bool leaves = at == 0;
-  bool returns = at + 1 == track.size();
-  for (std::size_t i = 1; i < track.size(); ++i) {
-    const double outward = std::copysign(1.0, excess) * (track[i] - track[i - 1]);
-    leaves = leaves || (i <= at && outward > least_step);
-    returns = returns || (i > at && -outward > least_step);
-  }
-  return leaves && returns && std::abs(excess) > 0.7 * std::abs(row.residual_m);
-}
 
 }  // namespace
 
-std::vector<std::int32_t> faulty_stations(std::span<RegionRow> samples, const RegionFit& fit) {
-  Sky sky(samples);
-  std::vector<std::int32_t> faulty;
-  for_each_station(samples, [&](auto own) {
-    if (is_faulty(own, sky, fit)) faulty.push_back(own.front().station);
-  });
-  return faulty;
+Screening::Screening(const DelaySource& uncalibrated, const BiasSamples& samples,
+                     const Biases& biases, const ScreeningOptions& options,
+                     const RunControl& control)
+    : stations_(uncalibrated.stations().size()), biases_used_(biases.all().size()) {
+  detail::require(!options.causal || !options.spikes, "spikes cannot be found causally");
+  const std::vector<RowSelection> hours = detail::hours_of(uncalibrated);
+  RunControl own = control;
+  if (options.causal) own.threads = 1;  // each epoch rests on those before
+  std::vector<std::set<std::size_t>> used(stations_.size());
+  detail::map_in_order(
+      hours.size(), own, "Screening",
+      [&] {
+        return [&, screen = HourScreen(uncalibrated, samples, biases, options)](
+                   std::size_t index) mutable { return screen.screen(hours[index]); };
+      },
+      [&](HourVerdicts hour) {
+        for (std::size_t i = 0; i < stations_.size(); ++i) {
+          std::ranges::transform(stations_[i].rows, hour.stations[i].rows,
+                                 stations_[i].rows.begin(), std::plus<>());
+          used[i].insert(hour.sat_biases[i].begin(), hour.sat_biases[i].end());
+        }
+        for (std::size_t bias = 0; bias < hour.latest.size(); ++bias) {
+          if (hour.latest[bias] >= 0)
+            used[static_cast<std::size_t>(hour.latest[bias])].insert(bias);
+        }
+        negative_rows_ += hour.negative;
+        bad_tracks_.merge(hour.bad_tracks);
+      });
+  for (std::size_t i = 0; i < stations_.size(); ++i) {
+    Station& station = stations_[i];
+    station.faulty =
+        !options.causal && detail::is_mostly_bad(station.total() - station.good(), station.total());
+    for (const std::size_t bias : used[i])
+      biases_used_[bias] = biases_used_[bias] || !station.faulty;
+  }
 }
 
-void screen_region(std::span<RegionRow> rows, const RegionView& view, bool spikes,
-                   std::span<Verdict> verdicts) {
-  const RegionFit& fit = view.fit;
-  for (RegionRow& row : rows) row.residual_m = row.vertical_m - fit.coefficients.dot(row.terms());
-  Sky sky(rows);
-  const auto condemn = [&](std::span<const RegionRow> condemned, Verdict verdict) {
-    for (const RegionRow& row : condemned) {
-      if (verdicts[row.row] == Verdict::kGood) verdicts[row.row] = verdict;
-    }
-  };
-  for_each_station(rows, [&](std::span<RegionRow> own) {
-    if (std::ranges::binary_search(view.faulty, own.front().station))
-      condemn(own, Verdict::kFaultyStation);
-    for_each_run(own, &RegionRow::time, [&](auto epoch) {
-      if (is_faulty_now(epoch, sky, fit)) condemn(epoch, Verdict::kFaultyStation);
-    });
-    for (std::size_t i = 0; spikes && i < own.size(); ++i) {
-      if (is_far(own[i], fit) && is_spike(own, own[i], fit))
-        condemn(own.subspan(i, 1), Verdict::kSpike);
-    }
+void Screening::remove(Time time, std::vector<PiercePoint>& rows) const {
+  const auto bad = bad_tracks_.find(time);
+  std::erase_if(rows, [&](const PiercePoint& row) {
+    return stations_[static_cast<std::size_t>(row.station)].faulty ||
+           (bad != bad_tracks_.end() &&
+            std::ranges::binary_search(bad->second, detail::track_key(row)));
   });
 }
 
-}  // namespace sbaskit::detail
+}  // namespace sbaskit

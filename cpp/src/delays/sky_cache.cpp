@@ -1,25 +1,20 @@
-#include "delays/sky_cache.hpp"
+#include "sbaskit/delays/sky.hpp"
 
-#include <algorithm>
+namespace sbaskit {
 
-namespace sbaskit::detail {
-
-void SkyCache::look_up(Time time, std::span<const SatId> sats, std::vector<Position>& positions) {
-  // In all, a day at 1 Hz. Later epochs are computed each time.
-  constexpr std::size_t kMostEpochs = 1500;
-  Shard& shard = shards_[static_cast<std::size_t>(time / kSecond) % shards_.size()];
-  const std::scoped_lock lock(shard.mutex);
-  std::vector<Known> passing;
-  std::vector<Known>& known = shard.epochs.size() < kMostEpochs || shard.epochs.contains(time)
-                                  ? shard.epochs[time]
-                                  : passing;
-  positions.clear();
-  for (const SatId sat : sats) {
-    auto found = std::ranges::find(known, sat, &Known::sat);
-    if (found == known.end())
-      found = known.insert(found, {sat, orbits_->apparent_position(sat, time)});
-    positions.push_back(found->position);
-  }
+std::shared_ptr<const SkyCache::Pass> SkyCache::pass(SatId sat, Time start, Time step) {
+  // 100 MB: a day of two systems at 1 Hz. Later passes are computed each time.
+  constexpr std::size_t kMostPasses = 50'000;
+  const std::tuple key(sat, start, step);
+  std::unique_lock lock(mutex_);
+  if (const auto found = passes_.find(key); found != passes_.end()) return found->second;
+  lock.unlock();
+  auto made = std::make_shared<Pass>();
+  for (std::size_t i = 0; i < kEpochs; ++i)
+    (*made)[i] = orbits_->apparent_position(sat, start + (static_cast<Time>(i) * step));
+  lock.lock();
+  if (passes_.size() < kMostPasses) passes_.emplace(key, made);
+  return made;
 }
 
-}  // namespace sbaskit::detail
+}  // namespace sbaskit

@@ -1,173 +1,247 @@
 #include "sbaskit/delays/station.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <limits>
-#include <map>
 #include <utility>
 
 #include "base/interrupt.hpp"
 #include "base/require.hpp"
-#include "base/robust.hpp"
-#include "delays/sky_cache.hpp"
-#include "delays/track.hpp"
-#include "sbaskit/geo/shell.hpp"
+#include "delays/sampling.hpp"
 
 namespace sbaskit {
 namespace {
 
 using detail::require;
-using detail::require_equal_sizes;
-using detail::square;
 using detail::TrackSample;
 
-constexpr double kLight = 299'792'458.0;
+// One satellite's positions along a track, a pass of the cache at a time.
+class TrackSky {
+ public:
+  TrackSky(SkyCache& sky, SatId sat, double interval_s)
+      : sky_(&sky), sat_(sat), step_(std::max<Time>(std::llround(interval_s * 1e9), 1)) {}
 
-// L1 delay per metre of geometry-free range.
-double delay_scale(double frequency1_hz, double frequency2_hz) {
-  return 1 / (square(kL1Hz / frequency2_hz) - square(kL1Hz / frequency1_hz));
-}
+  const detail::Position& at(Time time) {
+    if (pass_ && time == expected_ && index_ + 1 < SkyCache::kEpochs) {
+      ++index_;
+    } else if (time % step_ == 0) {
+      const Time start = detail::floor_to(time, step_ * Time{SkyCache::kEpochs});
+      pass_ = sky_->pass(sat_, start, step_);
+      index_ = static_cast<std::size_t>((time - start) / step_);
+    } else {
+      return off_clock_ = sky_->orbits().apparent_position(sat_, time);
+    }
+    expected_ = time + step_;
+    return (*pass_)[index_];
+  }
 
-void check(const DualFrequency& data) {
-  require_equal_sizes(data.time, data.sat, data.code1_m, data.code2_m, data.phase1_cycles,
-                      data.phase2_cycles, data.lost_lock, data.site);
-  require(data.frequency1_hz > data.frequency2_hz && data.frequency2_hz > 0,
-          "the first frequency must be the higher");
-  require(data.interval_s > 0, "interval_s must be positive");
-  require(std::ranges::is_sorted(data.time), "the observations must be in time order");
-  require(std::ranges::all_of(
-              data.site, [&](auto site) { return site >= 0 && site < std::ssize(data.sites_m); }),
-          "a site index is out of range");
-}
-
-struct Track {
-  std::vector<TrackSample> samples;
-  bool lost_lock = false;  // since the last sample: a flag on a row that is left out still counts
+ private:
+  SkyCache* sky_;
+  SatId sat_;
+  Time step_;
+  std::shared_ptr<const SkyCache::Pass> pass_;
+  std::size_t index_ = 0;
+  Time expected_ = 0;
+  detail::Position off_clock_;
 };
 
-std::map<SatId, Track> collect(const DualFrequency& data, detail::SkyCache& sky,
-                               const DelayOptions& options, SlantDelays& out) {
-  const std::vector<Site> sites(data.sites_m.begin(), data.sites_m.end());
-  std::map<SatId, Track> tracks;
-  std::vector<detail::Position> positions;
-  for (std::size_t row = 0, first = 0, last = 0; row < data.time.size(); ++row) {
-    if (row == last) {
+// What became of one record.
+struct Outcome {
+  Eigen::Vector3d ray;
+  double delay_m, sigma_m;
+  std::int32_t arc;  // within its track
+  std::uint32_t track;
+  Fate fate;
+};
+
+// Cuts a station's records into tracks, and smooths each.
+class Smoother {
+ public:
+  // `hz` replaces the frequencies of the records' signals.
+  Smoother(const PairedObservations& data, const std::optional<detail::Frequencies>& hz,
+           SkyCache& sky, const DelayOptions& options)
+      : antennas(data.sites_m.begin(), data.sites_m.end()),
+        outcomes(data.records.size()),
+        data_(&data),
+        options_(&options) {
+    options.check();
+    detail::require_equal_sizes(data.records, data.time, data.site);
+    require(data.interval_s > 0, "interval_s must be positive");
+    require(std::ranges::is_sorted(data.time), "the observations must be in time order");
+    require(std::ranges::all_of(
+                data.site, [&](auto site) { return site >= 0 && site < std::ssize(antennas); }),
+            "a site index is out of range");
+    for (const std::vector<std::uint32_t>& members : find_tracks()) {
       detail::checkpoint();
-      first = row;
-      while (last < data.time.size() && data.time[last] == data.time[row]) ++last;
-      sky.look_up(data.time[row], data.sat.subspan(first, last - first), positions);
-    }
-    Track& track = tracks[data.sat[row]];
-    track.lost_lock = track.lost_lock || data.lost_lock[row] != 0;
-    TrackSample sample =
-        detail::combine(data.frequency1_hz, data.frequency2_hz, data.code1_m[row],
-                        data.code2_m[row], data.phase1_cycles[row], data.phase2_cycles[row]);
-    sample.row = row;
-    sample.time_s = to_seconds(data.time[row] - data.time.front());
-    if (!std::isfinite(options.smoothing == Smoothing::kCode ? sample.code_m : sample.widelane))
-      continue;
-    const detail::Position& position = positions[row - first];
-    out.fate[row] = position ? Fate::kBelowMask : Fate::kNoOrbit;
-    if (!position) continue;
-    const Sight sight = sites[static_cast<std::size_t>(data.site[row])].look_at(*position);
-    if (!(sight.elevation_deg >= options.elevation_mask_deg)) continue;
-
-    require(track.samples.empty() || track.samples.back().time_s < sample.time_s,
-            "a satellite occurs twice in one epoch");
-    out.elevation_deg[row] = sight.elevation_deg;
-    out.azimuth_deg[row] = sight.azimuth_deg;
-    out.ipp_lat_deg[row] = sight.pierce.lat_deg;
-    out.ipp_lon_deg[row] = sight.pierce.lon_deg;
-    sample.sin_elevation = detail::noise_sine(sight.elevation_deg);
-    sample.lost_lock = std::exchange(track.lost_lock, false);
-    track.samples.push_back(sample);
-  }
-  return tracks;
-}
-
-void smooth(std::span<TrackSample> track, double interval_s, const DelayOptions& options,
-            SlantDelays& out) {
-  const double max_gap_s = detail::longest_gap_s(options, interval_s);
-  if (options.smoothing == Smoothing::kCode) {
-    for (std::size_t i = 0; i < track.size(); ++i) {
-      track[i].starts_arc = i == 0 || track[i].time_s - track[i - 1].time_s > max_gap_s;
-    }
-  } else {
-    out.slips += detail::find_arcs(track, max_gap_s);
-  }
-  const bool causal = options.smoothing == Smoothing::kHatch;
-  if (causal) detail::hatch_filter(track, interval_s, options);
-
-  std::int32_t number = 0;
-  for (auto first = track.begin(); first != track.end(); ++number) {
-    const auto last =
-        std::find_if(first + 1, track.end(), [](const TrackSample& s) { return s.starts_arc; });
-    if (options.smoothing == Smoothing::kLevel)
-      detail::level_arc({first, last}, interval_s, options);
-    if (options.smoothing == Smoothing::kCode)
-      detail::average_code({first, last}, interval_s, options);
-    for (; first != last; ++first) {
-      out.fate[first->row] = first->fate;
-      out.slant_delay_m[first->row] = first->delay_m;
-      out.sigma_m[first->row] = first->sigma_m;
-      const bool known_late = causal && first->starts_arc && !first->known_start;
-      out.arc[first->row] = known_late ? number - 1 : number;
+      const StationObservation& first = data.records[members[0]];
+      collect(members, hz ? *hz : detail::frequencies_of(first.sat, first.signals), sky);
+      smooth(first.sat);
+      ++tracks;
     }
   }
-}
+
+  std::vector<detail::Antenna> antennas;
+  std::vector<Outcome> outcomes;
+  std::uint32_t tracks = 0;
+  std::size_t slips = 0;
+
+ private:
+  [[nodiscard]] std::vector<std::vector<std::uint32_t>> find_tracks() const {
+    std::vector<std::vector<std::uint32_t>> members;
+    std::vector<std::pair<SatId, SignalPair>> keys;
+    std::array<std::size_t, 512> recent{};  // a guess of the track, by the satellite's low bits
+    for (std::uint32_t i = 0; i < data_->records.size(); ++i) {
+      const std::pair key(data_->records[i].sat, data_->records[i].signals);
+      std::size_t& track = recent[key.first % recent.size()];
+      if (keys.empty() || keys[track] != key)
+        track = static_cast<std::size_t>(std::ranges::find(keys, key) - keys.begin());
+      if (track == keys.size()) {
+        keys.push_back(key);
+        members.emplace_back();
+      }
+      members[track].push_back(i);
+    }
+    return members;
+  }
+
+  void collect(std::span<const std::uint32_t> members, detail::Frequencies hz, SkyCache& sky) {
+    const PairedObservations& data = *data_;
+    detail::TrackSampler sampler(hz, *options_);
+    TrackSky positions(sky, data.records[members[0]].sat, data.interval_s);
+    samples_.clear();
+    for (const std::uint32_t i : members) {
+      Outcome& outcome = outcomes[i];
+      TrackSample sample{.row = i, .time_s = to_seconds(data.time[i] - data.time[0])};
+      outcome.track = tracks;
+      outcome.fate = sampler.take(data.records[i], antennas[static_cast<std::size_t>(data.site[i])],
+                                  positions.at(data.time[i]), sample, outcome.ray);
+      if (outcome.fate != Fate::kKept) continue;
+      require(samples_.empty() || samples_.back().time_s < sample.time_s,
+              "a satellite occurs twice in one epoch");
+      samples_.push_back(sample);
+    }
+  }
+
+  void smooth(SatId sat) {
+    const std::span<TrackSample> track = samples_;
+    const double interval_s = data_->interval_s;
+    const double max_gap_s =
+        detail::longest_gap_s(*options_, std::max(interval_s, data_->slowest_interval_s));
+    const Smoothing smoothing = options_->smoothing;
+    if (smoothing == Smoothing::kCode) {
+      for (std::size_t i = 0; i < track.size(); ++i)
+        track[i].starts_arc = i == 0 || track[i].time_s - track[i - 1].time_s > max_gap_s;
+    } else {
+      slips += detail::find_arcs(track, max_gap_s);
+    }
+    const bool causal = smoothing == Smoothing::kHatch;
+    if (causal) detail::hatch_filter(track, interval_s, *options_);
+
+    std::int32_t number = 0;
+    for (auto first = track.begin(); first != track.end(); ++number) {
+      const auto last =
+          std::find_if(first + 1, track.end(), [](const TrackSample& s) { return s.starts_arc; });
+      if (smoothing == Smoothing::kLevel) detail::level_arc({first, last}, interval_s, *options_);
+      if (smoothing == Smoothing::kCode) detail::average_code({first, last}, interval_s, *options_);
+      for (; first != last; ++first) {
+        const bool known_late = causal && first->starts_arc && !first->known_start;
+        outcomes[first->row].arc = known_late ? number - 1 : number;
+      }
+    }
+    if (detail::LastingError lasting(sat); lasting.may_apply()) widen(lasting, causal);
+    for (const TrackSample& sample : track) {
+      Outcome& outcome = outcomes[sample.row];
+      outcome.fate = sample.fate;
+      outcome.delay_m = sample.delay_m;
+      outcome.sigma_m = sample.sigma_m;
+    }
+  }
+
+  void widen(detail::LastingError& lasting, bool causal) {
+    for (TrackSample& sample : samples_) {
+      if (sample.fate == Fate::kKept) lasting.see(sample);
+      if (causal) lasting.widen(sample, true);
+    }
+    if (causal) return;
+    for (TrackSample& sample : samples_) lasting.widen(sample, false);
+  }
+
+  const PairedObservations* data_;
+  const DelayOptions* options_;
+  std::vector<TrackSample> samples_;
+};
 
 }  // namespace
 
-TrackSample detail::combine(double f1, double f2, double code1, double code2, double phase1,
-                            double phase2) {
-  const double scale = delay_scale(f1, f2);
-  return {.code_m = scale * (code2 - code1),
-          .phase_m = scale * kLight * ((phase1 / f1) - (phase2 / f2)),
-          .widelane =
-              phase1 - phase2 - (((f1 * code1) + (f2 * code2)) * (f1 - f2) / ((f1 + f2) * kLight))};
-}
-
-double detail::noise_sine(double elevation_deg) {
-  return std::max(std::sin(elevation_deg * kDegree), 0.05);
-}
-
-double detail::longest_gap_s(const DelayOptions& options, double interval_s) {
-  return std::max(options.max_gap_s, 2.5 * interval_s);
-}
-
-void DelayOptions::check() const {
-  require(elevation_mask_deg >= 0 && elevation_mask_deg < 90,
-          "elevation_mask_deg must be from 0 to under 90");
-  require(max_gap_s > 0, "max_gap_s must be positive");
-  require(min_arc_s >= 0, "min_arc_s must not be negative");
-  require(warmup_s >= 0, "warmup_s must not be negative");
-  require(code_window_s >= 0, "code_window_s must not be negative");
-}
-
-double delay_per_dcb_ns(double frequency1_hz, double frequency2_hz) {
-  return -1e-9 * kLight * delay_scale(frequency1_hz, frequency2_hz);
+StationDelays station_delays(const PairedObservations& data, SkyCache& sky,
+                             const DelayOptions& options) {
+  const Smoother smoothed(data, {}, sky, options);
+  detail::PendingSights sights;
+  const Time step = options.sampling_step();
+  StationDelays out{.slips = smoothed.slips};
+  out.fates[Fate::kIncomplete] = data.incomplete;
+  if (step == 0) out.rows.reserve(data.records.size());
+  std::vector<detail::ArcNumber> arcs(smoothed.tracks);
+  std::int32_t next_arc = 0;
+  bool due = true;
+  for (std::size_t i = 0; i < data.records.size(); ++i) {
+    const Outcome& outcome = smoothed.outcomes[i];
+    if (i == 0 || data.time[i] != data.time[i - 1]) due = detail::on_clock(data.time[i], step);
+    const Fate fate = outcome.fate == Fate::kKept && !due ? Fate::kOffClock : outcome.fate;
+    ++out.fates[fate];
+    if (fate == Fate::kNoOrbit) out.sats_without_orbit.insert(data.records[i].sat);
+    if (fate != Fate::kKept) continue;
+    const std::int32_t arcs_before = next_arc;
+    out.rows.push_back(detail::make_row(data.time[i], data.records[i], outcome.delay_m,
+                                        outcome.sigma_m,
+                                        arcs[outcome.track].of(outcome.arc, next_arc)));
+    if (next_arc != arcs_before) out.systems.insert(sat_system(data.records[i].sat));
+    sights.add(smoothed.antennas[static_cast<std::size_t>(data.site[i])].frame, outcome.ray);
+    if (sights.full()) sights.complete(out.rows);
+  }
+  sights.complete(out.rows);
+  return out;
 }
 
 SlantDelays slant_delays(const DualFrequency& data, const Orbits& orbits,
                          const DelayOptions& options) {
-  detail::SkyCache sky(orbits);
-  return detail::slant_delays(data, sky, options);
-}
-
-SlantDelays detail::slant_delays(const DualFrequency& data, SkyCache& sky,
-                                 const DelayOptions& options) {
-  options.check();
-  check(data);
+  detail::require_equal_sizes(data.time, data.sat, data.code1_m, data.code2_m, data.phase1_cycles,
+                              data.phase2_cycles, data.lost_lock, data.site);
+  require(data.frequency1_hz > data.frequency2_hz && data.frequency2_hz > 0,
+          "the first frequency must be the higher");
   const std::size_t rows = data.time.size();
-  SlantDelays out;
-  out.fate.assign(rows, Fate::kIncomplete);
+  PairedObservations paired{.time = {data.time.begin(), data.time.end()},
+                            .site = {data.site.begin(), data.site.end()},
+                            .sites_m = {data.sites_m.begin(), data.sites_m.end()},
+                            .interval_s = data.interval_s,
+                            .slowest_interval_s = data.interval_s};
+  for (std::size_t i = 0; i < rows; ++i) {
+    paired.records.push_back({0, data.sat[i], data.code1_m[i], data.code2_m[i],
+                              data.phase1_cycles[i], data.phase2_cycles[i],
+                              data.lost_lock[i] != 0});
+  }
+  SkyCache sky(orbits);
+  const Smoother smoothed(paired, std::pair(data.frequency1_hz, data.frequency2_hz), sky, options);
+
+  SlantDelays out{.slips = smoothed.slips};
   out.arc.assign(rows, 0);
   for (auto* column : {&out.elevation_deg, &out.azimuth_deg, &out.ipp_lat_deg, &out.ipp_lon_deg,
                        &out.slant_delay_m, &out.sigma_m}) {
     column->assign(rows, std::numeric_limits<double>::quiet_NaN());
   }
-  for (auto& [sat, track] : collect(data, sky, options, out)) {
-    smooth(track.samples, data.interval_s, options, out);
+  for (std::size_t i = 0; i < rows; ++i) {
+    const Outcome& outcome = smoothed.outcomes[i];
+    const bool due = detail::on_clock(data.time[i], options.sampling_step());
+    out.fate.push_back(outcome.fate == Fate::kKept && !due ? Fate::kOffClock : outcome.fate);
+    if (out.fate.back() != Fate::kKept) continue;
+    const LocalFrame& frame = smoothed.antennas[static_cast<std::size_t>(data.site[i])].frame;
+    const Sight sight = detail::SightLine(frame, outcome.ray).sight();
+    out.elevation_deg[i] = sight.elevation_deg;
+    out.azimuth_deg[i] = sight.azimuth_deg;
+    out.ipp_lat_deg[i] = sight.pierce.lat_deg;
+    out.ipp_lon_deg[i] = sight.pierce.lon_deg;
+    out.slant_delay_m[i] = outcome.delay_m;
+    out.sigma_m[i] = outcome.sigma_m;
+    out.arc[i] = outcome.arc;
   }
   return out;
 }

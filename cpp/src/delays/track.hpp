@@ -32,9 +32,6 @@ struct TrackSample {
   double sigma_m = 0;
 };
 
-/// From frequencies in hertz, codes in metres and phases in cycles.
-TrackSample combine(double f1, double f2, double code1, double code2, double phase1, double phase2);
-double noise_sine(double elevation_deg);
 double longest_gap_s(const DelayOptions& options, double interval_s);
 
 /// Marks the starts of arcs, looking one sample ahead. Returns the number of slips.

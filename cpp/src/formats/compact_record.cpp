@@ -1,6 +1,9 @@
 #include "formats/compact_record.hpp"
 
 #include <algorithm>
+#include <bit>
+
+#include "formats/digits.hpp"
 
 namespace sbaskit::detail {
 
@@ -9,6 +12,24 @@ void patch(std::string& text, std::string_view difference) {
   for (std::size_t i = 0; i < difference.size(); ++i) {
     if (difference[i] != ' ') text[i] = difference[i] == '&' ? ' ' : difference[i];
   }
+}
+
+// Nearly every field is a third difference of under eight digits. This reads one with no branch on
+// its length or sign, and returns where it ends, or null for any other. It looks 9 bytes ahead.
+const char* CompactSatellite::advance_usual(const char* at, const char* end, Series& series) {
+  if (std::endian::native != std::endian::little || series.order != 3 || series.full_order != 3)
+    return nullptr;
+  const bool minus = *at == '-';
+  at += static_cast<int>(minus);
+  const std::uint64_t word = load_word(at);
+  const auto bits = static_cast<unsigned>(std::countr_zero(non_digits(word)));
+  at += bits / 8;
+  if (bits == 0 || bits == 64 || !(*at == ' ' || (at == end))) return nullptr;
+  const std::uint64_t size = eight_digits((word & (kOnes * 0x0F)) << (64 - bits));
+  const std::uint64_t sign = 0 - static_cast<std::uint64_t>(minus);
+  auto& differences = series.differences;
+  differences[0] += differences[1] += differences[2] += differences[3] = (size ^ sign) - sign;
+  return at;
 }
 
 // Reads one field that is not empty, and returns where it ends.
@@ -51,9 +72,12 @@ void CompactSatellite::decode(const Lines& lines, std::string_view line, const O
 
   const char* at = line.data();
   const char* const end = at + line.size();
+  const bool has_room = lines.bytes_left() >= 9;
   for (Series& series : series_) {
     if (at == end || *at == ' ') {
       series.order = -1;
+    } else if (const char* next = has_room ? advance_usual(at, end, series) : nullptr) {
+      at = next;
     } else {
       at = advance(lines, at, end, series);
     }

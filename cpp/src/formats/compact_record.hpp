@@ -29,6 +29,7 @@ class CompactSatellite {
     char lli = ' ';
   };
 
+  static const char* advance_usual(const char* at, const char* end, Series& series);
   static const char* advance(const Lines& lines, const char* at, const char* end, Series& series);
 
   std::vector<Series> series_;

@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <limits>
-#include <unordered_map>
 #include <utility>
 
 #include "base/interrupt.hpp"
@@ -43,6 +42,9 @@ bool starts_header(std::string_view line) {
   return has_label(line, "RINEX VERSION / TYPE") || has_label(line, "CRINEX VERS   / TYPE");
 }
 
+// Values are made blank this many rows at a time, which is quicker than row by row.
+constexpr std::size_t kSpareRows = 64;
+
 class BodyReader {
  public:
   BodyReader(std::string_view text, std::string_view systems)
@@ -70,6 +72,7 @@ class BodyReader {
       report(out_.diagnostics.notes, lines_.here("the last line has no end; it may be cut off"));
     }
     commit();
+    trim_spare_rows();
     for (char system = 'A'; system <= 'Z'; ++system) {
       if (counts_[slot(system)] > 0) out_.records_by_system[system] = counts_[slot(system)];
     }
@@ -93,8 +96,12 @@ class BodyReader {
     out_.epochs.resize(sure_epochs_);
     out_.epoch.resize(sure_records_);
     out_.sat.resize(sure_records_);
-    out_.values.resize(sure_records_ * out_.codes.size());
-    out_.lli.resize(sure_records_ * out_.codes.size());
+    trim_spare_rows();
+  }
+
+  void trim_spare_rows() {
+    out_.values.resize(out_.sat.size() * out_.codes.size());
+    out_.lli.resize(out_.values.size());
   }
 
   void recover(const FormatError& error, const Lines& start) {
@@ -138,6 +145,7 @@ class BodyReader {
       commit();
       lines_ = start;
       in_header_ = true;
+      trim_spare_rows();
       header_.read(lines_);
       in_header_ = false;
       epoch_text_.clear();
@@ -196,6 +204,7 @@ class BodyReader {
       report(out_.diagnostics.notes,
              lines_.here("the antenna starts to move; only the stated positions are used"));
     }
+    trim_spare_rows();
     header_.read_event(lines_, event.count);
   }
 
@@ -212,6 +221,7 @@ class BodyReader {
     }
     if (epoch.flag == 6) roll_back();  // a list of slips, not measurements
     if (epoch.flag == 1) {
+      trim_spare_rows();
       for (std::size_t i = sure_records_ * out_.codes.size(); i < out_.lli.size(); ++i) {
         out_.lli[i] |= 1U;
       }
@@ -250,11 +260,14 @@ class BodyReader {
   }
 
   Row add_row(SatId sat) {
-    const std::size_t at = out_.values.size();
+    const std::size_t at = out_.sat.size() * out_.codes.size();
     out_.epoch.push_back(static_cast<std::int32_t>(out_.epochs.size() - 1));
     out_.sat.push_back(sat);
-    out_.values.resize(at + out_.codes.size(), std::numeric_limits<double>::quiet_NaN());
-    out_.lli.resize(at + out_.codes.size());
+    if (out_.values.size() < at + out_.codes.size()) {
+      out_.values.resize(at + (kSpareRows * out_.codes.size()),
+                         std::numeric_limits<double>::quiet_NaN());
+      out_.lli.resize(out_.values.size());
+    }
     return {&out_.values[at], &out_.lli[at]};
   }
 
@@ -290,6 +303,12 @@ class BodyReader {
     }
   }
 
+  CompactSatellite& compact(SatId sat) {
+    std::vector<CompactSatellite>& own = compact_[slot(sat_system(sat))];
+    own.resize(100);
+    return own[sat % 100];
+  }
+
   void read_compact(std::string_view line, std::size_t count) {
     const std::size_t first = header_.rinex2() ? 32 : 41;
     for (std::size_t i = 0; i < count; ++i) note_sat(columns(line, first + (3 * i), 3));
@@ -304,8 +323,8 @@ class BodyReader {
       // A difference that lost its last digits would still read as a number.
       if (lines_.unterminated()) lines_.fail_cut_off();
       if (!wanted(sat)) continue;
-      compact_[sat].decode(lines_, record, header_.list(sat_system(sat)), serial_, header_.rinex2(),
-                           add_row(sat));
+      compact(sat).decode(lines_, record, header_.list(sat_system(sat)), serial_, header_.rinex2(),
+                          add_row(sat));
     }
   }
 
@@ -325,7 +344,7 @@ class BodyReader {
 
   std::string epoch_text_;
   std::size_t serial_ = 0;
-  std::unordered_map<SatId, CompactSatellite> compact_;
+  std::array<std::vector<CompactSatellite>, 26> compact_;  // by system and number
 };
 
 }  // namespace
@@ -333,6 +352,17 @@ class BodyReader {
 
 Observations parse_observations(std::string_view text, std::string_view systems) {
   return detail::BodyReader(text, systems).read();
+}
+
+std::string station_name(std::string_view marker) {
+  const std::string name = detail::in_capitals(detail::trim(marker));
+  const auto in_word = [](char c) {
+    return detail::is_upper(c) || detail::is_digit(c) || c == '_';
+  };
+  const bool is_long = name.size() == 9 && name.substr(4, 2) == "00" &&
+                       std::ranges::all_of(name, in_word) &&
+                       std::ranges::all_of(name.substr(6), detail::is_upper);
+  return is_long ? name.substr(0, 4) : name;
 }
 
 Observations parse_observation_header(std::string_view text) {

@@ -1,43 +1,22 @@
 #include "formats/plain_record.hpp"
 
 #include <bit>
-#include <cstring>
+
+#include "formats/digits.hpp"
 
 namespace sbaskit::detail {
 namespace {
 
 constexpr std::size_t kWidth = 14;
-constexpr std::uint64_t kOnes = 0x0101010101010101;
-
-std::uint64_t load(const char* text) {
-  std::uint64_t word = 0;
-  std::memcpy(&word, text, sizeof word);
-  return word;
-}
-
-// The value of eight digits, one per byte, the first in the lowest.
-std::uint64_t eight_digits(std::uint64_t digits) {
-  digits = ((digits * 10) + (digits >> 8U)) & 0x00FF00FF00FF00FF;
-  digits = ((digits * 100) + (digits >> 16U)) & 0x0000FFFF0000FFFF;
-  return ((digits * 10000) + (digits >> 32U)) & 0xFFFFFFFF;
-}
-
-// 0xFF in each byte that is not a digit.
-std::uint64_t non_digits(std::uint64_t word) {
-  const std::uint64_t value = word ^ (kOnes * '0');
-  const std::uint64_t high_bits =
-      (((value & (kOnes * 0x7F)) + (kOnes * 0x76)) | value) & (kOnes * 0x80);
-  return (high_bits >> 7U) * 0xFF;
-}
 
 // Nearly every field is blanks, a sign, and digits with three after the point. This reads those
 // eight characters at a time, with no branch on their length or sign, and fails on anything else.
 bool read_thousandths(const char* field, std::int64_t& value) {
   if constexpr (std::endian::native != std::endian::little) return false;
   // Sixteen characters: three blanks, columns 0 to 9 and columns 11 to 13.
-  const std::uint64_t high = (load(field) << 24U) | 0x202020;
+  const std::uint64_t high = (load_word(field) << 24U) | 0x202020;
   const std::uint64_t low =
-      (load(field + 5) & 0xFFFFFFFFFF) | (load(field + 6) & 0xFFFFFF0000000000);
+      (load_word(field + 5) & 0xFFFFFFFFFF) | (load_word(field + 6) & 0xFFFFFF0000000000);
   const std::uint64_t high_lead = non_digits(high);
   const std::uint64_t low_lead = non_digits(low);
   const std::uint64_t high_marks = (high ^ (kOnes * ' ')) & high_lead;

@@ -1,5 +1,6 @@
 #include "formats/text.hpp"
 
+#include <algorithm>
 #include <array>
 #include <chrono>
 #include <cmath>
@@ -7,11 +8,6 @@
 
 namespace sbaskit::detail {
 namespace {
-
-Time midnight(int year, int month, int day) {
-  const std::chrono::sys_days date = std::chrono::year(year) / month / day;
-  return Time{date.time_since_epoch().count()} * 86'400 * kSecond;
-}
 
 // The months, as yyyymm, at whose start GPS time gained a second on UTC.
 constexpr std::array kLeapMonths{198107, 198207, 198307, 198507, 198801, 199001,
@@ -33,6 +29,11 @@ bool take_minus(std::string_view& text) {
 
 }  // namespace
 
+Time midnight(int year, int month, int day) {
+  const std::chrono::sys_days date = std::chrono::year(year) / month / day;
+  return Time{date.time_since_epoch().count()} * 86'400 * kSecond;
+}
+
 Lines::Lines(std::string_view text) : at_(text.data()), end_(text.data() + text.size()) {
   if (text.starts_with("\xEF\xBB\xBF")) at_ += 3;
   if (at_ != end_ && end_[-1] == '\x1A') --end_;  // the end-of-file mark of DOS
@@ -50,15 +51,32 @@ void Lines::fail_cut_off() const { fail("the file is cut off in the middle of a 
 
 void Lines::reject(const char* what, std::string_view text) const {
   if (unterminated_) fail_cut_off();
-  std::string shown(trim(text).substr(0, 60));
-  for (char& c : shown) {
-    if (c < ' ' || c > '~') c = '?';
-  }
-  fail(std::string(what) + ": '" + shown + "'");
+  fail(std::string(what) + ": " + quoted_field(text));
 }
 
 std::string Lines::here(const std::string& cause) const {
   return FormatError(number_, cause).what();
+}
+
+std::string in_capitals(std::string_view text) {
+  std::string out(text);
+  for (char& c : out) c = c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c;
+  return out;
+}
+
+std::optional<std::string> tidy_sat_name(std::string_view text) {
+  const std::string name = in_capitals(trim(text));
+  const std::string_view digits = columns(name, column(name, 1) == ' ' ? 2 : 1);
+  if (!is_upper(column(name, 0)) || digits.empty() || digits.size() > 2 ||
+      !std::ranges::all_of(digits, is_digit))
+    return std::nullopt;
+  return sat_name(sat_id(name[0], to_int(digits).value_or(0)));
+}
+
+std::string quoted_field(std::string_view text) {
+  std::string shown(trim(text).substr(0, 60));
+  for (char& c : shown) c = c < ' ' || c > '~' ? '?' : c;
+  return '\'' + shown + '\'';
 }
 
 bool has_label(std::string_view line, std::string_view label) {
@@ -112,14 +130,6 @@ std::optional<double> to_real(std::string_view field) {
       exponent < 0 ? mantissa / std::pow(10.0, -exponent) : mantissa * std::pow(10.0, exponent);
   if (!std::isfinite(value)) return std::nullopt;
   return minus ? -value : value;
-}
-
-std::optional<SatId> to_sat(std::string_view field, char blank_system) {
-  if (field.size() < 3) return std::nullopt;
-  const char system = field[0] == ' ' ? blank_system : field[0];
-  const char tens = field[1] == ' ' ? '0' : field[1];
-  if (!is_upper(system) || !is_digit(tens) || !is_digit(field[2])) return std::nullopt;
-  return sat_id(system, (10 * (tens - '0')) + (field[2] - '0'));
 }
 
 std::optional<Time> to_time(std::string_view field) {

@@ -88,6 +88,12 @@ constexpr std::string_view trim(std::string_view text) {
 }
 constexpr bool is_blank(std::string_view text) { return trim(text).empty(); }
 
+std::string in_capitals(std::string_view text);
+/// "G07" from "G07", "g7" or "G 7".
+std::optional<std::string> tidy_sat_name(std::string_view text);
+/// With all but plain ASCII replaced, so that it is fit for a message.
+std::string quoted_field(std::string_view text);
+
 /// Whether a header line carries `label`. Text in a multi-byte encoding can shift its column.
 bool has_label(std::string_view line, std::string_view label);
 
@@ -95,12 +101,22 @@ std::optional<int> to_int(std::string_view field);
 /// A Fortran number, with D, E or no letter before the exponent. No locale applies.
 std::optional<double> to_real(std::string_view field);
 /// "G07", "G 7" or "  7"; a blank system letter means `blank_system`.
-std::optional<SatId> to_sat(std::string_view field, char blank_system = 'G');
+inline std::optional<SatId> to_sat(std::string_view field, char blank_system = 'G') {
+  if (field.size() < 3) return std::nullopt;
+  const char system = field[0] == ' ' ? blank_system : field[0];
+  const char tens = field[1] == ' ' ? '0' : field[1];
+  if (!is_upper(system) || !is_digit(tens) || !is_digit(field[2])) return std::nullopt;
+  return sat_id(system, (10 * (tens - '0')) + (field[2] - '0'));
+}
 
+Time midnight(int year, int month, int day);
 /// Year, month, day, hour, minute and seconds, separated by blanks.
 std::optional<Time> to_time(std::string_view field);
 /// Converts from the time system that RINEX or SP3 calls `system`; none if that is unknown.
 std::optional<Time> to_gps_time(Time time, std::string_view system);
+
+inline constexpr std::string_view kUndatedBiases =
+    "it states no date; its biases are taken to suit the observations";
 
 /// Appends to a list of messages, which stays short however bad the file is.
 void report(std::vector<std::string>& messages, std::string message);

@@ -2,10 +2,13 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <utility>
 
 #include "base/robust.hpp"
 #include "grid/local_fit.hpp"
+#include "grid/singular_values.hpp"
 #include "grid/trend.hpp"
+#include "sbaskit/base/constants.hpp"
 
 namespace sbaskit {
 namespace detail {
@@ -18,7 +21,19 @@ constexpr std::size_t kWidth = 11;
 constexpr double kUnitDeg = 10;
 constexpr std::array<double, 6> kInDegrees{
     1, kUnitDeg, kUnitDeg, kUnitDeg * kUnitDeg, kUnitDeg * kUnitDeg, kUnitDeg * kUnitDeg};
-constexpr double kBoundSigmas = 5.33;
+// The Gram matrix squares the condition number, so beyond this its eigenvalues keep under ten
+// digits.
+constexpr double kSafeCondition = 1e3;
+
+// From the singular values of the weighted design itself.
+double exact_condition(Neighbourhood& fit, int terms) {
+  Eigen::MatrixXd design(std::ssize(fit.points), terms);
+  for (std::size_t c = 0; std::cmp_less(c, terms); ++c) {
+    design.col(static_cast<Eigen::Index>(c)) =
+        kInDegrees[c] * fit.column(c) * array_of(fit.variance).sqrt().inverse();
+  }
+  return condition_number(std::move(design));
+}
 
 // Eq. 8.
 double bound_m(const BoundingRule& rule, double metric) {
@@ -99,14 +114,19 @@ class Adaptive final : public LocalFit {
     if (rule.metric == Metric::kRcm) metric = centroid_km(fit) / estimate.fit_radius_km;
     if (rule.metric == Metric::kDcm) metric = centroid_km(fit);
     if constexpr (kTerms > 1) {
-      if (rule.metric == Metric::kCnm) metric = fit.condition[kTerms == 3 ? 0 : 1];
+      if (rule.metric == Metric::kCnm) {
+        metric = fit.condition[kTerms == 3 ? 0 : 1];
+        // A rule that ends below the safe range refuses it whatever its digits.
+        if (!(metric < kSafeCondition) && rule.t3 > kSafeCondition / 2)
+          metric = exact_condition(fit, kTerms);
+      }
     }
     if (!(metric < rule.t3)) return false;
     const auto origin = Trend<kTerms>::Vector::Unit(0);
     estimate.metric = metric;
     estimate.delay_m = fit.level_m + model.value(origin);
     estimate.sigma_formal_m = std::sqrt(model.variance(origin) + decorrelation_);
-    estimate.sigma_m = bound_m(rule, metric) / kBoundSigmas;
+    estimate.sigma_m = bound_m(rule, metric) / constants::kBoundSigmas;
     return true;
   }
 

@@ -1,28 +1,14 @@
 #include "grid/epoch.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <numeric>
-#include <tuple>
+#include <utility>
 
 #include "base/robust.hpp"
+#include "base/rows.hpp"
 
 namespace sbaskit::detail {
-namespace {
-
-// Separate sums in floating point, which compilers turn into vector instructions on any CPU.
-std::size_t count_within(std::span<const double> values, double limit) {
-  std::array<double, 8> sums{};
-  std::size_t first = 0;
-  for (; first + sums.size() <= values.size(); first += sums.size()) {
-    for (std::size_t k = 0; k < sums.size(); ++k) sums[k] += values[first + k] <= limit ? 1.0 : 0.0;
-  }
-  for (const double value : values.subspan(first)) sums[0] += value <= limit ? 1.0 : 0.0;
-  return static_cast<std::size_t>(std::accumulate(sums.begin(), sums.end(), 0.0));
-}
-
-}  // namespace
 
 bool nearly_in_line(std::span<const double> east, std::span<const double> north) {
   const Eigen::Map<const Eigen::ArrayXd> x(east.data(), std::ssize(east));
@@ -40,23 +26,24 @@ void Epoch::assign(std::span<const PiercePoint> points, double sigma_sat_m,
   const std::size_t count = points.size();
   source.resize(count);
   std::iota(source.begin(), source.end(), std::size_t{0});
-  const auto key = [&](std::size_t i) { return std::tuple(points[i].station, points[i].sat, i); };
-  if (!std::ranges::is_sorted(source, {}, key)) std::ranges::sort(source, {}, key);
-  for (auto* column :
-       {&x, &y, &z, &vertical_m, &noise_variance, &sat_loading, &station_loading, &distance2_}) {
+  if (!std::ranges::is_sorted(points, {}, track_key<PiercePoint>))
+    std::ranges::sort(source, {},
+                      [&](std::size_t i) { return std::pair(track_key(points[i]), i); });
+  for (auto* column : {&x, &y, &z, &vertical_m, &noise_variance, &sat_loading, &station_loading}) {
     column->resize(count);
   }
   place.resize(count);
   sat.resize(count);
   station.resize(count);
-  found_.resize(count);
+  found_.resize(count + 1);
   from_source_.resize(count);
   lattice_.clear();
+  shell_.assign(points);
 
   for (std::size_t i = 0; i < count; ++i) {
     const PiercePoint& point = points[source[i]];
-    const Eigen::Vector3d position = shell_point_km(point.place);
-    const double to_vertical = 1 / obliquity(point.elevation_deg);
+    const Eigen::Vector3d position = shell_.at(source[i]);
+    const double to_vertical = shell_.to_vertical[source[i]];
     x[i] = position.x();
     y[i] = position.y();
     z[i] = position.z();
@@ -69,76 +56,77 @@ void Epoch::assign(std::span<const PiercePoint> points, double sigma_sat_m,
     station[i] = point.station;
     from_source_[source[i]] = i;
   }
+  index_.build(x, y, z);
 }
 
-void Epoch::deprive(const LocalFrame& frame, const Deprivation& deprivation) {
-  const double azimuth = deprivation.sector_azimuth_deg * kDegree;
-  const double edge = std::cos(deprivation.sector_width_deg / 2 * kDegree);
-  for (std::size_t i = 0; i < size(); ++i) {
-    const Eigen::Vector2d offset(at(i).dot(frame.east), at(i).dot(frame.north));
-    const bool in_sector =
-        deprivation.sector_width_deg > 0 &&
-        offset.dot(Eigen::Vector2d(std::sin(azimuth), std::cos(azimuth))) > edge * offset.norm();
-    if (in_sector || distance2_[i] < square(deprivation.hole_km)) distance2_[i] = INFINITY;
-  }
+double Epoch::distance2(std::size_t i) const {
+  return square(x[i] - centre_km_.x()) + square(y[i] - centre_km_.y()) +
+         square(z[i] - centre_km_.z());
 }
 
-std::span<const Neighbour> Epoch::within(double radius_km) {
-  // Without branches where being near is as good as random, and skipping where it is rare.
-  constexpr std::size_t kBlock = 8;
-  const double limit = square(radius_km);
-  const std::span<const double> distance2 = distance2_;
-  Neighbour* next = found_.data();
-  for (std::size_t first = 0; first < distance2.size(); first += kBlock) {
-    const std::size_t last = std::min(first + kBlock, distance2.size());
-    if (last - first == kBlock &&
-        Eigen::Map<const Eigen::Array<double, kBlock, 1>>(&distance2[first]).minCoeff() > limit)
-      continue;
-    for (std::size_t i = first; i < last; ++i) {
-      const double own = distance2[i];
-      *next = {own, i};
-      next += static_cast<std::size_t>(own <= limit);
-    }
-  }
-  return {found_.data(), next};
+std::span<Neighbour> Epoch::without_hidden(std::span<Neighbour> points) const {
+  if (!deprived_ && withheld_ >= size()) return points;
+  const double azimuth = deprivation_.sector_azimuth_deg * kDegree;
+  const double edge = deprived_ ? std::cos(deprivation_.sector_width_deg / 2 * kDegree) : 0;
+  const Eigen::Vector2d middle =
+      deprived_ ? Eigen::Vector2d(std::sin(azimuth), std::cos(azimuth)) : Eigen::Vector2d(0, 0);
+  const auto rest = std::ranges::remove_if(points, [&](const Neighbour& each) {
+    if (each.point == withheld_ || !deprived_) return each.point == withheld_;
+    const Eigen::Vector2d offset(at(each.point).dot(frame_.east), at(each.point).dot(frame_.north));
+    return (deprivation_.sector_width_deg > 0 && offset.dot(middle) > edge * offset.norm()) ||
+           each.distance2_km2 < square(deprivation_.hole_km);
+  });
+  return points.first(points.size() - rest.size());
 }
 
-std::span<const Neighbour> Epoch::nearest(std::size_t wanted, double radius_km) {
-  const auto last_wanted = [&] {
-    const auto last = ranked_.begin() + static_cast<std::ptrdiff_t>(wanted) - 1;
-    std::nth_element(ranked_.begin(), last, ranked_.end());
-    return *last;
-  };
-  // The nearest of a sample bound the nearest of all.
-  if (const auto stride = static_cast<std::size_t>(
-          std::sqrt(static_cast<double>(size()) / static_cast<double>(wanted)));
-      stride > 3) {
-    ranked_.clear();
-    for (std::size_t i = 0; i < size(); i += stride) ranked_.push_back({distance2_[i], i});
-    radius_km = std::min(radius_km, std::sqrt(last_wanted().distance2_km2) + 1);
-  }
-  const std::span found(found_.data(), within(radius_km).size());
+std::span<Neighbour> Epoch::within(double radius_km) {
+  return without_hidden({found_.data(), index_.within(radius_km, found_.data())});
+}
+
+std::size_t Epoch::count_within(double radius_km) {
+  if (deprived_) return within(radius_km).size();
+  const bool hidden = withheld_ < size() && distance2(withheld_) <= square(radius_km);
+  return index_.count_within(radius_km) - static_cast<std::size_t>(hidden);
+}
+
+std::span<const Neighbour> Epoch::in_order(std::span<Neighbour> points) const {
+  if (!index_.keeps_order()) std::ranges::sort(points, {}, &Neighbour::point);
+  return points;
+}
+
+std::span<Neighbour> Epoch::nearest(std::size_t wanted, double radius_km) {
+  if (!deprived_) radius_km = std::min(radius_km, index_.radius_holding(wanted + 1));
+  const std::span<Neighbour> found = within(radius_km);
   if (found.size() <= wanted) return found;
-  ranked_.assign(found.begin(), found.end());
-  const auto rest = std::ranges::remove_if(
-      found, [farthest = last_wanted()](const Neighbour& other) { return other > farthest; });
-  return found.first(found.size() - rest.size());
+  ranked_.resize(found.size());
+  std::ranges::transform(found, ranked_.begin(), &Neighbour::distance2_km2);
+  const double farthest = order_statistic(ranked_, wanted - 1);
+  std::size_t kept = 0;
+  for (const Neighbour each : found) {
+    found[kept] = each;
+    kept += static_cast<std::size_t>(each.distance2_km2 <= farthest);
+  }
+  if (kept > wanted) {  // of those that tie, the first stay
+    std::ranges::sort(found.first(kept));
+    std::ranges::sort(found.first(wanted), {}, &Neighbour::point);
+  }
+  return found.first(wanted);
 }
 
 std::span<const Neighbour> Epoch::thinned(std::size_t most, std::size_t near, double radius_km) {
   if (lattice_.levels() == 0) {
-    std::vector<double> variance(size());
-    for (std::size_t i = 0; i < size(); ++i) variance[i] = measurement_variance(i);
-    lattice_.build(x, y, z, variance, most);
+    ranked_.resize(size());
+    for (std::size_t i = 0; i < size(); ++i) ranked_[i] = measurement_variance(i);
+    lattice_.build(x, y, z, ranked_, most);
   }
   const auto take = [&, limit = square(radius_km)](std::size_t level) {
     Neighbour* next = found_.data();
     for (const std::size_t i : lattice_.level(level)) {
-      const double distance2 = distance2_[i];
-      *next = {distance2, i};
-      next += static_cast<std::size_t>(distance2 <= limit);
+      const double own = distance2(i);
+      *next = {own, i};
+      next += static_cast<std::size_t>(own <= limit);
     }
-    return static_cast<std::size_t>(next - found_.data());
+    return without_hidden({found_.data(), next}).size();
   };
   // The counts fall from level to level, so a guess changes only the time that the search takes.
   std::size_t level = 0;
@@ -155,21 +143,18 @@ std::span<const Neighbour> Epoch::thinned(std::size_t most, std::size_t near, do
 
 Neighbours Epoch::neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
                              const FitOptions& options) {
-  const Eigen::Vector3d centre_km = kShellRadiusKm * frame.up;
-  const auto column = [&](std::vector<double>& values) {
-    return Eigen::Map<Eigen::ArrayXd>(values.data(), std::ssize(values));
-  };
-  column(distance2_) = (column(x) - centre_km.x()).square() + (column(y) - centre_km.y()).square() +
-                       (column(z) - centre_km.z()).square();
-  if (options.deprivation.hole_km > 0 || options.deprivation.sector_width_deg > 0)
-    deprive(frame, options.deprivation);
-  if (withheld >= 0) distance2_[from_source_[static_cast<std::size_t>(withheld)]] = INFINITY;
+  frame_ = frame;
+  centre_km_ = kShellRadiusKm * frame.up;
+  index_.aim(centre_km_);
+  deprivation_ = options.deprivation;
+  deprived_ = deprivation_.hole_km > 0 || deprivation_.sector_width_deg > 0;
+  withheld_ = withheld >= 0 ? from_source_[static_cast<std::size_t>(withheld)] : size();
 
   const auto wanted = static_cast<std::size_t>(options.target_points);
   const auto most = std::max(wanted, static_cast<std::size_t>(options.max_points));
-  const std::size_t near = count_within(distance2_, square(options.min_radius_km));
-  if (near < wanted) return {nearest(wanted, options.max_radius_km)};
-  if (near <= most || options.max_points == 0) return {within(options.min_radius_km)};
+  const std::size_t near = count_within(options.min_radius_km);
+  if (near < wanted) return {in_order(nearest(wanted, options.max_radius_km))};
+  if (near <= most || options.max_points == 0) return {in_order(within(options.min_radius_km))};
   const std::span<const Neighbour> kept = thinned(most, near, options.min_radius_km);
   return {kept, near - kept.size()};
 }

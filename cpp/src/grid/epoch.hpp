@@ -4,16 +4,12 @@
 #include <span>
 #include <vector>
 
+#include "base/sights.hpp"
 #include "grid/lattice.hpp"
+#include "grid/point_index.hpp"
 #include "sbaskit/grid/fits.hpp"
 
 namespace sbaskit::detail {
-
-struct Neighbour {
-  double distance2_km2;
-  std::size_t point;
-  auto operator<=>(const Neighbour&) const = default;
-};
 
 struct Neighbours {
   std::span<const Neighbour> points;
@@ -33,8 +29,8 @@ struct Epoch {
   Neighbours neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
                         const FitOptions& options);
 
-  /// After neighbours(): all points this near its origin, but for those hidden from it.
-  std::span<const Neighbour> within(double radius_km);
+  /// After neighbours(): all points this near its origin, in any order, but for those hidden.
+  std::span<Neighbour> within(double radius_km);
 
   /// The variance of one measurement, with its biases.
   [[nodiscard]] double measurement_variance(std::size_t i) const {
@@ -49,15 +45,26 @@ struct Epoch {
   std::vector<std::int32_t> sat, station;
 
  private:
-  void deprive(const LocalFrame& frame, const Deprivation& deprivation);
-
-  std::span<const Neighbour> nearest(std::size_t wanted, double radius_km);
+  [[nodiscard]] double distance2(std::size_t i) const;
+  [[nodiscard]] std::span<Neighbour> without_hidden(std::span<Neighbour> points) const;
+  [[nodiscard]] std::span<const Neighbour> in_order(std::span<Neighbour> points) const;
+  std::size_t count_within(double radius_km);
+  std::span<Neighbour> nearest(std::size_t wanted, double radius_km);
   std::span<const Neighbour> thinned(std::size_t most, std::size_t near, double radius_km);
 
   std::vector<std::size_t> from_source_;
-  std::vector<double> distance2_;
+  ShellPoints shell_;
+  PointIndex index_;
   Lattice lattice_;
-  std::vector<Neighbour> found_, ranked_;
+  std::vector<Neighbour> found_;
+  std::vector<double> ranked_;
+
+  // Of the last call to neighbours().
+  LocalFrame frame_{LatLon{}};
+  Eigen::Vector3d centre_km_ = Eigen::Vector3d::Zero();
+  Deprivation deprivation_;
+  bool deprived_ = false;
+  std::size_t withheld_ = 0;  // size() for none
 };
 
 /// Whether points with these offsets, in 1000 km, spread less than 1 km across their long axis,

@@ -7,6 +7,7 @@
 #include "base/robust.hpp"
 #include "grid/fit_risk.hpp"
 #include "grid/give.hpp"
+#include "sbaskit/base/constants.hpp"
 #include "sbaskit/stats/chi_square.hpp"
 
 namespace sbaskit::detail {
@@ -16,7 +17,7 @@ namespace {
 constexpr std::size_t kBatch = 32;
 // A thinned fit must cover the points this near its target, or in its cell.
 constexpr double kWitnessKm = 150;
-constexpr double kGiveSigmas = 3.29;
+using constants::kGiveSigmas;
 
 }  // namespace
 

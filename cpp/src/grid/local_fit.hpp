@@ -71,6 +71,11 @@ class Detector {
 };
 
 class LocalFit : public Estimator {
+ public:
+  [[nodiscard]] NominalBiasSigmas nominal_bias_sigmas() const override {
+    return {options_.sigma_sat_m, options_.sigma_station_m};
+  }
+
  protected:
   LocalFit(FitOptions options, std::size_t width);
 

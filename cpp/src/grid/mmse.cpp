@@ -27,6 +27,9 @@ class Mmse final : public Estimator {
   explicit Mmse(const MmseOptions& options) : options_(options) {}
 
   [[nodiscard]] double memory_s() const override { return options_.cycle_s; }
+  [[nodiscard]] NominalBiasSigmas nominal_bias_sigmas() const override {
+    return {options_.sigma_sat_m, options_.sigma_station_m};
+  }
   [[nodiscard]] std::unique_ptr<Estimator> clone() const override {
     return std::make_unique<Mmse>(*this);
   }

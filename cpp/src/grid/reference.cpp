@@ -69,6 +69,9 @@ class Reference final : public Estimator {
       : options_(options), source_(delays.clone()) {}
 
   [[nodiscard]] double memory_s() const override { return options_.cycle_s; }
+  [[nodiscard]] NominalBiasSigmas nominal_bias_sigmas() const override {
+    return source_->nominal_bias_sigmas();
+  }
   [[nodiscard]] std::unique_ptr<Estimator> clone() const override {
     return std::make_unique<Reference>(options_, *source_);
   }

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "base/require.hpp"
+#include "sbaskit/base/constants.hpp"
 #include "user/frame_bits.hpp"
 
 namespace sbaskit {
@@ -134,7 +135,7 @@ bool Frame::has_valid_crc() const { return Reader(*this, kCrcStart).take(24) == 
 
 GridWord to_word(Status status, double delay_m, double sigma_m) {
   constexpr GridWord kRefused{.delay_code = GridWord::kDoNotUse};
-  constexpr double kGiveSigmas = 3.29;
+  using constants::kGiveSigmas;
   if (status == Status::kDoNotUse || status == Status::kOutOfRange) return kRefused;
   if ((status != Status::kOk && status != Status::kTripped) || std::isnan(delay_m) ||
       !(sigma_m > 0))

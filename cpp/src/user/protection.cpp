@@ -97,8 +97,8 @@ Position solve_position(std::span<const Range> ranges, const RangeModel& model) 
 
 ServiceMap::ServiceMap(std::span<const LatLon> users, const RangeModel& model)
     : model_(model), count_(users.size()) {
-  constexpr double kEquatorM = 6378137.0;
-  constexpr double kEccentricity2 = (2 - (1 / 298.257223563)) / 298.257223563;
+  using constants::kEquatorM;
+  constexpr double kEccentricity2 = (2 - constants::kFlattening) * constants::kFlattening;
   model.check();
   const std::size_t tiles = (count_ + kTileUsers - 1) / kTileUsers;
   users_.resize(tiles * detail::kUserFields * kTileUsers);

@@ -69,22 +69,30 @@ class Log:
                 stop.set()
                 pool.shutdown(cancel_futures=True)
 
+    def control(self, threads: int) -> _core.RunControl:
+        """For a stage of the engine."""
+        return _core.RunControl(threads, self.progress)
+
     def report(self, stage: str, done: int, total: int) -> None:
         if self.progress and stage:
             self.progress(stage, done, total)
 
 
 @contextmanager
-def meanwhile(work: Callable[[], object], threads: int) -> Iterator[None]:
+def in_background(work: Callable[[], object], threads: int) -> Iterator[None]:
     """Do `work` beside the block, or before it if there is only one thread."""
     if threads == 1:
         work()
         yield
         return
-    with ThreadPoolExecutor(1) as helper:
+    stop = _core.Stop()
+    with ThreadPoolExecutor(1, initializer=stop.obey) as helper:
         done = helper.submit(work)
-        yield
-        done.result()
+        try:
+            yield
+            done.result()
+        finally:
+            stop.set()
 
 
 def thread_count(threads: int | None) -> int:

@@ -4,12 +4,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sbaskit import _core
+from sbaskit.base.errors import InputError
+
 
 def usual_interval_s(times: NDArray[np.datetime64]) -> float:
     """The median time between distinct epochs, to the hundredth; 30 s if there is only one."""
-    steps = np.diff(np.sort(times)) / np.timedelta64(1, "s")
-    steps = steps[steps > 0]
-    return max(round(float(np.median(steps)), 2), 0.01) if len(steps) else 30.0
+    return _core.usual_interval_s(np.ascontiguousarray(times, "datetime64[ns]").view(np.int64))
+
+
+def interval_ns(interval_s: float) -> int:
+    if not (interval_s == 0 or 0.01 <= interval_s <= 86400):
+        raise InputError(f"the interval must be 0 or from 0.01 to 86400 s, not {interval_s:g}")
+    return round(interval_s * 1e9)
 
 
 def time_order(time_ns: NDArray[np.int64]) -> NDArray[np.intp]:

@@ -1,5 +1,6 @@
 """The command line. Each command is a thin shell over a public function."""
 
+import gc
 import logging
 import sys
 
@@ -29,6 +30,7 @@ __all__ = [
 
 def main() -> None:
     keep_freed_memory()
+    gc.set_threshold(100_000)  # the usual 700 spends a second a run on the libraries' own objects
     logger.addHandler(WarningHandler(logging.WARNING))
     given = [word.partition("=")[0] for word in sys.argv]
     for flag in ("--users", "--monitors", "--systems"):

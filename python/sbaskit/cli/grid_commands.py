@@ -80,12 +80,16 @@ def delays(
     inputs: shell.InputsArgument,
     output: shell.Output,
     options: DelayOptions,
+    method: Method,
     biases_out: Annotated[Path | None, typer.Option(help="Also write the biases, as CSV.")] = None,
     stations: shell.Stations = None,
     strict: shell.Strict = False,
     threads: shell.Threads = None,
 ) -> None:
-    """Make the screened and calibrated delay table, as Parquet or CSV."""
+    """Make the screened and calibrated delay table, as Parquet or CSV.
+
+    Of the method, only --sigma-sat-m and --sigma-station-m count: worse biases widen their rows.
+    """
     from sbaskit.files import staging
     from sbaskit.formats import results
     from sbaskit.report import summary
@@ -99,6 +103,7 @@ def delays(
             result = sbaskit.compute_delays(
                 inputs,
                 options,
+                method=method,
                 output=table,
                 stations=stations,
                 strict=strict,
@@ -134,11 +139,12 @@ def grid(
             users=users,
             monitors=monitors,
             interval_s=interval,
+            output=output,
             threads=threads,
             progress=progress,
         )
-    sbaskit.write_grid(result, output)
-    summary.show(summary.describe_grid(result), result.attrs["simulated"])
+    with result:
+        summary.show(summary.describe_grid(result), result.attrs["simulated"])
 
 
 @command("validate")

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import sbaskit
+from sbaskit import _core
 from sbaskit.base.errors import InputError
 from sbaskit.cli import shell
 from sbaskit.cli.flags import command, flag_name
@@ -58,7 +59,8 @@ def phmi(
     r_irreg2: Annotated[float | None, typer.Option(help="In place of the one from p_md.")] = None,
     scale: Annotated[float | None, typer.Option(help="The real-time scale, likewise.")] = None,
     k: Annotated[
-        float | None, typer.Option("--k", help="This many sigmas mislead.  [default: 5.33]")
+        float | None,
+        typer.Option("--k", help=f"This many sigmas mislead.  [default: {_core.BOUND_SIGMAS}]"),
     ] = None,
     noise_levels: Annotated[
         str | None, typer.Option(metavar="A,B", help="In metres, for the curves that -o draws.")

@@ -1,27 +1,25 @@
 """From a network's files to one calibrated delay table."""
 
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
-from sbaskit.base.errors import InputError
-from sbaskit.base.running import Log, Progress, thread_count
-from sbaskit.delays.calibration import Calibration, calibrate
-from sbaskit.delays.given import GivenBiases
+from sbaskit import _core
+from sbaskit.base.running import Log
+from sbaskit.delays.calibration import Calibrated, calibrate, solve_biases
+from sbaskit.delays.given_biases import read_given_biases
 from sbaskit.delays.options import DelayOptions
-from sbaskit.delays.raw import RawDelays, read_raw
-from sbaskit.delays.samples import Samples
-from sbaskit.files import staging
+from sbaskit.delays.uncalibrated import Uncalibrated, read_uncalibrated
 from sbaskit.files.compression import PathLike
+from sbaskit.files.staging import WrittenFile
 from sbaskit.formats import results
 from sbaskit.formats.bias_files import BIAS_KINDS
 from sbaskit.formats.delay_table import read_delays
-from sbaskit.formats.inputs import Inputs, find_inputs
-from sbaskit.store.chunks import Chunks
-from sbaskit.store.delay_chunks import LARGE_ROWS, chunk_writer
+from sbaskit.formats.inputs import Inputs
+from sbaskit.formats.orbits import Orbits
+from sbaskit.store.source import DelaySource
 
 _COUNTS = (
     "kept",
@@ -33,6 +31,7 @@ _COUNTS = (
     "screened",
     "slips",
     "other_systems",
+    "off_clock",
 )
 
 
@@ -52,99 +51,75 @@ class Delays:
 class _StoredDelays(Delays):
     """A large table stays in its file until it is asked for."""
 
-    def __init__(self, path: Path, **others: object) -> None:
-        vars(self).update(others, _path=path, _written=path.stat().st_mtime_ns)
+    def __init__(self, file: WrittenFile, **others: object) -> None:
+        vars(self).update(others, _file=file)
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        path, written = vars(self)["_path"], vars(self)["_written"]
-        if not path.exists() or path.stat().st_mtime_ns != written:
-            raise InputError(f"{path}: it has changed since this result wrote it")
-        return read_delays(path)
+        return read_delays(vars(self)["_file"].unchanged())
 
 
 @dataclass(frozen=True)
 class Network:
     """Calibrated delays that are yet to be read."""
 
-    chunks: Chunks
+    source: DelaySource
     biases: pd.DataFrame
     quality: pd.DataFrame
-    raw: RawDelays
+    orbits: Orbits
 
     def delays(self, warnings: list[str], written: Path | None = None) -> Delays:
         rest = {"biases": self.biases, "quality": self.quality, "warnings": tuple(warnings)}
-        if written and self.chunks.size > LARGE_ROWS:
-            return _StoredDelays(written.resolve(), **rest)
-        return Delays(self.chunks.whole(), self.biases, self.quality, tuple(warnings))
+        if written and self.source.is_large:
+            return _StoredDelays(WrittenFile(written), **rest)
+        return Delays(self.source.whole(), self.biases, self.quality, tuple(warnings))
 
 
-def _quality(raw: RawDelays, calibration: Calibration) -> pd.DataFrame:
-    counts = {station.name: dict(station.counts) for station in raw.stations}
-    for column, lost in raw.lost.items():
-        for name, count in lost.items():
-            own = counts.setdefault(name, {})
-            own[column] = own.get(column, 0) + count
-    for column, by_station in (("kept", calibration.kept), ("screened", calibration.screened)):
-        for name in {*counts, *map(str, by_station.index)}:
-            counts.setdefault(name, {})[column] = int(by_station.get(name, 0))
-    rows = [[name, *(counts[name].get(column, 0) for column in _COUNTS)] for name in sorted(counts)]
-    return pd.DataFrame(rows, columns=["station", *_COUNTS])
+def _quality(read: Uncalibrated, calibrated: Calibrated) -> pd.DataFrame:
+    counts = pd.DataFrame.from_dict(read.counts, "index").drop(
+        columns=list(calibrated.counts), errors="ignore"
+    )
+    both = calibrated.counts.join(counts, how="outer").reindex(columns=list(_COUNTS))
+    return both.fillna(0).astype(int).sort_index().reset_index(names="station")
 
 
 def network_delays(
     inputs: Inputs,
     options: DelayOptions,
+    nominal: _core.NominalBiasSigmas,
     stations: PathLike | None,
     scratch: Path | None,
     threads: int,
     log: Log,
 ) -> Network:
     """Rows that do not fit in memory wait in the folder `scratch`, or in the temporary one."""
-    raw = read_raw(inputs, options, stations, scratch, threads, log)
-    samples = Samples(raw.chunks, scratch, threads, log)
-    first, last = (time.floor("s").to_pydatetime() for time in samples.span)
-    given = GivenBiases(inputs.of(*BIAS_KINDS), first, last, log, options._used_systems)
-    calibration = calibrate(raw.chunks, samples, given, raw.orbits._group_delays, threads, log)
-    given.report_unused(log)
-    network = Network(calibration.chunks, calibration.biases, _quality(raw, calibration), raw)
-    for kind, part in (
-        ("delays", network.chunks),
-        ("biases", network.biases),
-        ("quality", network.quality),
-    ):
-        part.attrs = {results.PROVENANCE: results.provenance(kind, asdict(options), raw.simulated)}
+    read, control = (
+        read_uncalibrated(inputs, options, stations, scratch, threads, log),
+        log.control(threads),
+    )
+    given, files = read_given_biases(
+        inputs.of(*BIAS_KINDS), read.delays.span_ns, options._used_systems, log
+    )
+    samples, solution = solve_biases(read.delays, given, read.orbits._core, scratch, control)
+    if not solution.settled:
+        log.warn("the bias solution did not settle; the data may hold faults that screening missed")
+    causal = options.smoothing == "hatch" and not read.has_tables
+    screening = _core.Screening(
+        read.delays.core, samples, solution.biases, causal, read.has_tables, control
+    )
+    calibrated = calibrate(read.delays, solution.biases, screening, nominal, log)
+    for number in sorted(set(files) - solution.files_used):
+        log.warn(
+            f"{files[number]}: not used, as it has no bias between the observed signals, "
+            "or an earlier file has the same ones"
+        )
+    network = Network(calibrated.delays, calibrated.biases, _quality(read, calibrated), read.orbits)
+    record = asdict(options) | {"sigma_sat_m": nominal.sat_m, "sigma_station_m": nominal.station_m}
+    parts: dict[str, DelaySource | pd.DataFrame] = {
+        "delays": network.source,
+        "biases": network.biases,
+        "quality": network.quality,
+    }
+    for kind, part in parts.items():
+        part.attrs = {results.PROVENANCE: results.provenance(kind, record, read.simulated)}
     return network
-
-
-def compute_delays(
-    inputs: PathLike | Iterable[PathLike],
-    options: DelayOptions | None = None,
-    *,
-    output: PathLike | None = None,
-    stations: PathLike | None = None,
-    strict: bool = False,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> Delays:
-    """Make the calibrated delay table from any mix of files and folders.
-
-    Observations, orbits, biases, station lists and uncalibrated delay tables are told apart by
-    content. Biases that no file gives are estimated from the network. `stations` is a list of
-    positions that replace the headers'. A bad file is skipped with a warning; with `strict` it
-    raises `InputError`. `progress` is called with a stage's name, the steps done and their total.
-
-    With `output`, the table goes to that file as by `write_delays`, in memory that does not grow
-    with it. A large one is then read back only when the result's `table` is first used.
-    """
-    log, workers = Log(strict=strict, progress=progress), thread_count(threads)
-    found, chosen = find_inputs(inputs, log), options or DelayOptions()
-    if output is None:
-        return network_delays(found, chosen, stations, None, workers, log).delays(log.warnings)
-    with staging.staged_file(output) as path:
-        network = network_delays(found, chosen, stations, path.parent, workers, log)
-        chunks = network.chunks
-        with chunk_writer(chunks, path) as write:
-            for table in log.map("Writing", chunks.table, range(len(chunks)), min(workers, 2)):
-                write(table)
-    return network.delays(log.warnings, Path(output))

@@ -14,7 +14,8 @@ class DelayOptions:
 
     `smoothing` is 'level' (phase levelled over the whole arc), 'hatch' (phase levelled to the
     code so far, which is causal) or 'code' (a moving average of the code alone). `systems` holds
-    the RINEX letters or the names of the systems to take from observation files.
+    the RINEX letters or the names of the systems to take from observation files. With
+    `sampling_s`, only epochs at its multiples give rows; slips and smoothing still use them all.
     """
 
     smoothing: str = option("level", "level, hatch (causal) or code.")
@@ -23,6 +24,7 @@ class DelayOptions:
     min_arc_s: float = option(600.0, "Levelling leaves out shorter arcs.")
     warmup_s: float = option(120.0, "The Hatch filter leaves out this much of each arc.")
     code_window_s: float = option(600.0, "The width of the code's moving average.")
+    sampling_s: float = option(0.0, "Keep one row in this many seconds, on the clock; 0 for all.")
     systems: str = option("G", "Any of G (GPS), E (Galileo), J (QZSS) and C (BeiDou), as in GEJ.")
 
     def __post_init__(self) -> None:

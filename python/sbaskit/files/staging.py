@@ -51,3 +51,15 @@ def refuse_overwriting(
         if Path(path).resolve() in taken:
             raise InputError(f"{path}: the output would overwrite an input or another output")
         taken.add(Path(path).resolve())
+
+
+class WrittenFile:
+    """A result that is read back later, and must then still be the one that was written."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._written = path.resolve(), path.stat().st_mtime_ns
+
+    def unchanged(self) -> Path:
+        if not self._path.exists() or self._path.stat().st_mtime_ns != self._written:
+            raise InputError(f"{self._path}: it has changed since this result wrote it")
+        return self._path

@@ -1,9 +1,7 @@
 """The delay table: one row per measurement."""
 
-import json
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +19,7 @@ from sbaskit.files import staging
 from sbaskit.files.compression import PathLike, Source, as_source, read_content
 from sbaskit.formats import results
 from sbaskit.formats.kinds import Kind, kind_of
+from sbaskit.formats.parquet import parquet_writer
 from sbaskit.formats.results import PROVENANCE
 from sbaskit.formats.table_times import read_times
 from sbaskit.formats.text_table import Table, column_name, read_text_table
@@ -50,7 +49,8 @@ FITTED = {*REQUIRED, *_RANGES}
 """The columns that the fits read."""
 _FILL_VALUES = (999, 9999, 99999)
 _ROW_GROUP = 2**20
-_REPETITIVE = ("time", "arc", "sat_bias_sigma_m", "station_bias_sigma_m")
+_SINGLE_UP_TO = 1024
+"""Up to here, single precision keeps a tenth of a millimetre."""
 
 
 def _load_parquet(source: Source) -> Table:
@@ -116,18 +116,25 @@ def in_order(table: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
     return table, np.r_[False, (time[1:] == time[:-1]) & (track[1:] == track[:-1])][: len(table)]
 
 
-def without_repeats(name: str, unit: str, frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+def report_repeats(name: str, unit: str, count: int, clash: Sequence[int], log: Log) -> None:
+    """`clash` is empty, or has the places of two rows that repeat each other and disagree."""
+    if clash:
+        raise InputError(
+            f"{name}: {unit}s {clash[0]} and {clash[1]} give "
+            "different delays for the same time, station and satellite"
+        )
+    if count:
+        log.warn(f"{name}: left out {counted(count, 'repeated row')}")
+
+
+def _without_repeats(name: str, unit: str, frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     frame, repeats = in_order(frame)
     if not repeats.any():
         return frame
     delay = frame["slant_delay_m"].to_numpy()
-    if (clashes := repeats[1:] & (delay[1:] != delay[:-1])).any():
-        at = int(clashes.argmax())
-        raise InputError(
-            f"{name}: {unit}s {frame.index[at]} and {frame.index[at + 1]} give "
-            "different delays for the same time, station and satellite"
-        )
-    log.warn(f"{name}: left out {counted(int(repeats.sum()), 'repeated row')}")
+    clashes = np.flatnonzero(repeats[1:] & (delay[1:] != delay[:-1]))
+    clash = list(frame.index[clashes[0] : clashes[0] + 2]) if len(clashes) else []
+    report_repeats(name, unit, int(repeats.sum()), clash, log)
     return frame[~repeats]
 
 
@@ -173,7 +180,7 @@ def _checked(table: Table, log: Log, incomplete: Counter[str] | None) -> pd.Data
         if incomplete is not None:
             incomplete.update(frame["station"][~usable].dropna())
         frame = tidy_categories(frame[usable])
-    frame = without_repeats(table.name, table.unit, frame, log).reset_index(drop=True)
+    frame = _without_repeats(table.name, table.unit, frame, log).reset_index(drop=True)
     frame.attrs = dict(table.cells.attrs)
     return frame
 
@@ -242,8 +249,24 @@ def is_csv(path: PathLike) -> bool:
     return Path(path).name.lower().endswith((".csv", ".csv.gz"))
 
 
+def in_single_precision(delays: pd.DataFrame) -> pd.DataFrame:
+    """As Parquet holds the measured columns. Sigmas are rounded up."""
+    narrow = {}
+    for name in delays.columns.intersection([*_RANGES, "azimuth_deg"]):
+        exact = delays[name].to_numpy()
+        if exact.dtype != np.float64 or (np.abs(exact) > _SINGLE_UP_TO).any():
+            continue
+        narrow[name] = near = exact.astype(np.float32)
+        if "sigma" in name:
+            narrow[name] = np.where(near < exact, np.nextafter(near, np.float32(np.inf)), near)
+    return delays.assign(**narrow)
+
+
 def write_delays(delays: pd.DataFrame, path: PathLike) -> None:
-    """Write a delay table: as CSV if the name ends in .csv or .csv.gz, else as Parquet."""
+    """Write a delay table: as CSV if the name ends in .csv or .csv.gz, else as Parquet.
+
+    Parquet holds the measured columns in single precision, which keeps 0.1 mm and 1e-4 degrees.
+    """
     from_frame(delays, "the delay table").require(REQUIRED)
     options = delays.attrs.get(PROVENANCE, {}).get("options", {})
     record = results.provenance("delays", options, results.is_simulated(delays))
@@ -252,42 +275,7 @@ def write_delays(delays: pd.DataFrame, path: PathLike) -> None:
     if is_csv(path):
         results.write_csv(delays, path)
         return
+    delays = in_single_precision(delays)
     with staging.staged_file(path) as scratch, parquet_writer(scratch, record) as write:
         for first in range(0, max(len(delays), 1), _ROW_GROUP):
             write(delays.iloc[first : first + _ROW_GROUP])
-
-
-@contextmanager
-def parquet_writer(path: Path, record: dict[str, Any]) -> Iterator[Callable[[pd.DataFrame], None]]:
-    """Gives a function that appends rows. The file begins with the first call."""
-    writers: list[pq.ParquetWriter] = []
-
-    def write(rows: pd.DataFrame) -> None:
-        table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
-        if not writers:
-            schema = table.schema.remove_metadata()
-            names = [field.name for field in schema if pa.types.is_dictionary(field.type)]
-            for name in names:
-                wide = pa.field(name, pa.dictionary(pa.int32(), pa.string()))
-                schema = schema.set(schema.get_field_index(name), wide)
-            packed = [name for name in schema.names if name in (*names, "station", *_REPETITIVE)]
-            writers.append(
-                pq.ParquetWriter(
-                    path,
-                    schema,
-                    use_dictionary=packed,
-                    compression=dict.fromkeys(packed, "snappy"),  # measurements do not shrink
-                    write_statistics=["time"],
-                    write_page_checksum=True,
-                    # Without Arrow's schema, other programs meet plain strings, not categories.
-                    store_schema=False,
-                )
-            )
-            writers[0].add_key_value_metadata({PROVENANCE: json.dumps(record)})
-        writers[0].write_table(table.cast(writers[0].schema))
-
-    try:
-        yield write
-    finally:
-        for writer in writers:
-            writer.close()

@@ -1,12 +1,13 @@
 """The grid as a netCDF file."""
 
 import json
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -47,6 +48,7 @@ DEGRADATION_FIELDS = {
     "rss_iono": ("rss", "1"),
 }
 """The variables from MT10, with their fields in C++ and their units."""
+_CHUNK_CELLS = 2**15
 _REQUIRED = ("delay_m", "sigma_give_m", "givei", "status")
 
 
@@ -62,6 +64,14 @@ def netcdf_attributes(record: Mapping[str, Any]) -> dict[str, Any]:
         **record,
         "simulated": int(record["simulated"]),
         "options": json.dumps(record["options"]),
+    }
+
+
+def _coordinates(times: NDArray[np.datetime64], places: NDArray[np.void]) -> dict[str, Any]:
+    return {
+        "time": ("time", times, {"long_name": "GPS time"}),
+        "lat": ("igp", places["lat_deg"].copy(), {"units": "degrees_north"}),
+        "lon": ("igp", places["lon_deg"].copy(), {"units": "degrees_east"}),
     }
 
 
@@ -87,11 +97,7 @@ def grid_dataset(
             )
             for name, value in values.items()
         },
-        coords={
-            "time": ("time", times, {"long_name": "GPS time"}),
-            "lat": ("igp", places["lat_deg"].copy(), {"units": "degrees_north"}),
-            "lon": ("igp", places["lon_deg"].copy(), {"units": "degrees_east"}),
-        },
+        coords=_coordinates(times, places),
         attrs=netcdf_attributes(record),
     )
     grid["status"].attrs |= cf_flags(_core.Status)
@@ -131,13 +137,72 @@ def checked_grid(name: object, grid: xr.Dataset) -> xr.Dataset:
     )
 
 
+@contextmanager
+def _failed_writes() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        if "NetCDF" not in str(error):  # which reports a full disk so
+            raise
+        raise OSError(str(error)) from None
+
+
 def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
     encoding = {name: {"zlib": True, "complevel": 1} for name in dataset.data_vars}
-    with staging.staged_file(path) as scratch:
-        try:
-            dataset.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
-        except RuntimeError as error:  # how netCDF reports a full disk
-            raise InputError(f"{path}: cannot write there: {error}") from None
+    with staging.staged_file(path) as scratch, _failed_writes():
+        dataset.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+
+
+def _define(file: netCDF4.Dataset, like: xr.Dataset, epochs: int) -> None:
+    for name, variable in like.data_vars.items():
+        made = file.createVariable(
+            str(name),
+            variable.dtype,
+            ("time", "igp"),
+            zlib=True,
+            complevel=1,
+            chunksizes=(epochs, like.sizes["igp"]),
+            fill_value=np.nan if variable.dtype.kind == "f" else False,
+            chunk_cache=1,  # whole chunks are written, and none should stay in memory
+        )
+        made.setncatts({**variable.attrs, "coordinates": "lat lon"})
+
+
+@contextmanager
+def grid_writer(
+    path: Path, times: NDArray[np.datetime64], places: NDArray[np.void], record: Mapping[str, Any]
+) -> Iterator[Callable[[Mapping[str, NDArray[Any]]], None]]:
+    """Gives a function that takes the values of the next epochs, until all `times` have theirs."""
+    epochs = int(np.clip(_CHUNK_CELLS // len(places), 1, len(times)))
+    waiting: list[Mapping[str, NDArray[Any]]] = []
+    written = 0
+
+    def write(values: Mapping[str, NDArray[Any]]) -> None:
+        nonlocal written
+        if "status" not in file.variables:
+            _define(
+                file, grid_dataset(times[: len(values["status"])], places, values, record), epochs
+            )
+        waiting.append(values)
+        count = sum(len(part["status"]) for part in waiting)
+        if written + count < len(times):
+            count -= count % epochs
+        if count:
+            joined = {name: np.concatenate([part[name] for part in waiting]) for name in values}
+            for name, value in joined.items():
+                file[name][written : written + count] = value[:count]
+            waiting[:], written = [{name: joined[name][count:] for name in joined}], written + count
+
+    frame = xr.Dataset(coords=_coordinates(times, places), attrs=netcdf_attributes(record))
+    with _failed_writes():
+        frame.reset_coords().to_netcdf(path, engine="netcdf4")
+        with netCDF4.Dataset(path, "a") as file:
+            yield write
+
+
+def open_grid(path: Path) -> xr.Dataset:
+    """One that `grid_writer` has just made. Its values stay in the file."""
+    return xr.open_dataset(path, engine="netcdf4", cache=False)
 
 
 def write_grid(grid: xr.Dataset, path: PathLike) -> None:

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sbaskit import _core
 from sbaskit._version import __version__
+from sbaskit.base.constants import METRES_PER_TECU
 from sbaskit.base.errors import InputError
 from sbaskit.files.compression import PathLike, Source, read_content
 from sbaskit.files.staging import staged_file
 from sbaskit.formats.kinds import Kind, kind_of
 from sbaskit.formats.results import header_line
 
-METRES_PER_TECU = 40.3e16 / 1575.42e6**2
 _NO_VALUE = 9999
 _GIVE_NOTE = "RMS maps hold the sigma of the GIVE"
 _SIMULATED_NOTE = "SIMULATED DATA"
@@ -29,7 +30,7 @@ class Maps:
     delay_m: NDArray[np.float64]
     """By time, latitude and longitude; NaN where the file has no value."""
     rms_m: NDArray[np.float64] | None = None
-    height_km: float = 350.0
+    height_km: float = round(_core.SHELL_RADIUS_KM - _core.EARTH_RADIUS_KM, 3)
     rms_is_give: bool = False
     simulated: bool = False
 
@@ -147,7 +148,7 @@ def _header(maps: Maps, exponent: int) -> Iterator[tuple[str, str]]:
     yield "  COSZ", "MAPPING FUNCTION"
     yield f"{0:8.1f}", "ELEVATION CUTOFF"
     yield "SBAS grid delays", "OBSERVABLES USED"
-    yield "6378.136", "BASE RADIUS"
+    yield f"{_core.EARTH_RADIUS_KM:.3f}", "BASE RADIUS"
     yield f"{2:6d}", "MAP DIMENSION"
     yield f"  {maps.height_km:6.1f}{maps.height_km:6.1f}{0:6.1f}", "HGT1 / HGT2 / DHGT"
     yield "  " + _range_text(maps.lat_deg), "LAT1 / LAT2 / DLAT"

@@ -1,9 +1,7 @@
 """RINEX observation files."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,38 +57,44 @@ class Observations:
     def __len__(self) -> int:
         return len(self._sat)
 
-    def _of(self, system: str) -> "Observations":
-        if (own := self._sat // 100 == ord(system)).all():
-            return self
-        return replace(
-            self,
-            values={code: column[own] for code, column in self.values.items()},
-            lli={code: column[own] for code, column in self.lli.items()},
-            _epoch=self._epoch[own],
-            _sat=self._sat[own],
-        )
-
     def to_frame(self) -> pd.DataFrame:
         """A table with `time`, `sat`, and a column for each code."""
         return pd.DataFrame({"time": self.time, "sat": sat_categorical(self._sat), **self.values})
 
+    def to_pairs(self) -> pd.DataFrame:
+        """The table that `DelayStream` takes, on the signals that `compute_delays` would choose."""
+        files = _core.StationFiles(self.station, [0, 0, 0])
+        arrays = (np.column_stack([*each.values()]) for each in (self.values, self.lli))
+        try:
+            epochs, codes = self.epochs.view(np.int64), list(self.values)
+            files.take(_core.ObservationFile(epochs, codes, self._epoch, self._sat, *arrays))
+        except ValueError as error:
+            raise InputError(f"{self.station}: {error}") from None
+        paired = files.choose_signals(0, True)
+        table = pd.DataFrame({name: paired.records[name] for name in _core.OBSERVATION.names or ()})
+        table.insert(0, "time", paired.time.view("datetime64[ns]").copy())
+        return table.assign(
+            station=self.station,
+            sat=sat_categorical(paired.records["sat"]),
+            signals=table["signals"].astype("category").map(_core.signal_pair_name),
+        )
+
 
 def _station_name(marker: bytes, source: Source) -> str:
-    name = decode(marker)[0].strip().upper() or source.name[:4].upper()
-    # A long name of the first monument and receiver is the same station as its short name.
-    return name[:4] if re.fullmatch(r"\w{4}00[A-Z]{3}", name) else name
+    return _core.station_name(decode(marker)[0].strip().upper() or source.name[:4].upper())
 
 
 def station_of(source: Source, head: bytes) -> str:
     """The station's name, from no more than the header."""
     try:
-        return _station_name(_core.parse_observation_header(head)["marker"], source)
+        return _station_name(_core.parse_observation_header(head).marker, source)
     except _core.FormatError:
         # Either the header is longer than `head`, or this raises with the true line.
-        return _station_name(_parse(source, "")[0]["marker"], source)
+        return _station_name(parse_observations(source, "")[0].marker, source)
 
 
-def _parse(source: Source, systems: str) -> tuple[dict[str, Any], list[str]]:
+def parse_observations(source: Source, systems: str) -> tuple[_core.ObservationFile, list[str]]:
+    """The file, and the messages that tell of lost data."""
     content = read_content(source)
     if (kind := kind_of(source, content.data[:HEAD_BYTES])) is not Kind.OBSERVATIONS:
         raise InputError(f"{source}: line 1: not an observation file; its content is {kind.value}")
@@ -98,24 +102,25 @@ def _parse(source: Source, systems: str) -> tuple[dict[str, Any], list[str]]:
         read = _core.parse_observations(content.data, systems)
     except _core.FormatError as error:
         raise InputError(f"{source}: {error}") from None
-    return read, [f"{source}: {text}" for text in read["damage"] or content.damage]
+    return read, [f"{source}: {text}" for text in read.damage or content.damage]
 
 
 def load_observations(source: Source, systems: str) -> tuple[Observations, list[str]]:
     """The observations, and those of their warnings that tell of lost data. Logs nothing."""
-    read, damage = _parse(source, systems)
+    read, damage = parse_observations(source, systems)
+    shape = len(read.sat), len(read.codes)
     observations = Observations(
-        station=_station_name(read["marker"], source),
-        receiver=decode(read["receiver"])[0],
-        version=read["version"],
-        epochs=read["epochs"].view("datetime64[ns]"),
-        values=dict(zip(read["codes"], read["values"].T, strict=True)),
-        lli=dict(zip(read["codes"], read["lli"].T, strict=True)),
-        positions_m=tuple((first, xyz) for first, xyz in read["occupations"] if any(xyz)),
-        records=read["records"],
-        warnings=(*damage, *(f"{source}: {text}" for text in read["notes"])),
-        _epoch=read["epoch"],
-        _sat=read["sat"],
+        station=_station_name(read.marker, source),
+        receiver=decode(read.receiver)[0],
+        version=read.version,
+        epochs=read.epochs.view("datetime64[ns]"),
+        values=dict(zip(read.codes, read.values.reshape(shape).T, strict=True)),
+        lli=dict(zip(read.codes, read.lli.reshape(shape).T, strict=True)),
+        positions_m=tuple((first, xyz) for first, xyz in read.occupations if any(xyz)),
+        records=read.records,
+        warnings=(*damage, *(f"{source}: {text}" for text in read.notes)),
+        _epoch=read.epoch,
+        _sat=read.sat,
     )
     return observations, damage
 

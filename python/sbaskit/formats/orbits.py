@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sbaskit import _core
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
-from sbaskit.base.satellites import sat_name, sat_numbers
+from sbaskit.base.satellites import sat_numbers
 from sbaskit.base.systems import names_of, system_letters
 from sbaskit.files.compression import PathLike, Source, as_source, read_content
 from sbaskit.formats.kinds import HEAD_BYTES, Kind, kind_of
@@ -44,7 +44,6 @@ class Orbits:
     def __init__(self) -> None:
         self._core = _core.Orbits()
         self._spans: dict[Source, tuple[np.datetime64, np.datetime64]] = {}
-        self._group_delays: dict[str, list[float]] = {}
 
     def _add(self, source: Source, systems: str, log: Log) -> None:
         file = load_orbit_file(source, systems, log)
@@ -54,8 +53,6 @@ class Orbits:
             return
         self._core.add(file)
         self._spans[source] = (times.min(), times.max())
-        for sat, tgd_s in zip(file.ephemeris_sat, file.ephemeris_tgd_s, strict=True):
-            self._group_delays.setdefault(sat_name(int(sat)), []).append(float(tgd_s))
 
     def position(self, sat: ArrayLike, time: ArrayLike) -> NDArray[np.float64]:
         """Earth-fixed positions in metres, on a last axis of 3; NaN where there is no orbit.

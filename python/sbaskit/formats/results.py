@@ -13,7 +13,7 @@ from sbaskit.files.compression import PathLike
 from sbaskit.files.staging import staged_file
 
 FORMAT_VERSIONS = {
-    "delays": 1,
+    "delays": 2,
     "biases": 1,
     "quality": 1,
     "grid": 1,

@@ -2,22 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
 
 from sbaskit.base.running import Log
 from sbaskit.files.compression import Source
 from sbaskit.formats.text_table import read_text_table
-
-
-def earth_fixed(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLike) -> NDArray[np.float64]:
-    """WGS 84 positions in metres, on a last axis of 3."""
-    lat, lon, height = np.radians(lat_deg), np.radians(lon_deg), np.asarray(height_m, float)
-    flattening = 1 / 298.257223563
-    e2 = flattening * (2 - flattening)
-    normal = 6378137.0 / np.sqrt(1 - e2 * np.sin(lat) ** 2)
-    across = (normal + height) * np.cos(lat)
-    up = (normal * (1 - e2) + height) * np.sin(lat)
-    return np.stack([across * np.cos(lon), across * np.sin(lon), up], axis=-1)
 
 
 def read_stations(source: Source, log: Log) -> pd.DataFrame:

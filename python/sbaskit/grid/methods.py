@@ -3,16 +3,14 @@
 import os
 from dataclasses import asdict, dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError, suggestion
 from sbaskit.base.options import option, to_core
 from sbaskit.base.running import Log
 
-if TYPE_CHECKING:
-    import pandas as pd
-
+_NOMINAL = _core.NominalBiasSigmas()
 _SIGMA_SAT = "Slant error of a satellite's bias."
 _SIGMA_STATION = "Slant error of a receiver's bias."
 _MIN_POINTS = "With fewer points, the place is not monitored."
@@ -46,12 +44,23 @@ class Method:
     def _record(self) -> dict[str, Any]:
         return {"method": self.name, **asdict(self)}
 
-    def _advise(self, table: "pd.DataFrame", log: Log) -> None:
-        """Warn where the method's bounds are not to be trusted."""
+    @property
+    def _nominal_sigmas(self) -> _core.NominalBiasSigmas:
+        return self._estimator().nominal_bias_sigmas
 
-    def _advise_on_biases(self, table: "pd.DataFrame", log: Log) -> None:
-        column = table.get("station_bias_sigma_m")
-        if column is not None and column.max() > 2 * _core.PlanarOptions().sigma_station_m:
+    def _advise(self, coverage: _core.Coverage, attrs: dict[Any, Any], log: Log) -> None:
+        """Warn where the method's bounds are not to be trusted. `attrs` are the table's."""
+        made_for = attrs.get("sbaskit", {}).get("options", {})
+        for owner in ("sat_m", "station_m"):
+            own, then = getattr(self._nominal_sigmas, owner), made_for.get(f"sigma_{owner}", 0)
+            if own < min(then, getattr(coverage.largest_bias_sigmas, owner)):
+                log.warn(
+                    f"the delays were widened only for biases worse than sigma_{owner} {then:g}, "
+                    f"so bounds with {own:g} may be too small; make the table with this method"
+                )
+
+    def _advise_on_biases(self, coverage: _core.Coverage, log: Log) -> None:
+        if coverage.largest_bias_sigmas.station_m > 2 * self._nominal_sigmas.station_m:
             log.warn(f"{self.name} does not widen its bounds for the table's doubtful biases")
 
 
@@ -71,9 +80,9 @@ class Variant(Method):
     def _record(self) -> dict[str, Any]:
         return self.base._record()
 
-    def _advise(self, table: "pd.DataFrame", log: Log) -> None:
+    def _advise(self, coverage: _core.Coverage, attrs: dict[Any, Any], log: Log) -> None:
         if "rules" not in self.changes:
-            self.base._advise(table, log)
+            self.base._advise(coverage, attrs, log)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,8 +92,8 @@ class _LocalFit(Method):
     target_points: int = option(30, "The number of points that a fit tries to have.")
     min_points: int = option(10, _MIN_POINTS)
     max_points: int = option(300, _MAX_POINTS)
-    sigma_sat_m: float = option(0.2, _SIGMA_SAT)
-    sigma_station_m: float = option(0.3, _SIGMA_STATION)
+    sigma_sat_m: float = option(_NOMINAL.sat_m, _SIGMA_SAT)
+    sigma_station_m: float = option(_NOMINAL.station_m, _SIGMA_STATION)
     detector: bool = option(True, _DETECTOR)
     p_fa: float = option(1e-3, "The detector's probability of false alarm.")
     trip_threshold: float = option(1.0, "It trips at this multiple of that quantile.")
@@ -117,7 +126,8 @@ class _LocalFit(Method):
     def _record(self) -> dict[str, Any]:
         return super()._record() | self._files
 
-    def _advise(self, table: "pd.DataFrame", log: Log) -> None:
+    def _advise(self, coverage: _core.Coverage, attrs: dict[Any, Any], log: Log) -> None:
+        super()._advise(coverage, attrs, log)
         own = {"method": self.name} | {
             item.name: getattr(self, item.name)
             for item in fields(self)
@@ -127,7 +137,7 @@ class _LocalFit(Method):
             then = content.get("options", {})
             if changed := [key for key, value in own.items() if then.get(key, value) != value]:
                 log.warn(f"{getattr(self, name)}: calibrated with another {changed[0]}; redo it")
-            if content.get("simulated") and not table.attrs.get("sbaskit", {}).get("simulated"):
+            if content.get("simulated") and not attrs.get("sbaskit", {}).get("simulated"):
                 log.warn(f"{getattr(self, name)}: calibrated on simulated data")
 
 
@@ -189,11 +199,12 @@ class Adaptive(_LocalFit):
     deweight_km: float = option(500.0, _DEWEIGHT)
     table: str | os.PathLike[str] | None = option(None, "A bounding.json in place of the paper's.")
 
-    def _advise(self, table: "pd.DataFrame", log: Log) -> None:
-        super()._advise(table, log)
-        self._advise_on_biases(table, log)
-        near_japan = table["ipp_lat_deg"].between(12, 58) & table["ipp_lon_deg"].between(108, 165)
-        if not self.table and near_japan.mean() < 0.95:
+    def _advise(self, coverage: _core.Coverage, attrs: dict[Any, Any], log: Log) -> None:
+        super()._advise(coverage, attrs, log)
+        self._advise_on_biases(coverage, log)
+        squares = coverage.squares
+        far = sum(rows for lat, lon, rows in squares if not (10 < lat < 60 and 105 < lon < 165))
+        if not self.table and far > 0.05 * sum(rows for _, _, rows in squares):
             log.warn("adaptive: the published table was fitted over Japan, and holds nowhere else")
 
 
@@ -216,11 +227,12 @@ class Kriging(InflatedFit):
 class _Lejeune(Method):
     cycle_s: float = option(300.0, _CYCLE)
 
-    def _advise(self, table: "pd.DataFrame", log: Log) -> None:
-        self._advise_on_biases(table, log)
+    def _advise(self, coverage: _core.Coverage, attrs: dict[Any, Any], log: Log) -> None:
+        super()._advise(coverage, attrs, log)
+        self._advise_on_biases(coverage, log)
         log.warn(
             f"{self.name}: this published algorithm aims at 99.9 % and has no detector; "
-            "real errors pass 5.33 times its sigma"
+            f"real errors pass {_core.BOUND_SIGMAS} times its sigma"
         )
 
 
@@ -234,8 +246,8 @@ class Mmse(_Lejeune):
     decorrelation_km: float = option(2222.4, "The distance over which the covariance falls by e.")
     give_decorrelation_km: float = option(1666.8, "The GIVE grows by e this far from any point.")
     measurement_noise: bool = option(True, "Add the measurement variances, as the paper does not.")
-    sigma_sat_m: float = option(0.2, _SIGMA_SAT)
-    sigma_station_m: float = option(0.3, _SIGMA_STATION)
+    sigma_sat_m: float = option(_NOMINAL.sat_m, _SIGMA_SAT)
+    sigma_station_m: float = option(_NOMINAL.station_m, _SIGMA_STATION)
     subgrid_radius_km: float = option(2500.0, "A wider network is split into overlapping parts.")
     min_points: int = option(10, _MIN_POINTS)
     max_points: int = option(200, _MAX_POINTS)

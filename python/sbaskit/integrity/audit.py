@@ -9,7 +9,7 @@ from sbaskit.base.timing import usual_interval_s
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.delay_table import load_calibrated
-from sbaskit.grid import epochs
+from sbaskit.grid import selection
 from sbaskit.integrity.positions import warn_if_not_held_out
 from sbaskit.integrity.tally import Tally
 from sbaskit.integrity.validation import Validation, samples_of, summarize
@@ -33,8 +33,8 @@ def audit(
     """
     log = Log()
     table = load_calibrated(delays, log)
-    stations = epochs.find_stations(table, users, may_be_all=True)
-    samples = epochs.on_the_clock(
+    stations = selection.find_stations(table, users, may_be_all=True)
+    samples = selection.on_the_clock(
         table[table["station"].isin(stations)] if stations else table, interval_s, log
     )
     given = load_grid(grid, log, prn, interval_s or usual_interval_s(samples["time"].to_numpy()))

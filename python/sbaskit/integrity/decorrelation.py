@@ -10,13 +10,16 @@ from scipy.special import ndtri
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError
+from sbaskit.base.geometry import local_frames
 from sbaskit.base.running import Progress
 from sbaskit.base.study import Study
-from sbaskit.grid import epochs
-from sbaskit.grid.fitting import Fitting
+from sbaskit.formats.delay_table import tidy_categories
+from sbaskit.grid import selection
+from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Planar
 from sbaskit.integrity.study import Campaign, Tables
-from sbaskit.integrity.validation import residuals_of
+from sbaskit.integrity.validation import validation_of
+from sbaskit.store.source import DelaySource
 
 Floats = NDArray[np.float64]
 _REACH_KM, _STEP_KM = 2000, 100
@@ -53,15 +56,21 @@ class _Differences:
         return pd.DataFrame({**columns, **figures}).query("pairs > 0")
 
 
+def _row_ranges(table: pd.DataFrame, times: NDArray[np.datetime64]) -> NDArray[np.int64]:
+    """The first row at each time and the row after its last, in two columns."""
+    column = table["time"].to_numpy()
+    return np.column_stack([np.searchsorted(column, times, side) for side in ("left", "right")])
+
+
 def _anchors(table: pd.DataFrame, campaign: Campaign, untripped: bool) -> pd.DataFrame:
     """The rows that pairs start from, each with the gradient of a wide plane around it."""
-    anchors = epochs.on_the_clock(table, campaign.interval_s, campaign.log).reset_index(drop=True)
-    sampled = anchors
+    anchors = selection.on_the_clock(table, campaign.interval_s, campaign.log).reset_index(
+        drop=True
+    )
+    sampled = DelaySource.of(tidy_categories(anchors))
     if untripped:
-        status = residuals_of(sampled, Fitting(Planar(), [], 0, campaign.threads, campaign.log))[
-            "status"
-        ]
-        anchors = anchors[status == "ok"]
+        planar = Estimation(Planar(), [], 0, campaign.threads, campaign.log)
+        anchors = anchors[validation_of(sampled, planar).residuals["status"] == "ok"]
     if anchors.empty:
         raise InputError("no fit passes the detector, so there are no pairs")
     anchors = (
@@ -69,8 +78,11 @@ def _anchors(table: pd.DataFrame, campaign: Campaign, untripped: bool) -> pd.Dat
     )
     times = anchors["time"].drop_duplicates().to_numpy()
     wide = Planar(min_radius_km=_REACH_KM, max_radius_km=_REACH_KM, max_points=0)
-    targets, ranges = epochs.point_targets(anchors), epochs.row_ranges(anchors, times)
-    fits = campaign.fitting(wide, []).estimate(sampled, times, targets, ranges)
+    targets, ends = np.zeros(len(anchors), _core.TARGET), _row_ranges(anchors, times)[:, 1].tolist()
+    targets["place"]["lat_deg"] = anchors["ipp_lat_deg"]
+    targets["place"]["lon_deg"] = anchors["ipp_lon_deg"]
+    targets["withheld"] = -1
+    fits = campaign.estimation(wide, []).estimates(sampled, times.view(np.int64), targets, ends)
     return anchors.assign(east=fits["east_m_per_km"], north=fits["north_m_per_km"])
 
 
@@ -78,14 +90,12 @@ def _add_spatial(table: pd.DataFrame, anchors: pd.DataFrame, orders: list[_Diffe
     times = anchors["time"].drop_duplicates().to_numpy()
     columns = ["ipp_lat_deg", "ipp_lon_deg", "vertical_m"]
     own, all_rows = anchors[[*columns, "east", "north"]].to_numpy(), table[columns].to_numpy()
-    for mine, theirs in zip(
-        epochs.row_ranges(anchors, times), epochs.row_ranges(table, times), strict=True
-    ):
+    for mine, theirs in zip(_row_ranges(anchors, times), _row_ranges(table, times), strict=True):
         starts, ends = own[slice(*mine)], all_rows[slice(*theirs)]
         east, north, up = np.einsum(
             "aij,bj->iab",
-            epochs.local_frames(*starts[:, :2].T),
-            epochs.local_frames(*ends[:, :2].T)[:, 2],
+            local_frames(*starts[:, :2].T),
+            local_frames(*ends[:, :2].T)[:, 2],
         )
         distance = _core.SHELL_RADIUS_KM * np.sqrt(np.maximum(2 - 2 * up, 0))
         zeroth = ends[:, 2] - starts[:, 2:3]

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log, Progress
 from sbaskit.base.study import Study
+from sbaskit.base.timing import interval_ns
 from sbaskit.formats.calibration_files import bounding_rules
-from sbaskit.grid import epochs
-from sbaskit.grid.fitting import Fitting
+from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Adaptive, Variant
 from sbaskit.integrity.study import Campaign, Tables
-from sbaskit.integrity.validation import Scorer
-from sbaskit.store.chunks import Chunks
+from sbaskit.integrity.validation import validation_of
+from sbaskit.store.source import DelaySource
 
 _PAIRS = (
     ("quadratic", "cnm"),
@@ -140,17 +140,16 @@ def _fit_rule(
     }
 
 
-def cascade_samples(chunks: Chunks, fitting: Fitting, share: float = 1.0) -> pd.DataFrame:
+def cascade_samples(
+    source: DelaySource, estimation: Estimation, share: float = 1.0
+) -> pd.DataFrame:
     """Each sample's metric and size of residual under each row of the table; NaN without a fit."""
-    method = fitting.method
+    method = estimation.method
     assert isinstance(method, Adaptive)
-    scorers = [Scorer(replace(fitting, method=_always(method, *pair)), share) for pair in _CASCADE]
-    for table, monitors in fitting.tables(chunks, "Validating"):
-        for scorer in scorers:
-            scorer.add(table, monitors)
     columns = {}
-    for (model, metric), scorer in zip(_CASCADE, scorers, strict=True):
-        found = scorer.result(chunks.simulated).residuals
+    for model, metric in _CASCADE:
+        always = replace(estimation, method=_always(method, model, metric))
+        found = validation_of(source, always, share=share).residuals
         columns[f"{model}_{metric}"] = found["metric"]
         columns[f"{model}_{metric}_m"] = found["residual_m"].abs().where(found["status"] == "ok")
         columns.setdefault("trips", found["chi2"] > found["chi2_threshold"])
@@ -196,7 +195,7 @@ def calibrate_adaptive(
     chosen = method or Adaptive()
     campaign = Campaign(delays, users, interval_s, threads, progress)
     samples = pd.concat(
-        cascade_samples(chunks, campaign.fitting(chosen, held_out))
-        for chunks, held_out in campaign.chunks(epochs.interval_ns(interval_s))
+        cascade_samples(source, campaign.estimation(chosen, held_out))
+        for source, held_out in campaign.sources(interval_ns(interval_s))
     )
     return campaign.result("bounding", *bounding_table(samples, chosen, margin, campaign.log))

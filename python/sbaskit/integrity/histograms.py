@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr
 
+from sbaskit._core import BOUND_SIGMAS
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Progress
 from sbaskit.base.study import Study
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.integrity.study import Campaign, Tables
-from sbaskit.integrity.tally import K_BOUND
 
 _TERMS = {"zeroth": 1, "quadratic": 6}
 
@@ -62,7 +62,7 @@ def study_residuals(
             "samples": len(z),
             "rms": np.sqrt((z**2).mean()),
             "largest": z.abs().max(),
-            "exceedances": (z.abs() > K_BOUND).sum(),
+            "exceedances": (z.abs() > BOUND_SIGMAS).sum(),
         }
         for stage, z in stages.items()
     )

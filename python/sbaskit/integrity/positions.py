@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sbaskit import _core
+from sbaskit.base.constants import GIVE_M
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log, Progress, thread_count
 from sbaskit.base.study import Study
@@ -14,16 +15,15 @@ from sbaskit.base.timing import usual_interval_s
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.delay_table import load_calibrated
-from sbaskit.grid import epochs
-from sbaskit.grid.estimate import grid_of
-from sbaskit.grid.fitting import Fitting
+from sbaskit.grid import selection
+from sbaskit.grid.estimate import fit_grid
+from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Method
 from sbaskit.integrity.comparison import method_labels
-from sbaskit.integrity.validation import warn_of_twins
+from sbaskit.store.source import DelaySource
 from sbaskit.user.broadcast import Broadcast, Grid, load_grid, reasons
 from sbaskit.user.options import Degradation, Service, as_service
 
-_GIVE_M = np.round(3.29 * np.sqrt(_core.GIVE_VARIANCE), 1)
 MAX_DOP = 3.5
 
 
@@ -123,13 +123,13 @@ def validate_positions(
     """
     log, chosen = Log(progress=progress), as_service(service)
     table = load_calibrated(delays, log)
-    if not (held_out := epochs.find_stations(table, users)):
+    if not (held_out := selection.find_stations(table, users)):
         raise InputError("name the stations that play the user, with --users A,B")
     if "azimuth_deg" not in table or not np.isfinite(table["azimuth_deg"]).all():
         raise InputError("a position needs azimuth_deg in every row of the delay table")
     if (grid is not None and methods is not None) or (grid is None and prn is not None):
         raise InputError("give methods, or else a grid (with its PRN, for a log of messages)")
-    samples = epochs.on_the_clock(table[table["station"].isin(held_out)], interval_s, log)
+    samples = selection.on_the_clock(table[table["station"].isin(held_out)], interval_s, log)
     samples = samples[samples["elevation_deg"] >= chosen.elevation_mask_deg]
     edges = epoch_edges(samples)
     if samples.empty or not (screened := well_placed(samples, edges, max_dop)).any():
@@ -142,17 +142,13 @@ def validate_positions(
             )
             yield "grid", given
             return
-        warn_of_twins(samples, table[~table["station"].isin(held_out)], log)
+        source = DelaySource.of(table)
         for label, method in method_labels(methods or "planar").items():
-            yield (
-                label,
-                grid_of(
-                    table, Fitting(method, held_out, grid_interval_s, thread_count(threads), log)
-                ),
-            )
+            estimation = Estimation(method, held_out, grid_interval_s, thread_count(threads), log)
+            yield label, fit_grid(source, estimation, estimation.coverage(source))
 
     solutions, records, simulated = {}, {}, results.is_simulated(table)
-    gives: dict[str, Any] = {"give_m": _GIVE_M}
+    gives: dict[str, Any] = {"give_m": GIVE_M}
     for label, made in grids():
         broadcast = Broadcast.of(made, degradation, log)
         warn_if_not_held_out(broadcast, held_out, log)

@@ -47,7 +47,7 @@ class StormDetector:
     threshold: float | None = None
     p_fa: float = 1e-3
     p_md: float = 1e-3
-    k: float = 5.33
+    k: float = _core.BOUND_SIGMAS
 
     def _to_core(self, dof: int) -> _core.Inflation:
         threshold, scale = self.threshold, self.r_irreg2
@@ -76,7 +76,7 @@ class RealTime:
     matrix: ArrayLike | None = None
     exact: bool = False
     p_md: float = 1e-3
-    k: float = 5.33
+    k: float = _core.BOUND_SIGMAS
 
     def _to_core(self, dof: int) -> _core.Inflation:
         scale = 1 / _core.chi_square_quantile(self.p_md, dof) if self.scale is None else self.scale

@@ -15,10 +15,10 @@ from sbaskit.base.study import Study
 from sbaskit.files.compression import PathLike, Source
 from sbaskit.formats import results
 from sbaskit.formats.text_table import read_text_table
-from sbaskit.grid.estimate import fit_grid
 from sbaskit.grid.methods import InflatedFit, Method, Variant, as_method
 from sbaskit.integrity.risk import Prior, RealTime, RiskModel, Rule, StormDetector
 from sbaskit.integrity.study import Campaign, Tables
+from sbaskit.store.source import DelaySource
 
 NOISE_LEVELS_M = (0.0, 0.1, 0.2, 0.35, 0.5)
 
@@ -52,7 +52,7 @@ def study_phmi(
     scale: float | None = None,
     p_fa: float = 1e-3,
     p_md: float = 1e-3,
-    k: float = 5.33,
+    k: float = _core.BOUND_SIGMAS,
     noise_levels_m: Iterable[float] = NOISE_LEVELS_M,
 ) -> Study:
     """The PHMI of `RiskModel.textbook` under each rule, and its curves against u.
@@ -138,7 +138,10 @@ def map_phmi(
     reporting = Variant(base=chosen, changes={"report_phmi": True})
     parts = []
     for table, held_out in campaign:
-        times, targets, fits = fit_grid(table, campaign.fitting(reporting, held_out))
+        source, estimation = DelaySource.of(table), campaign.estimation(reporting, held_out)
+        coverage = estimation.coverage(source)
+        times, targets = coverage.times.view("datetime64[ns]"), coverage.grid_points
+        fits = estimation.estimates(source, coverage.times, targets)
         if fits["n_thinned"].any() and not (chosen.max_points or chosen.phmi_target):
             campaign.log.warn("fits are thinned to 300 points; for the same grid, set max_points")
         part = pd.DataFrame(

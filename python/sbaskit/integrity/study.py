@@ -12,12 +12,12 @@ from sbaskit.base.study import Study
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.delay_table import load_calibrated
-from sbaskit.grid import epochs
-from sbaskit.grid.fitting import Fitting
+from sbaskit.grid import selection
+from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Method
 from sbaskit.integrity.validation import validation_of
-from sbaskit.store.chunks import Chunks
-from sbaskit.store.delay_chunks import open_calibrated
+from sbaskit.store.source import DelaySource
+from sbaskit.store.table_files import open_calibrated
 
 Tables = pd.DataFrame | PathLike | Iterable[pd.DataFrame | PathLike]
 
@@ -59,24 +59,24 @@ class Campaign:
         for delays in self._delays:
             table = load_calibrated(delays, self.log)
             self._simulated |= results.is_simulated(table)
-            yield table, epochs.find_stations(table, self._users)
+            yield table, selection.find_stations(table, self._users)
 
-    def chunks(self, step_ns: int) -> Iterator[tuple[Chunks, list[str]]]:
+    def sources(self, step_ns: int) -> Iterator[tuple[DelaySource, list[str]]]:
         """The same, for a study that needs no whole table at once."""
         for delays in self._delays:
-            chunks = open_calibrated(delays, step_ns, self.log)
-            self._simulated |= chunks.simulated
-            yield chunks, epochs.find_stations(chunks, self._users)
+            source = open_calibrated(delays, step_ns, self.log)
+            self._simulated |= source.simulated
+            yield source, selection.find_stations(source, self._users)
 
-    def fitting(self, method: Method, users: list[str]) -> Fitting:
-        return Fitting(method, users, self.interval_s, self.threads, self.log)
+    def estimation(self, method: Method, users: list[str]) -> Estimation:
+        return Estimation(method, users, self.interval_s, self.threads, self.log)
 
     def residuals(self, methods: list[Method]) -> list[pd.DataFrame]:
         """Row for row the same samples under each method: the users', or else every one in turn."""
         found = [
-            [validation_of(chunks, self.fitting(method, users)).residuals for method in methods]
-            for chunks, users in self.chunks(
-                min(self.fitting(each, []).step_ns for each in methods)
+            [validation_of(source, self.estimation(method, users)).residuals for method in methods]
+            for source, users in self.sources(
+                min(self.estimation(each, []).step_ns for each in methods)
             )
         ]
         return [pd.concat(parts, ignore_index=True) for parts in zip(*found, strict=True)]

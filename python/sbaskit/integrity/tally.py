@@ -1,24 +1,17 @@
-"""Sums over validation samples, which add up across chunks and days."""
+"""Sums over validation samples, which add up across days."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-K_BOUND = 5.33
-"""A Gaussian passes this many sigmas with probability 1e-7."""
+from sbaskit import _core
 
 _RULES = dict.fromkeys(("samples", "available", "residual2", "sigma2", "exceedances"), "sum")
 _RULES["largest"] = "max"
-
-
-def _terms(residuals: pd.DataFrame) -> pd.DataFrame:
-    available = (residuals["status"] == "ok").to_numpy()
-    residual, sigma = (residuals[name].where(available) for name in ("residual_m", "sigma_m"))
-    normalized = (residual / sigma).abs()
-    columns = (1, available.astype(int), residual**2, sigma**2, normalized > K_BOUND, normalized)
-    return pd.DataFrame(dict(zip(_RULES, columns, strict=True)))
 
 
 def _figures(sums: Any) -> dict[str, Any]:
@@ -44,13 +37,24 @@ class Tally:
     statuses: "pd.Series[int]"
 
     @classmethod
+    def of_scores(
+        cls, scores: NDArray[np.void], stations: Sequence[str], statuses: Mapping[Any, int]
+    ) -> "Tally":
+        """`scores` are the engine's, for the first of the `stations`."""
+        table = pd.DataFrame({name: scores[name] for name in _RULES}, list(stations)[: len(scores)])
+        return cls(table[table["samples"] > 0], pd.Series(statuses).rename(str))
+
+    @classmethod
     def of(cls, residuals: pd.DataFrame) -> "Tally":
-        stations = _terms(residuals).groupby(residuals["station"].array, observed=True).agg(_RULES)
-        statuses = residuals["status"].value_counts(sort=False)
-        return cls(
-            stations.set_axis(list(map(str, stations.index))),
-            statuses.set_axis(list(map(str, statuses.index))),
+        codes, stations = pd.factorize(residuals["station"].astype(str), sort=True)
+        scores = _core.score(
+            len(stations),
+            codes.astype(np.int32),
+            (residuals["status"] == "ok").to_numpy(),
+            *(residuals[name].to_numpy(float) for name in ("residual_m", "sigma_m")),
         )
+        statuses = residuals["status"].value_counts(sort=False).to_dict()
+        return cls.of_scores(scores, list(stations), statuses)
 
     @classmethod
     def from_summary(cls, summary: dict[str, Any]) -> "Tally":

@@ -11,15 +11,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit import _core
+from sbaskit._core import BOUND_SIGMAS
 from sbaskit.base.errors import InputError
+from sbaskit.base.geometry import local_frames
 from sbaskit.base.running import Log, Progress
 from sbaskit.base.study import Study
-from sbaskit.grid import epochs
-from sbaskit.grid.fitting import Fitting
+from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Kriging, Method, Planar, Variant, as_method
 from sbaskit.integrity.study import Campaign, Tables
-from sbaskit.integrity.tally import K_BOUND
-from sbaskit.store.chunks import Chunks
+from sbaskit.store.source import DelaySource
 
 Floats = NDArray[np.float64]
 _HOLES_KM = (250, 500)
@@ -56,8 +56,8 @@ class _Paired:
 
     def __init__(self, table: pd.DataFrame, targets: NDArray[np.void], edges_km: Floats) -> None:
         self._edges_km = edges_km
-        centres = epochs.local_frames(targets["place"]["lat_deg"], targets["place"]["lon_deg"])
-        points = epochs.local_frames(*table[["ipp_lat_deg", "ipp_lon_deg"]].to_numpy().T)[:, 2]
+        centres = local_frames(targets["place"]["lat_deg"], targets["place"]["lon_deg"])
+        points = local_frames(*table[["ipp_lat_deg", "ipp_lon_deg"]].to_numpy().T)[:, 2]
         parts = np.array_split(points, len(points) // 5_000 + 1)
         self._igp = np.concatenate([(part @ centres[:, 2].T).argmax(axis=1) for part in parts])
         self._offsets_km = _core.SHELL_RADIUS_KM * np.einsum(
@@ -80,23 +80,22 @@ class _Paired:
             + east * fits["east_m_per_km"][fit]
             + north * fits["north_m_per_km"][fit]
         )
-        lacking = ((self._vertical_m[rows] - trend) / K_BOUND) ** 2 - fits["sigma_m"][fit] ** 2
+        lacking = ((self._vertical_m[rows] - trend) / BOUND_SIGMAS) ** 2 - fits["sigma_m"][fit] ** 2
         bins = np.ravel_multi_index(_bins(fits, self._edges_km), most.shape)[fit]
         np.maximum.at(most.ravel(), bins, lacking)
         return np.bincount(bins, minlength=most.size).reshape(most.shape)
 
 
-def _deprived(
-    method: Method, monitors: pd.DataFrame, stations: list[str]
-) -> Iterator[tuple[Method, pd.DataFrame]]:
-    yield method, monitors
+def _deprived(estimation: Estimation, stations: list[str]) -> Iterator[Estimation]:
+    yield estimation
     holes = [_core.Deprivation(radius_km, 0, 0) for radius_km in _HOLES_KM]
     halves = [_core.Deprivation(0, azimuth, 180) for azimuth in range(0, 360, 45)]
     for deprivation in holes + halves:
-        yield Variant(base=method, changes={"deprivation": deprivation}), monitors
+        method = Variant(base=estimation.method, changes={"deprivation": deprivation})
+        yield replace(estimation, method=method)
     # In a large network, every twelfth station goes at once.
     for first in range(min(len(stations), _MOST_STATIONS) if len(stations) > 1 else 0):
-        yield method, monitors[~monitors["station"].isin(stations[first::_MOST_STATIONS])]
+        yield replace(estimation, users=[*estimation.users, *stations[first::_MOST_STATIONS]])
 
 
 def _bins(fits: NDArray[Any], radius_edges_km: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -130,26 +129,28 @@ def check_life(life_s: float) -> None:
         raise InputError(f"life_s must lie between 0 and 3600, not {life_s:g}")
 
 
-def gather_evidence(chunks: Chunks, fitting: Fitting, life_s: float) -> Evidence:
-    _, method, edges_km = _bare(fitting.method)
-    fitting, life = replace(fitting, method=method), np.timedelta64(round(life_s), "s")
-    counts = fitting.survey(chunks).counts
-    stations = sorted(set(counts.index[counts > 0]) - set(fitting.users))
-    targets = replace(fitting, users=[], interval_s=0).survey(chunks).targets
+def gather_evidence(source: DelaySource, estimation: Estimation, life_s: float) -> Evidence:
+    _, method, edges_km = _bare(estimation.method)
+    estimation, life = replace(estimation, method=method), np.timedelta64(round(life_s), "s")
+    coverage, log = estimation.coverage(source), estimation.log
+    stations = sorted(set(source.station_type.categories[coverage.rows > 0]) - {*estimation.users})
+    estimation = replace(estimation, log=Log(quiet=True))
+    targets = replace(estimation, users=[], interval_s=0).coverage(source).grid_points
     now, aged = np.full((2, len(edges_km), len(_RCM_EDGES)), -np.inf)
     samples = np.zeros(now.shape, np.int64)
     past: list[tuple[NDArray[np.datetime64], NDArray[Any]]] = []
-    for table, monitors in fitting.tables(chunks, "Replaying"):
+    for stretch in log.track("Replaying", source.stretches()):
+        table = source.table(stretch)
         if table.empty:
             continue
         paired, time = _Paired(table, targets, edges_km), table["time"].to_numpy()
-        times = monitors["time"].drop_duplicates().to_numpy()
+        times_ns = coverage.times[slice(*coverage.times.searchsorted(stretch))]
+        times, part = times_ns.view("datetime64[ns]"), DelaySource.of(table)
         rows = np.flatnonzero(np.isin(time, times))
-        for variant, left in _deprived(method, monitors, stations):
-            grid = replace(fitting, method=variant).estimate(left, times, targets)
-            grid = grid.reshape(len(times), len(targets))
+        for variant in _deprived(estimation, stations):
+            grid = variant.estimates(part, times_ns, targets).reshape(len(times), len(targets))
             samples += paired.note(now, grid, rows, times.searchsorted(time[rows]))
-            if variant is method and left is monitors:
+            if variant is estimation:
                 past.append((times, grid))
         times, grid = (np.concatenate(parts) for parts in zip(*past, strict=True))
         epoch = times.searchsorted(time, side="right") - 1
@@ -208,8 +209,8 @@ def calibrate_threats(
     check_life(life_s)
     campaign = Campaign(delays, users, interval_s, threads, progress)
     found = (
-        gather_evidence(chunks, campaign.fitting(chosen, held_out), life_s)
-        for chunks, held_out in campaign.chunks(0)
+        gather_evidence(source, campaign.estimation(chosen, held_out), life_s)
+        for source, held_out in campaign.sources(0)
     )
     return campaign.result(
         "threats", *threat_model(reduce(add, found), chosen, life_s, campaign.log)

@@ -8,12 +8,12 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from sbaskit import _core
+from sbaskit.base.constants import GIVE_M
 from sbaskit.files.compression import PathLike
+from sbaskit.report.grid_overview import TRIPPED
 from sbaskit.report.maps import Frame, save
-from sbaskit.store.chunks import Chunks
+from sbaskit.store.source import DelaySource
 
-GIVE_M = np.round(3.29 * np.sqrt(_core.GIVE_VARIANCE), 1)
 _UNMONITORED = "0.88"
 
 
@@ -23,11 +23,11 @@ def busiest_epoch(grid: xr.Dataset) -> int:
     return int(grid["delay_m"].where(monitored, 0).sum("igp").to_numpy().argmax())
 
 
-def draw_grid_map(grid: xr.Dataset, chunks: Chunks, users: list[str], path: PathLike) -> None:
+def draw_grid_map(grid: xr.Dataset, source: DelaySource, users: list[str], path: PathLike) -> None:
     epoch = grid.isel(time=busiest_epoch(grid))
     lat, lon, givei = (epoch[name].to_numpy() for name in ("lat", "lon", "givei"))
     hidden = givei >= len(GIVE_M)
-    points = chunks.at(np.datetime64(epoch["time"].item(), "ns"))
+    points = source.table((epoch["time"].item(), epoch["time"].item() + 1))
     points = points[~points["station"].isin(users)]
     frame = Frame(lat, lon)
     figure = Figure(figsize=(12, 4.7 * frame.height_over_width + 1.7), layout="constrained")
@@ -62,7 +62,7 @@ def draw_grid_map(grid: xr.Dataset, chunks: Chunks, users: list[str], path: Path
     bar.set_ticks(list(range(len(GIVE_M))), labels=[f"{value:g}" for value in GIVE_M])
     bar.minorticks_off()
 
-    tripped = epoch["status"].isin([_core.Status.tripped, _core.Status.do_not_use]).to_numpy()
+    tripped = epoch["status"].isin(TRIPPED).to_numpy()
     crosses = right.scatter(
         frame.unwrap(lon[tripped]),
         lat[tripped],

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
+from sbaskit._core import BOUND_SIGMAS
 from sbaskit.base.study import Study
 from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
-from sbaskit.integrity.tally import K_BOUND
 from sbaskit.report import risk, service, signals
 from sbaskit.report.maps import COLOURS, save
 
@@ -41,7 +41,7 @@ def _compare(study: Study, figure: Figure) -> str:
             )
         axes.set_xticks(range(len(rows)), list(rows["method"]))
         axes.set_ylabel(label)
-    axes.axhline(K_BOUND, color="black", linestyle="--", label="5.33σ")
+    axes.axhline(BOUND_SIGMAS, color="black", linestyle="--", label=f"{BOUND_SIGMAS}σ")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return "Methods compared"
 
@@ -114,7 +114,9 @@ def _bounding(study: Study, figure: Figure) -> str:
         metric = [0, rule["t1"], rule["t2"], rule["t3"] or 1.2 * rule["t2"]]
         axes.plot(metric, [rule["b1_m"]] * 2 + [rule["b2_m"]] * 2, color=COLOURS[0])
         axes.set(
-            xlabel=_METRICS[rule["metric"]], ylabel="Bound, 5.33σ (m)", ylim=(0, 1.1 * rule["b2_m"])
+            xlabel=_METRICS[rule["metric"]],
+            ylabel=f"Bound, {BOUND_SIGMAS}σ (m)",
+            ylim=(0, 1.1 * rule["b2_m"]),
         )
         axes.set_title(f"{rule['model'].capitalize()}, {rule['samples']:,} samples")
     return "Bounding functions"

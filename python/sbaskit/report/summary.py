@@ -9,6 +9,7 @@ import xarray as xr
 
 from sbaskit import _core
 from sbaskit.base.errors import counted, listing
+from sbaskit.report.grid_overview import GridCounts
 
 if TYPE_CHECKING:
     from sbaskit.base.study import Study
@@ -21,6 +22,7 @@ LEFT_OUT = {
     "no_orbit": "without orbit",
     "outlier": "with a wild phase or code",
     "screened": "screened",
+    "off_clock": "between the sampled epochs",
     "other_systems": "of other systems",
 }
 
@@ -47,17 +49,17 @@ def _percent(share: float) -> str:
 
 
 def describe_grid(grid: xr.Dataset) -> str:
-    status = grid["status"].to_numpy()
+    counts = GridCounts.of(grid)
     shares = [
-        f"{_percent((status == flag).mean())} {flag.name.replace('_', ' ')}"
+        f"{_percent(share)} {flag.name.replace('_', ' ')}"
         for flag in _core.Status
-        if (status == flag).any()
+        if (share := counts.share(flag))
     ]
     size = f"{counted(grid.sizes['igp'], 'point')} at {counted(grid.sizes['time'], 'epoch')}"
     text = f"Grid        {size}: {', '.join(shares)}"
-    if "n_thinned" in grid and (thinned := grid["n_thinned"].to_numpy() > 0).any():
-        most = int(grid["n_points"].to_numpy()[thinned].max())
-        text += f"\nThinned     {_percent(thinned.mean())} of the fits, to {most:,} points at most"
+    if counts.thinned:
+        some, most = _percent(counts.thinned / counts.cells), counts.fullest_thinned
+        text += f"\nThinned     {some} of the fits, to {most:,} points at most"
     return text
 
 
@@ -134,7 +136,7 @@ def describe_validation(summary: Mapping[str, Any]) -> str:
     verdict = f"FAILED: {counted(beyond, 'residual')}" if beyond else "held: no residual"
     return (
         f"{first}, RMS residual {summary['rms_residual_m']:.3f} m\n"
-        f"Bounds      {verdict} beyond 5.33 sigma; the largest is "
+        f"Bounds      {verdict} beyond {_core.BOUND_SIGMAS} sigma; the largest is "
         f"{summary['max_normalized_residual']:.2f} sigma (RMS sigma {summary['rms_sigma_m']:.2f} m)"
     )
 

@@ -10,13 +10,13 @@ import pandas as pd
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.geometry import earth_fixed
 from sbaskit.base.running import Log, Progress
 from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.correlator_samples import tap_name
-from sbaskit.formats.delay_table import parquet_writer
-from sbaskit.formats.stations import earth_fixed
+from sbaskit.formats.parquet import parquet_writer
 from sbaskit.simulate.networks import choose_network
 from sbaskit.sqm import peaks
 from sbaskit.sqm.options import SqmSimulationOptions

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sbaskit.base.geometry import earth_fixed
 from sbaskit.base.running import Log
 from sbaskit.base.satellites import sat_numbers
 from sbaskit.formats.orbits import read_orbits
-from sbaskit.formats.stations import earth_fixed
 from sbaskit.simulate import constellation, ionosphere, receiver, rinex
 from sbaskit.simulate.ionosphere import Floats
 from sbaskit.user.constellation import nominal

@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 
 from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.geometry import earth_fixed
 from sbaskit.base.running import Log, Progress, thread_count
 from sbaskit.base.satellites import sat_categorical, sat_name, sat_numbers
 from sbaskit.files import staging
 from sbaskit.files.compression import PathLike, as_source, read_content
 from sbaskit.formats import results
 from sbaskit.formats.almanac import read_almanac
-from sbaskit.formats.delay_table import parquet_writer
+from sbaskit.formats.delay_table import in_single_precision
 from sbaskit.formats.ionex import read_maps
 from sbaskit.formats.kinds import Kind, kind_of
 from sbaskit.formats.orbits import read_orbits
-from sbaskit.formats.stations import earth_fixed
+from sbaskit.formats.parquet import parquet_writer
 from sbaskit.simulate import constellation, receiver, rinex, weather
 from sbaskit.simulate.ionosphere import daily
 from sbaskit.simulate.networks import choose_network
@@ -185,11 +186,8 @@ def simulate_network(
                     )
                 )
                 if chosen.format == "table":
-                    table(
-                        geometry.assign(
-                            slant_delay_m=made.levelled_m, sigma_m=made.levelled_sigma_m
-                        )
-                    )
+                    levelled = {"slant_delay_m": made.levelled_m, "sigma_m": made.levelled_sigma_m}
+                    table(in_single_precision(geometry.assign(**levelled)))
         description = {
             **results.provenance("simulation", record, True),
             "users": users,

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.simulate.ionosphere import Floats, Vertical, slant_delay
 
-_LIGHT = 299792458.0
-_L1_HZ, _L2_HZ = 1575.42e6, 1227.60e6
+_LIGHT = _core.LIGHT_M_PER_S
+_L1_HZ, _L2_HZ = _core.L1_HZ, _core.L2_HZ
 _GAMMA = (_L1_HZ / _L2_HZ) ** 2
 _MASK_DEG = 5.0
 _MULTIPATH_S = 150.0

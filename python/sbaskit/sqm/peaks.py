@@ -14,7 +14,7 @@ from sbaskit.base.errors import InputError
 
 Floats = NDArray[np.float64]
 Spectra = NDArray[np.complex128]
-CHIP_M = 299792458 / 1.023e6
+CHIP_M = _core.LIGHT_M_PER_S / 1.023e6
 _CHIP_MHZ = 1.023
 _PERIOD = 40
 # Ringing trails the signal, so most of the lags are early ones.

@@ -161,9 +161,9 @@ def responses(
 
 
 def merr_at(options: ThreatOptions, elevation_deg: float, udre_m: float | None = None) -> float:
-    """UDRE and GIVE are 3.29 sigma."""
+    """UDRE and GIVE are GIVE_SIGMAS times their sigmas."""
     return (
-        5.33
-        / 3.29
+        _core.BOUND_SIGMAS
+        / _core.GIVE_SIGMAS
         * float(np.hypot(udre_m or options.udre_m, options.give_m * _core.obliquity(elevation_deg)))
     )

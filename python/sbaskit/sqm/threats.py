@@ -5,6 +5,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
+from sbaskit import _core
 from sbaskit.base.errors import InputError
 from sbaskit.base.study import Study
 from sbaskit.files.compression import PathLike
@@ -52,7 +53,7 @@ def assess_threats(
         )
         # An aircraft may see the satellite at the zenith whatever the UDRE.
         merr_m = (
-            merr_at(chosen, 90, 3.29 * UDRE_VARIANCE[i] ** 0.5)
+            merr_at(chosen, 90, _core.GIVE_SIGMAS * UDRE_VARIANCE[i] ** 0.5)
             if by_udre
             else merr_at(chosen, 5 * i + 5)
         )

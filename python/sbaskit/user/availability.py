@@ -16,17 +16,17 @@ from sbaskit import _core
 from sbaskit.base.errors import InputError, counted, listing
 from sbaskit.base.running import Log, Progress, thread_count
 from sbaskit.base.satellites import tidy_sat_name
-from sbaskit.base.timing import usual_interval_s
+from sbaskit.base.timing import interval_ns, usual_interval_s
 from sbaskit.files.compression import PathLike, as_source
 from sbaskit.formats import results
 from sbaskit.formats.delay_table import load_calibrated
 from sbaskit.formats.grid_file import cf_flags, netcdf_attributes
 from sbaskit.formats.kinds import Kind, kind_of
-from sbaskit.grid import epochs
-from sbaskit.grid.estimate import grid_of
-from sbaskit.grid.fitting import Fitting
+from sbaskit.grid import selection
+from sbaskit.grid.estimate import fit_grid
+from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Method, as_method
-from sbaskit.store.chunks import TableChunks
+from sbaskit.store.source import DelaySource
 from sbaskit.user.broadcast import Broadcast, Grid, load_grid
 from sbaskit.user.constellation import satellite_positions
 from sbaskit.user.options import Degradation, Service, as_service
@@ -78,12 +78,16 @@ def _grid(
     table = load_calibrated(source, log)
     silent = pd.Series(False, table.index)
     for name, out in _outages(outages, table["time"].to_numpy()):
-        silent |= table["station"].isin(epochs.find_stations(table, [name], may_be_all=True)) & out
+        silent |= (
+            table["station"].isin(selection.find_stations(table, [name], may_be_all=True)) & out
+        )
     if silent.all():
         raise InputError("the outages leave no delay at all")
     # The grid keeps the points and times that the silent rows bring.
-    fitting = Fitting(as_method(method or "planar"), [], 300.0, threads, log)
-    return grid_of(table[~silent], fitting, fitting.survey(TableChunks(table)))
+    estimation = Estimation(as_method(method or "planar"), [], 300.0, threads, log)
+    return fit_grid(
+        DelaySource.of(table[~silent]), estimation, estimation.coverage(DelaySource.of(table))
+    )
 
 
 def region_axes(
@@ -135,9 +139,9 @@ def _once_acquired(broadcast: Broadcast, log: Log) -> Times:
 
 
 def service_times(grid_times: Times, interval_s: float | None) -> Times:
-    if interval_s is None or not (step := epochs.interval_ns(interval_s)):
+    if interval_s is None or not (step := interval_ns(interval_s)):
         # Missing epochs count too, but not whole days without data.
-        usual = np.timedelta64(epochs.interval_ns(min(usual_interval_s(grid_times), 86400)), "ns")
+        usual = np.timedelta64(interval_ns(min(usual_interval_s(grid_times), 86400)), "ns")
         gaps = np.flatnonzero(
             (np.diff(grid_times) > 1.5 * usual) & (np.diff(grid_times) <= np.timedelta64(1, "D"))
         )

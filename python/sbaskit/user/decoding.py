@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.base.errors import InputError, counted
 from sbaskit.base.running import Log
+from sbaskit.base.timing import interval_ns
 from sbaskit.files.compression import PathLike, Source, as_source
 from sbaskit.formats import results
 from sbaskit.formats.grid_file import DEGRADATION_FIELDS, grid_dataset
 from sbaskit.formats.message_log import read_messages, types_of
-from sbaskit.grid.epochs import interval_ns
 
 _DAY_NS = 86400 * 10**9
 _MOST_VALUES = 2 * 10**8

@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
-from sbaskit.base.timing import days
+from sbaskit.base.timing import days, interval_ns
 from sbaskit.files.compression import PathLike, as_source
 from sbaskit.formats import grid_file, ionex, results
-from sbaskit.grid.epochs import interval_ns
 from sbaskit.user.broadcast import Grid, load_grid
 
 _LAT_DEG = np.arange(85.0, -86, -5)

@@ -101,7 +101,7 @@ class Service:
             _core.AirborneModel(*_AIRBORNE[self._airborne]),
             self.elevation_mask_deg,
             6.18 if self._limits_m[1] == math.inf else 6.0,
-            5.33,
+            _core.BOUND_SIGMAS,
         )
 
     def _record(self) -> dict[str, Any]:

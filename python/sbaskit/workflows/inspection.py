@@ -63,7 +63,8 @@ def _summary(source: Source, kind: Kind, log: Log) -> dict[str, Any]:
         sats = {*file.ephemeris_sat.tolist(), *file.sample_sat.tolist()}
         return {**_period(times_of(file)), "records": file.records, "satellites": len(sats)}
     if kind in BIAS_KINDS:
-        return {"biases": dict(Counter(bias.kind for bias in read_bias_file(source, kind, log)))}
+        records = read_bias_file(source, kind, log).records
+        return {"biases": dict(Counter(record.kind.name for record in records))}
     if kind is Kind.ALMANAC:
         return {"satellites": len(read_almanac(source, pd.Timestamp.now()))}
     if kind is Kind.MESSAGES:

@@ -1,35 +1,33 @@
 """The main job: from a network's files to a validated grid."""
 
-from collections.abc import Generator, Iterable, Sequence
-from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
+from sbaskit import _core
 from sbaskit.base.allocator import return_freed_memory
-from sbaskit.base.running import Log, Progress, meanwhile, thread_count
+from sbaskit.base.running import Log, Progress, in_background, thread_count
+from sbaskit.base.timing import interval_ns
 from sbaskit.delays.network import Delays, network_delays
 from sbaskit.delays.options import DelayOptions
 from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
-from sbaskit.formats.grid_file import write_grid
+from sbaskit.formats.grid_file import read_grid
 from sbaskit.formats.inputs import find_inputs
-from sbaskit.grid import epochs
-from sbaskit.grid.estimate import grid_of
-from sbaskit.grid.fitting import Fitting, Reader
+from sbaskit.grid import selection
+from sbaskit.grid.estimate import fit_grid
+from sbaskit.grid.estimation import Estimation, Sampling
 from sbaskit.grid.methods import Method, as_method
-from sbaskit.integrity.validation import Scorer, Validation, sample_count
+from sbaskit.integrity.validation import Validation, sample_count, scored
 from sbaskit.report import summary
-from sbaskit.report.grid_map import draw_grid_map
-from sbaskit.report.page.document import Findings, write_report
-from sbaskit.report.page.excerpts import Excerpts
-from sbaskit.report.page.service_preview import appraise
-from sbaskit.store.chunks import Chunks
-from sbaskit.store.delay_chunks import LARGE_ROWS, chunk_writer
+from sbaskit.store.source import DelaySource
+from sbaskit.store.table_files import write_source
 
 _FILES = (
     "report.html", "delays.parquet", "biases.csv", "quality.csv", "grid.nc", "validation.json",
@@ -52,38 +50,44 @@ class RunResult:
         lines = [
             *([summary.SIMULATED] if results.is_simulated(self.delays.biases) else []),
             summary.describe_delays(self.delays.biases, self.delays.quality),
-            summary.describe_grid(self.grid),
+            self._describe_grid(),
             summary.describe_validation(self.validation.summary),
             f"Written     {self.output}: {', '.join(_FILES)}",
         ]
         return "\n".join(lines)
 
+    def _describe_grid(self) -> str:
+        return summary.describe_grid(self.grid)
+
+
+class _StoredRun(RunResult):
+    """The grid of a large run stays in its file until it is asked for."""
+
+    def __init__(self, file: staging.WrittenFile, description: str, **others: object) -> None:
+        vars(self).update(others, _file=file, _description=description)
+
+    @cached_property
+    def grid(self) -> xr.Dataset:
+        return read_grid(vars(self)["_file"].unchanged())
+
+    def _describe_grid(self) -> str:
+        return str(vars(self)["_description"])
+
 
 def fit_and_score(
-    chunks: Chunks, fitting: Fitting, path: Path | None, readers: Sequence[Reader] = ()
+    source: DelaySource, estimation: Estimation, path: Path
 ) -> tuple[xr.Dataset, Validation]:
-    """One pass writes the table to `path`, fits the grid and scores the samples."""
-    survey = fitting.survey(chunks)
-    share = _MOST_SAMPLES / max(sample_count(survey, fitting.users), 1)
-    if fitting.users or chunks.size <= LARGE_ROWS:
-        scorer = Scorer(fitting, kept=share if chunks.size > LARGE_ROWS else 1)
-    else:
-        # An epoch of a dense network takes as long to prepare as fifty samples take to score.
-        every = int(np.clip(300 // (fitting.interval_s or np.inf), 1, max(1 / share, 1)))
-        scorer = Scorer(replace(fitting, interval_s=every * fitting.interval_s), share * every)
-
-    def scored(writers: list[Reader]) -> Generator[tuple[pd.DataFrame, pd.DataFrame]]:
-        for table, monitors in fitting.tables(chunks, "Fitting the grid and validating", writers):
-            scorer.add(table, monitors)
-            yield table, monitors
-        return_freed_memory()
-
-    with ExitStack() as stack:
-        writers = [stack.enter_context(chunk_writer(chunks, path))] if path else []
-        grid = grid_of(
-            chunks, fitting, survey, stack.enter_context(closing(scored([*writers, *readers])))
-        )
-    return grid, scorer.result(chunks.simulated)
+    """One pass writes the grid to `path` and scores the samples. Close the grid when done."""
+    coverage, interval_s = estimation.coverage(source), estimation.interval_s
+    share = _MOST_SAMPLES / max(sample_count(source, coverage, estimation.users), 1)
+    kept = min(share, 1) if source.is_large and estimation.users else 1
+    sampling = Sampling(_core.Validation(kept))
+    if source.is_large and not estimation.users:
+        # The page shows the grids 300 s apart, so those are the ones to test.
+        every = int(np.clip(300 // (interval_s or np.inf), 1, max(1 / share, 1)))
+        sampling = Sampling(sampling.scores, share * every, every * interval_s)
+    grid = fit_grid(source, estimation, coverage, path, sampling, keep=not source.is_large)
+    return grid, scored(source, estimation, sampling, kept)
 
 
 def run(
@@ -108,32 +112,48 @@ def run(
     """
     log = Log(strict=strict, progress=progress)
     chosen, workers, folder = as_method(method), thread_count(threads), Path(output)
-    epochs.interval_ns(interval_s)
+    interval_ns(interval_s)
     files = find_inputs(inputs, log, outputs=[folder / name for name in _FILES])
     with staging.staged_folder(folder) as scratch:
-        network = network_delays(files, options or DelayOptions(), stations, scratch, workers, log)
-        held_out = epochs.held_out(network.chunks, users, monitors)
-        fitting = Fitting(chosen, held_out, interval_s, workers, log)
-        excerpts = Excerpts(network.chunks, fitting)
-        grid, validation = fit_and_score(
-            network.chunks, fitting, scratch / "delays.parquet", [excerpts.add]
+        network = network_delays(
+            files,
+            options or DelayOptions(),
+            chosen._nominal_sigmas,
+            stations,
+            scratch,
+            workers,
+            log,
         )
+        source = network.source
+        estimation = Estimation(
+            chosen, selection.held_out(source, users, monitors), interval_s, workers, log
+        )
+        # Matplotlib takes half a second to load, which passes unnoticed beside the fits.
+        with in_background(lambda: import_module("sbaskit.report.page.document"), workers):
+            grid, validation = fit_and_score(source, estimation, scratch / "grid.nc")
+        from sbaskit.report.page.document import write_report
+
+        return_freed_memory()
 
         def write_tables() -> None:
+            write_source(source, scratch / "delays.parquet", max(workers - 1, 1), Log())
             results.write_csv(network.biases, scratch / "biases.csv")
             results.write_csv(network.quality, scratch / "quality.csv")
-            write_grid(grid, scratch / "grid.nc")
 
-        with meanwhile(write_tables, workers):
-            draw_grid_map(grid, network.chunks, held_out, scratch / "map.png")
-            service = appraise(grid, network.raw.orbits, excerpts.user_rows(), workers)
-            found = Findings(grid, validation, network.biases, network.quality, excerpts, service)
-            write_report(found, log.warnings, scratch / "report.html")
+        # Drawing holds the interpreter and writing does not, so the two share the cores well.
+        log.report("Writing", 0, 1)
+        with grid, in_background(write_tables, workers):
+            write_report(network, estimation, grid, validation, scratch)
+            description = summary.describe_grid(grid)
+        log.report("Writing", 1, 1)
         results.write_json(
             {**validation.summary, "warnings": log.warnings}, scratch / "validation.json"
         )
-    delays = network.delays(log.warnings, folder / "delays.parquet")
-    return RunResult(delays, grid, validation, tuple(log.warnings), folder)
+    delays, warnings = network.delays(log.warnings, folder / "delays.parquet"), tuple(log.warnings)
+    if not source.is_large:
+        return RunResult(delays, grid, validation, warnings, folder)
+    rest = {"delays": delays, "validation": validation, "warnings": warnings, "output": folder}
+    return _StoredRun(staging.WrittenFile(folder / "grid.nc"), description, **rest)
 
 
 def demo(

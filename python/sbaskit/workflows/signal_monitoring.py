@@ -12,7 +12,7 @@ from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.correlator_samples import Samples
-from sbaskit.formats.delay_table import parquet_writer
+from sbaskit.formats.parquet import parquet_writer
 from sbaskit.report import signals, summary
 from sbaskit.sqm.monitor import SignalMonitor
 from sbaskit.sqm.thresholds import Thresholds

@@ -4,38 +4,37 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError, listing
+from sbaskit.base.geometry import earth_fixed
 from sbaskit.base.running import Log
-from sbaskit.base.satellites import sat_categorical, sat_numbers
-from sbaskit.delays.calibration import with_shared_error
-from sbaskit.delays.given import GivenBiases
+from sbaskit.base.satellites import sat_numbers
+from sbaskit.base.systems import USED
+from sbaskit.base.timing import interval_ns
+from sbaskit.delays.given_biases import read_given_biases
 from sbaskit.delays.options import DelayOptions
 from sbaskit.files.compression import PathLike, as_source
 from sbaskit.formats import results
+from sbaskit.formats.bias_files import BIAS_KINDS
 from sbaskit.formats.delay_table import load_delays, with_sigma
+from sbaskit.formats.grid_file import grid_dataset
 from sbaskit.formats.kinds import kind_of
 from sbaskit.formats.orbits import Orbits
-from sbaskit.formats.stations import earth_fixed, read_stations
-from sbaskit.grid.epochs import interval_ns
-from sbaskit.grid.estimate import estimates_dataset
-from sbaskit.grid.fitting import Fitting
+from sbaskit.formats.stations import read_stations
+from sbaskit.grid.estimate import grid_values
+from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Method, as_method
+from sbaskit.store.source import DelaySource, columns_of, table_of
 
-_MEASURED = (
-    "elevation_deg",
-    "slant_delay_m",
-    "sigma_m",
-    "sat_bias_sigma_m",
-    "station_bias_sigma_m",
-)
 _OBSERVED = ("code1_m", "code2_m", "phase1_cycles", "phase2_cycles")
-_SATS = [f"G{number:02d}" for number in range(1, 64)]
+_USUAL_SIGNALS = "C1C-C2W"
 
 
 def _moment(time: str | pd.Timestamp | np.datetime64) -> pd.Timestamp:
@@ -45,12 +44,22 @@ def _moment(time: str | pd.Timestamp | np.datetime64) -> pd.Timestamp:
     return pd.Timestamp(time).as_unit("ns")
 
 
-class DelayStream:
-    """Calibrated delays from observations, with the Hatch filter and given biases.
+def _signal_pair(name: object) -> int:
+    if not (pair := _core.signal_pair(str(name).strip().upper())):
+        raise InputError(f"{name!r} is not a pair of signals like {_USUAL_SIGNALS}")
+    return pair
 
-    `stations` is a station list, and `biases` are files that hold those of `signals` around
-    `start`. `sampling_s` is the usual time between epochs. Nothing is screened against other
-    stations, so a faulty one is left to the grid's detector.
+
+class DelayStream:
+    """Screened and calibrated delays from observations, with the Hatch filter and given biases.
+
+    `stations` is a station list, and `biases` are files that hold theirs and the satellites' around
+    `start`. `sampling_s` is the usual time between epochs. `method` is the estimator that will take
+    the delays. The rows are those of `compute_delays` with `smoothing="hatch"` and the same biases.
+    Without `options`, it takes every system.
+
+    An observation that names no pair of its own is on `signals`. By default that is C1C-C2W, or
+    else the one pair that the biases give its station for that system.
     """
 
     def __init__(
@@ -60,51 +69,94 @@ class DelayStream:
         *,
         start: str | pd.Timestamp,
         sampling_s: float,
-        signals: str = "C1C-C2W",
+        signals: str | None = None,
         options: DelayOptions | None = None,
+        method: str | Method = "planar",
     ) -> None:
-        if options and options.systems != "G":
-            raise InputError("a stream takes GPS alone")
-        self._log, when = Log(), _moment(start).to_pydatetime()
+        options = options or DelayOptions(smoothing="hatch", systems=USED)
+        self._log, when, self._systems = Log(), _moment(start).value, options._used_systems
         sources = map(as_source, [biases] if isinstance(biases, str | os.PathLike) else biases)
-        given = GivenBiases(
-            [(source, kind_of(source)) for source in sources], when, when, self._log
-        )
+        files = [(source, kind_of(source)) for source in sources]
+        for source, kind in files:
+            if kind not in BIAS_KINDS:
+                raise InputError(f"{source}: not a file of biases; its content is {kind.value}")
+        self._given = read_given_biases(files, (when, when), self._systems, self._log)[0]
         listed = read_stations(as_source(stations), self._log).sort_index()
-        receivers = {
-            name: found for name in listed.index if (found := given.find("receiver", name, signals))
-        }
-        satellites = {
-            name: found for name in _SATS if (found := given.find("satellite", name, signals))
-        }
-        if not (receivers and satellites):
-            raise InputError(
-                f"the biases have {signals} for no "
-                f"{'satellite' if receivers else 'station of the list'}"
-            )
-        self._names = pd.Index(list(receivers))
-        self._sats = sat_numbers(satellites)
-        self._shared_m = abs(given.shared_sigma_ns * _core.DELAY_PER_DCB_NS)
-        positions_m = earth_fixed(*listed.loc[self._names].to_numpy().T)
+        self._stations = pd.CategoricalDtype(pd.Index(listed.index, dtype=str, name=None))
+        self._asked = None if signals is None else _signal_pair(signals)
+        self._check_biases()
+        places = list(zip(listed.index, earth_fixed(*listed.to_numpy().T).tolist(), strict=True))
+        nominal = as_method(method)._nominal_sigmas
         try:
             self._stream = _core.DelayStream(
-                [
-                    _core.ReferenceStation(place, _core.CodeBias(*bias[:2]))
-                    for place, bias in zip(positions_m, receivers.values(), strict=True)
-                ],
-                {
-                    int(sat): _core.CodeBias(*bias[:2])
-                    for sat, bias in zip(self._sats, satellites.values(), strict=True)
-                },
-                sampling_s,
-                (options or DelayOptions(smoothing="hatch"))._to_core(),
+                places, sampling_s, self._given, options._to_core(), nominal
             )
         except ValueError as error:
             raise InputError(str(error)) from None
+        self._assumed = np.zeros((len(listed), 256), np.uint16)
+        """The pair by station and system letter, once it has been needed."""
+        self._pairs: set[int] = set()
+        self._lacking: set[str] = set()
         self._first: pd.Timestamp | None = None
-        self._patience_s = 2 * ((options or DelayOptions()).warmup_s + sampling_s)
+        self._patience_s = 2 * (options.warmup_s + max(sampling_s, options.sampling_s))
         self.counts: Counter[str] = Counter()
         """The observations so far, by what became of them."""
+
+    def _pairs_of(self, kind: _core.BiasKind, name: str, system: str) -> set[int]:
+        """Those that an observation without a pair of its own could be on."""
+        usual = self._asked or _signal_pair(_USUAL_SIGNALS)
+        if _core.frequencies_hz(system, usual) and self._given.find(kind, name, system, usual):
+            return {usual}
+        return set() if self._asked else self._given.stated_pairs(kind, name, system)
+
+    def _check_biases(self) -> None:
+        sats = [f"{system}{number:02d}" for system in self._systems for number in range(1, 100)]
+        for kind, what, names in (
+            (_core.BiasKind.receiver, "station of the list", self._stations.categories),
+            (_core.BiasKind.satellite, "satellite", sats),
+        ):
+            if not any(self._pairs_of(kind, name, key) for name in names for key in self._systems):
+                signals = (
+                    _core.signal_pair_name(self._asked) if self._asked else "a pair of signals"
+                )
+                raise InputError(f"the biases have {signals} for no {what}")
+
+    def _assume_pairs(self, seen: NDArray[np.void]) -> NDArray[np.uint16]:
+        """0 where there is no telling."""
+        at = seen["station"], seen["sat"] // 100
+        unknown, assumed = self._assumed[at] == 0, []
+        for station, letter in {*zip(*(each[unknown].tolist() for each in at), strict=True)}:
+            name = self._stations.categories[station]
+            if len(pairs := self._pairs_of(_core.BiasKind.receiver, name, chr(letter))) == 1:
+                self._assumed[station, letter] = pair = pairs.pop()
+                if not self._asked and (signals := _core.signal_pair_name(pair)) != _USUAL_SIGNALS:
+                    assumed.append(f"{name} {chr(letter)} {signals}")
+        if assumed:
+            self._log.warn(
+                f"the signals are taken to be those of the biases: {listing(sorted(assumed))}"
+            )
+        return np.asarray(self._assumed[at])
+
+    def _records(self, observations: pd.DataFrame) -> NDArray[np.void]:
+        def distinct(name: str) -> tuple[NDArray[np.intp], "pd.Index[str]"]:
+            codes, values = pd.factorize(observations[name], use_na_sentinel=False)
+            return codes, pd.Index(values).astype(str)
+
+        if missing := [name for name in ("station", "sat", *_OBSERVED) if name not in observations]:
+            raise InputError(f"the observations lack the column {', '.join(missing)}")
+        seen = np.zeros(len(observations), _core.OBSERVATION)
+        (stations, names), (sats, sat_names) = distinct("station"), distinct("sat")
+        seen["station"] = self._stations.categories.get_indexer(names.str.upper())[stations]
+        seen["sat"] = sat_numbers(sat_names)[sats]
+        for name in _OBSERVED:
+            seen[name] = observations[name]
+        if "lost_lock" in observations:
+            flags = observations["lost_lock"].to_numpy(float, na_value=0)
+            seen["lost_lock"] = ~np.isin(flags, (0, 4))
+        if "signals" in observations:
+            codes, pairs = pd.factorize(observations["signals"])
+            seen["signals"] = np.array([*map(_signal_pair, pairs), 0])[codes]
+        return seen
 
     def push(
         self, time: str | pd.Timestamp | np.datetime64, observations: pd.DataFrame, orbits: Orbits
@@ -113,60 +165,49 @@ class DelayStream:
 
         `observations` has `station`, `sat`, `code1_m`, `code2_m`, `phase1_cycles`, `phase2_cycles`,
         and optionally `lost_lock`: any value but 0 and 4, which is RINEX 2's anti-spoofing flag.
+        It may name each row's `signals`, as the table of `Observations.to_pairs` does.
         """
         if not isinstance(orbits, Orbits):
             raise InputError("the orbits must come from read_orbits")
-        if missing := [name for name in ("station", "sat", *_OBSERVED) if name not in observations]:
-            raise InputError(f"the observations lack the column {', '.join(missing)}")
-        seen = np.zeros(len(observations), _core.OBSERVATION)
-        (stations, names), (sats, sat_names) = (
-            pd.factorize(observations[name], use_na_sentinel=False) for name in ("station", "sat")
-        )
-        seen["station"] = self._names.get_indexer(pd.Index(names.astype(str)).str.upper())[stations]
-        seen["sat"] = sat_numbers(sat_names.astype(str))[sats]
-        for name in _OBSERVED:
-            seen[name] = observations[name]
-        if "lost_lock" in observations:
-            seen["lost_lock"] = ~np.isin(
-                observations["lost_lock"].to_numpy(float, na_value=0), (0, 4)
-            )
-        known = {"station": seen["station"] >= 0, "sat": np.isin(seen["sat"], self._sats)}
-        for column, has in known.items():
-            if not has.all():
-                self._log.warn(
-                    "left out, for want of a position or a bias: "
-                    f"{listing(sorted(set(observations[column][~has])))}"
-                )
-        taken = known["station"] & known["sat"]
-        moment = _moment(time)
+        seen, moment = self._records(observations), _moment(time)
+        wanted = np.isin(seen["sat"] // 100, list(map(ord, self._systems)))
+        taken = wanted & (seen["station"] >= 0)
+        unnamed = taken & (seen["signals"] == 0)
+        seen["signals"][unnamed] = self._assume_pairs(seen[unnamed])
+        taken &= seen["signals"] != 0
+        fates = np.full(len(seen), _core.Fate.no_bias)
         try:
-            points, azimuth_deg, fates = self._stream.push(moment.value, seen[taken], orbits._core)
+            points, fates[taken] = self._stream.push(moment.value, seen[taken], orbits._core)
         except ValueError as error:
             raise InputError(f"{moment}: {error}") from None
+        self._report(moment, observations[wanted & (fates == _core.Fate.no_bias)], fates[wanted])
+        self.counts.update(other_systems=int((~wanted).sum()))
+        if not wanted.all():
+            self._log.warn(f"the observations of systems other than {self._systems} are left out")
+        self._pairs.update(np.unique(seen["signals"][taken]).tolist())
+        table = table_of(_core.columns_of(points), self._stations)
+        pairs = [_core.signal_pair_name(pair) for pair in sorted(self._pairs)]
+        return table.assign(signals=table["signals"].cat.set_categories(pairs))
+
+    def _report(self, moment: pd.Timestamp, lacking: pd.DataFrame, fates: NDArray[Any]) -> None:
         tally = np.bincount(fates, minlength=len(_core.Fate)).tolist()
-        self.counts.update(
-            {fate.name: tally[fate] for fate in _core.Fate}, no_bias=int((~taken).sum())
-        )
+        self.counts.update({fate.name: tally[fate] for fate in _core.Fate})
+        if len(lacking):
+            self._warn_of(lacking)
         if tally[_core.Fate.no_orbit]:
             self._log.warn("some observations have no orbit, and are left out; see `counts`")
+        if tally[_core.Fate.screened]:
+            self._log.warn("some delays are screened out as faulty; see `counts`")
         self._first = self._first or moment
         if not self.counts["kept"] and (moment - self._first).total_seconds() > self._patience_s:
             self._log.warn("no observation gives a delay; are phases in cycles? See `counts`")
-        columns = {name: points[name] for name in _MEASURED}
-        columns["station_bias_sigma_m"] = with_shared_error(
-            points["station_bias_sigma_m"], self._shared_m, len(self._names)
-        )
-        return pd.DataFrame(
-            {
-                "time": np.full(len(points), moment.to_datetime64()),
-                "station": pd.Categorical.from_codes(points["station"], self._names),
-                "sat": sat_categorical(points["sat"]),
-                "azimuth_deg": azimuth_deg,
-                "ipp_lat_deg": points["place"]["lat_deg"],
-                "ipp_lon_deg": points["place"]["lon_deg"],
-                **columns,
-            }
-        )
+
+    def _warn_of(self, lacking: pd.DataFrame) -> None:
+        names = {column: set(map(str, lacking[column])) for column in ("station", "sat")}
+        if any(own - self._lacking for own in names.values()):
+            self._lacking.update(*names.values())
+            stations, sats = (listing(sorted(own)) for own in names.values())
+            self._log.warn(f"left out, for want of a position or a bias: {sats} at {stations}")
 
 
 class GridStream:
@@ -223,20 +264,12 @@ class GridStream:
             )
             if (table["time"] != moment).any():
                 raise InputError(f"{moment}: the delays are of another time")
-            self._method._advise(table, self._log)
-            points = np.zeros(len(table), _core.PIERCE_POINT)
-            numbers = [
-                self._stations.setdefault(name, len(self._stations))
-                for name in table["station"].cat.categories
-            ]
-            points["station"] = np.array(numbers)[table["station"].cat.codes]
-            points["sat"] = sat_numbers(table["sat"].cat.categories)[table["sat"].cat.codes]
-            points["place"]["lat_deg"], points["place"]["lon_deg"] = (
-                table["ipp_lat_deg"],
-                table["ipp_lon_deg"],
-            )
-            for name in set(_MEASURED) & set(table.columns):
-                points[name] = table[name]
+            source = DelaySource.of(table)
+            coverage = _core.find_coverage(source.core, 0, [], self._log.control(1))
+            self._method._advise(coverage, source.attrs, self._log)
+            known = self._stations
+            numbers = [known.setdefault(name, len(known)) for name in source.stations]
+            points = columns_of(table, numbers).rows()
         try:
             estimates = self._stream.push(moment.value, points)
         except ValueError as error:
@@ -250,10 +283,7 @@ class GridStream:
             return None
         self._since = None
         times = np.array([moment.to_datetime64()])
-        return estimates_dataset(
-            times,
-            self._targets,
-            estimates,
-            Fitting(self._method, [], self._interval_s, 1),
-            results.is_simulated(delays),
-        )
+        options = Estimation(self._method, [], self._interval_s, 1).record()
+        record = results.provenance("grid", options, results.is_simulated(delays))
+        values = grid_values(estimates, len(self._targets), self._method)
+        return grid_dataset(times, self._targets["place"], values, record)

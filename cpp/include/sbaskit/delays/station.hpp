@@ -1,16 +1,19 @@
 // From one station's observations on two frequencies to slant delays.
 #pragma once
 
+#include <array>
+#include <cmath>
 #include <cstdint>
+#include <set>
 #include <span>
 #include <vector>
 
+#include "sbaskit/base/constants.hpp"
+#include "sbaskit/delays/signals.hpp"
+#include "sbaskit/delays/sky.hpp"
 #include "sbaskit/geo/orbits.hpp"
 
 namespace sbaskit {
-
-inline constexpr double kL1Hz = 1575.42e6;
-inline constexpr double kL2Hz = 1227.60e6;
 
 enum class Smoothing : std::uint8_t {
   kLevel,  ///< phase, levelled to the code over the whole arc
@@ -25,10 +28,49 @@ struct DelayOptions {
   double min_arc_s = 600;      ///< kLevel leaves shorter arcs out
   double warmup_s = 120;       ///< kHatch leaves this much out at the start of an arc
   double code_window_s = 600;  ///< the width of kCode's average
+  /// Only epochs at multiples of this give rows, or all if it is 0. Slips and smoothing use all.
+  double sampling_s = 0;
 
   /// Throws std::invalid_argument, naming the option.
   void check() const;
+  [[nodiscard]] Time sampling_step() const { return std::llround(sampling_s * 1e9); }
 };
+
+/// Why a record gave a delay or none.
+enum class Fate : std::uint8_t {
+  kKept,
+  kIncomplete,
+  kNoOrbit,
+  kBelowMask,
+  kShortArc,
+  kOutlier,
+  kOffClock,  ///< sound, but between the multiples of sampling_s
+  kScreened,  ///< in a stream,
+  kNoBias,    ///< likewise
+};
+
+/// How many records met each fate.
+class FateCounts {
+ public:
+  std::size_t& operator[](Fate fate) { return counts_[static_cast<std::size_t>(fate)]; }
+  std::size_t operator[](Fate fate) const { return counts_[static_cast<std::size_t>(fate)]; }
+
+ private:
+  std::array<std::size_t, static_cast<std::size_t>(Fate::kNoBias) + 1> counts_{};
+};
+
+struct StationDelays {
+  std::vector<PiercePoint> rows;  ///< by time and satellite, with the code biases still in
+  FateCounts fates;
+  std::size_t slips = 0;  ///< found in the data or flagged by the receiver
+  std::set<SatId> sats_without_orbit;
+  std::set<char> systems;  ///< the letters of those that give rows
+};
+
+/// Cuts each satellite's records into arcs, and smooths them. Stations that share `sky` may run in
+/// many threads.
+StationDelays station_delays(const PairedObservations& data, SkyCache& sky,
+                             const DelayOptions& options = {});
 
 /// Columns of equal length, in time order, one row per satellite and epoch. Missing is NaN.
 struct DualFrequency {
@@ -43,9 +85,6 @@ struct DualFrequency {
   std::span<const Eigen::Vector3d> sites_m;
 };
 
-/// Why a row gave a delay or none.
-enum class Fate : std::uint8_t { kKept, kIncomplete, kNoOrbit, kBelowMask, kShortArc, kOutlier };
-
 /// One entry per input row. The other columns hold only where `fate` is kKept.
 struct SlantDelays {
   std::vector<Fate> fate;
@@ -56,6 +95,7 @@ struct SlantDelays {
   std::size_t slips = 0;              ///< found in the data or flagged by the receiver
 };
 
+/// station_delays for columns, on any two frequencies.
 SlantDelays slant_delays(const DualFrequency& data, const Orbits& orbits,
                          const DelayOptions& options = {});
 

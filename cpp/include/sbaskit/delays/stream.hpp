@@ -3,7 +3,9 @@
 
 #include <map>
 #include <memory>
+#include <string>
 
+#include "sbaskit/delays/calibration.hpp"
 #include "sbaskit/delays/station.hpp"
 #include "sbaskit/grid/estimator.hpp"
 
@@ -13,28 +15,29 @@ namespace sbaskit {
 struct CodeBias {
   double dcb_ns = 0;
   double sigma_ns = 0;
+  double shared_sigma_ns = 0;  ///< of a receiver: the error that all of them have in common
 };
 
 struct ReferenceStation {
   Eigen::Vector3d position_m = Eigen::Vector3d::Zero();
-  CodeBias bias;
+  CodeBias bias;     ///< unless the stream has GivenBiases,
+  std::string name;  ///< in which it looks for this
 };
 
-/// On GPS L1 and L2. Missing is NaN.
-struct StationObservation {
-  std::int32_t station = 0;  ///< an index into the stream's stations
-  SatId sat = 0;
-  double code1_m = 0, code2_m = 0, phase1_cycles = 0, phase2_cycles = 0;
-  bool lost_lock = false;
-};
-
-/// Gives what slant_delays does with the Hatch filter, less the biases. Nothing is screened against
-/// other stations, so a faulty one is left to the grid's detector.
+/// Station delays with the Hatch filter, a CausalScreen and a Calibration, one epoch at a time. It
+/// gives the rows that a batch run with those options does.
 class DelayStream {
  public:
-  /// `interval_s` is the usual time between epochs. The smoothing must be kHatch.
+  /// For any systems and signals. `interval_s` is the usual time between epochs, and `nominal` is
+  /// that of the estimator that will take the rows. The smoothing must be kHatch.
+  DelayStream(std::span<const ReferenceStation> stations, double interval_s, GivenBiases biases,
+              const DelayOptions& options = {.smoothing = Smoothing::kHatch},
+              NominalBiasSigmas nominal = {});
+  /// For a network on GPS L1 and L2, whose observations name no signals. Its fates tell kNoBias as
+  /// kIncomplete, and kScreened as kOutlier.
   DelayStream(std::span<const ReferenceStation> stations, std::map<SatId, CodeBias> satellites,
-              double interval_s, const DelayOptions& options = {.smoothing = Smoothing::kHatch});
+              double interval_s, const DelayOptions& options = {.smoothing = Smoothing::kHatch},
+              NominalBiasSigmas nominal = {});
   DelayStream(DelayStream&&) noexcept;
   DelayStream& operator=(DelayStream&&) noexcept;
   ~DelayStream();
@@ -44,13 +47,13 @@ class DelayStream {
   EpochPoints push(Time time, std::span<const StationObservation> observations,
                    const Orbits& orbits);
 
-  /// What became of each of those observations. A satellite without a bias counts as kIncomplete.
+  /// What became of each of those observations.
   [[nodiscard]] std::span<const Fate> fates() const;
   /// Of each of those delays.
   [[nodiscard]] std::span<const double> azimuths_deg() const;
 
  private:
-  struct State;
+  class State;
   std::unique_ptr<State> state_;
 };
 

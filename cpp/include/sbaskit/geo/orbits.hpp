@@ -49,7 +49,11 @@ class Orbits {
   /// 75 ms, which places a satellite in medium orbit to 50 m and a pierce point to 5 m.
   [[nodiscard]] std::optional<Eigen::Vector3d> apparent_position(SatId sat, Time time) const;
 
+  /// The median group delay in seconds of each satellite's ephemerides, healthy or not.
+  [[nodiscard]] std::map<SatId, double> group_delays_s() const;
+
  private:
+  std::map<SatId, std::vector<double>> group_delays_s_;
   std::map<SatId, std::vector<Ephemeris>> broadcast_;
   std::map<SatId, std::vector<OrbitSample>> precise_;
 };

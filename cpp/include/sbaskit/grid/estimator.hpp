@@ -8,23 +8,11 @@
 #include <memory>
 #include <span>
 
+#include "sbaskit/base/pierce_point.hpp"
 #include "sbaskit/geo/gnss.hpp"
 #include "sbaskit/geo/shell.hpp"
 
 namespace sbaskit {
-
-/// One calibrated measurement. All its numbers must be finite.
-struct PiercePoint {
-  std::int32_t station = 0;  ///< any number that tells stations apart
-  SatId sat = 0;
-  LatLon place;
-  double elevation_deg = 90;
-  double slant_delay_m = 0;
-  double sigma_m = 0;  ///< slant noise, multipath and levelling error
-  /// Slant errors of the removed biases. Each counts where it exceeds the estimator's own figure.
-  double sat_bias_sigma_m = 0;
-  double station_bias_sigma_m = 0;
-};
 
 /// A place to estimate, and the cell around it that the bound must cover.
 struct Target {
@@ -89,8 +77,6 @@ struct Estimate {
   double phmi_u = kNone;  ///< and the u at which it is reached
 };
 
-using EpochPoints = std::span<const PiercePoint>;
-
 /// Maps one epoch's pierce points and any targets to estimates. An estimator keeps working
 /// memory, so each thread needs its own clone. A target's result depends neither on the other
 /// targets nor on the order of the points.
@@ -105,6 +91,9 @@ class Estimator {
 
   /// How far back the estimator looks. Without those epochs its bounds may be too small.
   [[nodiscard]] virtual double memory_s() const { return 0; }
+
+  /// What it allows for biases by itself. A Calibration widens the rows whose biases are worse.
+  [[nodiscard]] virtual NominalBiasSigmas nominal_bias_sigmas() const { return {}; }
 
   [[nodiscard]] virtual std::unique_ptr<Estimator> clone() const = 0;
 

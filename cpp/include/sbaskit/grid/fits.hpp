@@ -35,8 +35,8 @@ struct FitOptions {
   /// target_points if that is more. A thinned fit's bound still covers the points left out near it.
   int max_points = 300;
 
-  double sigma_sat_m = 0.2;      ///< slant error of a satellite's bias
-  double sigma_station_m = 0.3;  ///< slant error of a receiver's bias
+  double sigma_sat_m = NominalBiasSigmas{}.sat_m;          ///< slant error of a satellite's bias
+  double sigma_station_m = NominalBiasSigmas{}.station_m;  ///< slant error of a receiver's bias
 
   /// The detector trips when r_noise times chi-square passes trip_threshold times the value that
   /// is exceeded with probability p_fa.

@@ -13,8 +13,8 @@ struct MmseOptions {
 
   /// The paper's covariance has no noise term, and is singular for co-located receivers.
   bool measurement_noise = true;
-  double sigma_sat_m = 0.2;
-  double sigma_station_m = 0.3;
+  double sigma_sat_m = NominalBiasSigmas{}.sat_m;
+  double sigma_station_m = NominalBiasSigmas{}.station_m;
 
   /// If some point is farther than this from the network's centre, each tile of 15 by 20 degrees
   /// uses the points this near its own centre.

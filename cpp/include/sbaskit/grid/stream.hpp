@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "sbaskit/grid/estimator.hpp"
+#include "sbaskit/grid/rolling.hpp"
 
 namespace sbaskit {
 
@@ -24,11 +24,10 @@ class GridStream {
   [[nodiscard]] std::span<const Target> targets() const { return targets_; }
 
  private:
-  std::unique_ptr<Estimator> estimator_;
+  RollingEstimator estimator_;
   std::vector<Target> targets_;
   Time interval_;
   Time last_ = std::numeric_limits<Time>::min();
-  std::deque<std::pair<Time, std::vector<PiercePoint>>> history_;
   std::vector<Estimate> estimates_;
 };
 

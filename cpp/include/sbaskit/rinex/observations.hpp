@@ -43,6 +43,9 @@ struct Observations {
 /// and reported. Throws FormatError if the header is unusable or every epoch is damaged.
 Observations parse_observations(std::string_view text, std::string_view systems = "G");
 
+/// The station that a marker names: in capitals, and ABCD for ABCD00FRA, its first monument.
+std::string station_name(std::string_view marker);
+
 /// Reads only what the header says.
 Observations parse_observation_header(std::string_view text);
 

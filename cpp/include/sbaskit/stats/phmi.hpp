@@ -11,6 +11,8 @@
 #include <limits>
 #include <span>
 
+#include "sbaskit/base/constants.hpp"
+
 namespace sbaskit {
 
 /// The error of one linear estimate, and its bound.
@@ -38,7 +40,7 @@ struct Inflation {
   Kind kind = Kind::kStormDetector;
   double scale = 1;
   double threshold = std::numeric_limits<double>::infinity();  ///< a larger y'y withdraws the bound
-  double k = 5.33;                                             ///< an error over k sigmas misleads
+  double k = constants::kBoundSigmas;                          ///< an error over k sigmas misleads
   double floor = 0;  ///< kRealTimeExact: the least R_irreg^2
   /// Real time, without a threshold: if not empty, y' shape y stands for y'y.
   Eigen::MatrixXd shape;

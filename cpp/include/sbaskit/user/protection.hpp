@@ -4,6 +4,7 @@
 #include <Eigen/Core>
 #include <span>
 
+#include "sbaskit/base/constants.hpp"
 #include "sbaskit/user/corrections.hpp"
 
 namespace sbaskit {
@@ -28,7 +29,7 @@ struct RangeModel {
 
   double elevation_mask_deg = 5;
   double k_horizontal = 6.0;  ///< 6.18 without vertical guidance
-  double k_vertical = 5.33;
+  double k_vertical = constants::kBoundSigmas;
 
   void check() const;
   [[nodiscard]] double clock_variance() const;  ///< sigma_flt squared

@@ -46,6 +46,33 @@ template <class Isa, class Vector = Isa::Vector>
   return y < 0 ? -angle : angle;
 }
 
+/// Of up to a million degrees, to 2e-16. Taking off quarter turns is exact, and leaves 45 degrees
+/// at most to the series.
+template <class Isa, class Vector = Isa::Vector>
+[[gnu::always_inline]] inline void sin_cos_deg(Vector degrees, Vector& sine, Vector& cosine) {
+  constexpr double kRounder = 6755399441055744.0;
+  const Vector turned = degrees - 360 * ((degrees * (1.0 / 360) + kRounder) - kRounder);
+  const Vector quarters = (turned * (1.0 / 90) + kRounder) - kRounder;  // from -2 to 2
+  const Vector x = (turned - 90 * quarters) * 0.017453292519943295;
+  const Vector x2 = x * x;
+  double term = 1.0 / 355687428096000;  // of 17!
+  Vector s{};
+  Vector c{};
+#pragma GCC unroll 8
+  for (int k = 17; k > 1; k -= 2) {
+    s = term - s * x2;
+    c = (term *= k) - c * x2;
+    term *= k - 1;
+  }
+  s = x - x * x2 * s;
+  c = 1 - x2 * c;
+  // The cosine and sine of the quarter turns.
+  const Vector along = 1 - (quarters < 0 ? -quarters : quarters);
+  const Vector across = along == 0 ? quarters : Vector{};
+  sine = s * along + c * across;
+  cosine = c * along - s * across;
+}
+
 // NOLINTEND(modernize-use-std-numbers)
 
 }  // namespace sbaskit::detail

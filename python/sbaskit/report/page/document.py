@@ -1,8 +1,6 @@
 """A run's findings, put into the page's template."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,29 +10,25 @@ import pandas as pd
 import xarray as xr
 
 from sbaskit import _core
+from sbaskit._core import BOUND_SIGMAS
 from sbaskit._version import __version__
+from sbaskit.base.constants import HOUR_NS, METRES_PER_TECU
 from sbaskit.base.errors import counted, listing
 from sbaskit.base.systems import NAMES
+from sbaskit.base.timing import interval_ns
+from sbaskit.delays.network import Network
+from sbaskit.grid.estimation import Estimation
 from sbaskit.integrity.positions import score_positions
-from sbaskit.integrity.tally import K_BOUND
 from sbaskit.integrity.validation import Validation
 from sbaskit.report import summary
+from sbaskit.report.grid_map import draw_grid_map
+from sbaskit.report.grid_overview import TRIPPED, GridCounts, shown_epochs
 from sbaskit.report.page import figures
-from sbaskit.report.page.excerpts import Excerpts
-from sbaskit.report.page.service_preview import Appraisal
-from sbaskit.report.page.slider import METRES_PER_TECU, TRIPPED, slider_data
+from sbaskit.report.page.service_preview import preview_service
+from sbaskit.report.page.shown_rows import ShownRows
+from sbaskit.report.page.slider import slider_data
 from sbaskit.report.service import availability_maps
 from sbaskit.user.options import Service
-
-
-@dataclass(frozen=True)
-class Findings:
-    grid: xr.Dataset
-    validation: Validation
-    biases: pd.DataFrame
-    quality: pd.DataFrame
-    excerpts: Excerpts
-    service: Appraisal
 
 
 def percent(share: float) -> str:
@@ -62,15 +56,15 @@ def _service(found: xr.Dataset, places: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _stations(found: Findings, places: pd.DataFrame) -> list[dict[str, Any]]:
+def _stations(found: Network, validation: Validation, shown: ShownRows) -> list[dict[str, Any]]:
     biases: dict[str, list[dict[Any, Any]]] = {}
     for bias in found.biases[found.biases["kind"] == "receiver"].to_dict("records"):
         biases.setdefault(bias["id"], []).append(bias)
-    scores, located = found.validation.summary["stations"], places.to_dict("index")
+    scores, located = validation.summary["stations"], shown.places.to_dict("index")
     return [
         {
             **{str(key): value for key, value in row.items()},
-            "held_out": row["station"] in found.excerpts.held_out,
+            "held_out": row["station"] in shown.held_out,
             "place": located.get(row["station"]),
             "biases": biases.get(row["station"], []),
             "score": scores.get(row["station"]),
@@ -79,12 +73,25 @@ def _stations(found: Findings, places: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def write_report(found: Findings, warnings: Sequence[str], path: Path) -> None:
-    grid, service, places = found.grid, found.service, found.excerpts.places()
-    samples = found.validation.residuals
+def write_report(
+    found: Network, estimation: Estimation, whole: xr.Dataset, validation: Validation, folder: Path
+) -> None:
+    """Writes report.html and map.png."""
+    step_ns, (first_ns, last_ns) = interval_ns(estimation.interval_s), found.source.span_ns
+    counts, (grid, grid_step_ns) = GridCounts.of(whole), shown_epochs(whole, step_ns)
+    long = last_ns - first_ns > 6 * HOUR_NS
+    frame_step_ns = int(np.lcm(grid_step_ns or 1, 300 * 10**9)) if long else grid_step_ns
+    shown = ShownRows(found.source, estimation.users, frame_step_ns)
+    user_rows = shown.user_rows(grid_step_ns, every_epoch=grid_step_ns == step_ns)
+    service, places = (
+        preview_service(grid, found.orbits, user_rows, estimation.threads),
+        shown.places,
+    )
+    draw_grid_map(grid, found.source, estimation.users, folder / "map.png")
+    samples = validation.residuals
     samples = samples[samples["status"] == "ok"]
     sized = samples.assign(size=samples["residual_m"].abs() / samples["sigma_m"])
-    pictures = {"trips": figures.trips(grid)}
+    pictures = {"trips": figures.trips(counts)}
     if len(samples):
         pictures["residuals"] = figures.residuals(samples)
     content: dict[str, Any] = {"service": None, "positions": None}
@@ -115,21 +122,23 @@ def write_report(found: Findings, warnings: Sequence[str], path: Path) -> None:
         version=__version__,
         simulated=simulated,
         period=[found.biases[name].iloc[0][:16].replace("T", " ") for name in ("start", "end")],
-        validation=found.validation.summary,
-        appraisal=service,
-        users=found.excerpts.users,
+        validation=validation.summary,
+        preview=service,
+        users=shown.users,
         kept=int(found.quality["kept"].sum()),
         left_out={words: int(found.quality[key].sum()) for key, words in summary.LEFT_OUT.items()},
-        warnings=warnings,
-        worst=sized[sized["size"] > K_BOUND].nlargest(3, "size").to_dict("records"),
+        warnings=estimation.log.warnings,
+        bound_sigmas=_core.BOUND_SIGMAS,
+        metres_per_tecu=METRES_PER_TECU,
+        worst=sized[sized["size"] > BOUND_SIGMAS].nlargest(3, "size").to_dict("records"),
         systems=[name for key, name in NAMES.items() if key in set(found.biases["system"])],
         has_detector=json.loads(grid.attrs["options"]).get("detector", False),
-        tripped=float(grid["status"].isin(TRIPPED).mean()),
-        bounded=float((grid["status"] == _core.Status.ok).mean()),
-        thinned=float((grid["n_thinned"] > 0).mean()),
+        tripped=counts.share(*TRIPPED),
+        bounded=counts.share(_core.Status.ok),
+        thinned=counts.thinned / counts.cells,
         pictures={name: figures.embedded(figure, simulated) for name, figure in pictures.items()},
-        maps=slider_data(grid, found.excerpts, places),
-        stations=_stations(found, places),
+        maps=slider_data(grid, len(counts.statuses), shown),
+        stations=_stations(found, validation, shown),
         options=found.biases.attrs["sbaskit"]["options"] | json.loads(grid.attrs["options"]),
     )
-    path.write_text(page, encoding="utf-8", errors="replace")
+    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")

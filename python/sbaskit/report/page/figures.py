@@ -5,16 +5,16 @@ import io
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.colors import LogNorm
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sbaskit import _core
-from sbaskit.integrity.tally import K_BOUND
+from sbaskit._core import BOUND_SIGMAS
+from sbaskit.base.constants import METRES_PER_TECU
+from sbaskit.report.grid_overview import TRIPPED, GridCounts
 from sbaskit.report.maps import COLOURS, SIMULATED
-from sbaskit.report.page.slider import METRES_PER_TECU, TRIPPED
 from sbaskit.report.service import stanford
 
 _TECU = (lambda metres: metres / METRES_PER_TECU, lambda tecu: tecu * METRES_PER_TECU)
@@ -28,19 +28,19 @@ def embedded(figure: Figure, simulated: bool) -> str:
     return f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
 
 
-def trips(grid: xr.Dataset) -> Figure:
+def trips(counts: GridCounts) -> Figure:
     figure = Figure(figsize=(11, 3.2), layout="constrained")
     axes = figure.subplots()
-    tripped = grid["status"].isin(TRIPPED)
-    good = grid["status"] == _core.Status.ok
+    time, tripped = counts.statuses.index, counts.statuses[TRIPPED].sum(axis=1)
+    good = counts.statuses[_core.Status.ok]
     for counted, label, colour, style in (
         (good, "usable", COLOURS[0], "-"),
-        (~(good | tripped), "not monitored", "0.5", ":"),
+        (counts.statuses.sum(axis=1) - good - tripped, "not monitored", "0.5", ":"),
         (tripped, "detector tripped", COLOURS[5], "-"),
     ):
-        marker = "o" if grid.sizes["time"] < 30 else None
-        axes.plot(grid["time"], counted.sum("igp"), style, color=colour, label=label, marker=marker)
-    axes.fill_between(grid["time"], tripped.sum("igp"), color=COLOURS[5], alpha=0.3, linewidth=0)
+        marker = "o" if len(time) < 30 else None
+        axes.plot(time, counted, style, color=colour, label=label, marker=marker)
+    axes.fill_between(time, tripped, color=COLOURS[5], alpha=0.3, linewidth=0)
     axes.xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -53,7 +53,7 @@ def residuals(rows: pd.DataFrame) -> Figure:
     """`rows` are the available samples."""
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     left, right = figure.subplots(1, 2)
-    size, bound = rows["residual_m"].abs().to_numpy(), K_BOUND * rows["sigma_m"].to_numpy()
+    size, bound = rows["residual_m"].abs().to_numpy(), BOUND_SIGMAS * rows["sigma_m"].to_numpy()
     ratio = rows["residual_m"].to_numpy() / rows["sigma_m"].to_numpy()
     top = 1.15 * max(np.quantile(bound, 0.995), size.max())
     edges = np.linspace(0, top, 81)
@@ -66,7 +66,7 @@ def residuals(rows: pd.DataFrame) -> Figure:
     left.text(
         0.97, 0.04, f"beyond the bound: {beyond.sum():,}", ha="right", transform=left.transAxes
     )
-    left.set(xlabel="Size of the vertical residual (m)", ylabel="Bound, 5.33σ (m)")
+    left.set(xlabel="Size of the vertical residual (m)", ylabel=f"Bound, {BOUND_SIGMAS}σ (m)")
     left.set(xlim=(0, top), ylim=(0, top))
     left.secondary_xaxis("top", functions=_TECU).set_xlabel("TECU")
     figure.colorbar(mesh, label="Samples", shrink=0.8)
@@ -76,8 +76,8 @@ def residuals(rows: pd.DataFrame) -> Figure:
     right.hist(ratio, edges.tolist(), color=COLOURS[0], log=True, label="samples")
     gauss = len(ratio) * (edges[1] - edges[0]) * np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
     right.plot(edges, gauss, color="black", linewidth=1, label="a Gaussian of that σ")
-    right.axvline(-K_BOUND, color=COLOURS[5], linestyle="--")
-    right.axvline(K_BOUND, color=COLOURS[5], linestyle="--", label="±5.33σ")
+    right.axvline(-BOUND_SIGMAS, color=COLOURS[5], linestyle="--")
+    right.axvline(BOUND_SIGMAS, color=COLOURS[5], linestyle="--", label=f"±{BOUND_SIGMAS}σ")
     right.set(xlabel="Residual over its σ", ylabel="Samples", ylim=(0.5, 20 * len(ratio)))
     right.legend(loc="upper center", ncols=3, fontsize="small", framealpha=1, columnspacing=1)
     return figure

@@ -20,7 +20,7 @@ _GPS = np.array([f"G{number:02d}" for number in range(1, 64)])
 
 
 @dataclass
-class Appraisal:
+class ServicePreview:
     """A part that cannot be had is None, and `missing` says why."""
 
     availability: xr.Dataset | None = None
@@ -30,7 +30,7 @@ class Appraisal:
     notes: list[str] = field(default_factory=list)
 
 
-def _map(broadcast: Broadcast, orbits: Orbits, threads: int, out: Appraisal) -> xr.Dataset:
+def _map(broadcast: Broadcast, orbits: Orbits, threads: int, out: ServicePreview) -> xr.Dataset:
     times = availability.service_times(broadcast.times, None)
     times = times[:: -(-len(times) // _MOST_EPOCHS)]
     lat, lon = availability.region_axes(broadcast, None, 1.0)
@@ -60,9 +60,11 @@ def _positions(broadcast: Broadcast, rows: pd.DataFrame, log: Log) -> pd.DataFra
     return positions.solve_positions(rows, edges, broadcast, Service(), log)[np.asarray(good, bool)]
 
 
-def appraise(grid: xr.Dataset, orbits: Orbits, rows: pd.DataFrame, threads: int) -> Appraisal:
+def preview_service(
+    grid: xr.Dataset, orbits: Orbits, rows: pd.DataFrame, threads: int
+) -> ServicePreview:
     """`rows` are the delays of the stations that play the user."""
-    out, log = Appraisal(), Log(quiet=True)
+    out, log = ServicePreview(), Log(quiet=True)
     broadcast = Broadcast.of(grid, None, log)
     try:
         out.availability = _map(broadcast, orbits, threads, out)

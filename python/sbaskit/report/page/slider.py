@@ -4,19 +4,17 @@ import base64
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from numpy.typing import ArrayLike
 
-from sbaskit import _core
-from sbaskit.report.grid_map import GIVE_M, busiest_epoch
+from sbaskit.base.constants import GIVE_M, METRES_PER_TECU
+from sbaskit.report.grid_map import busiest_epoch
+from sbaskit.report.grid_overview import TRIPPED
 from sbaskit.report.maps import Frame
-from sbaskit.report.page.excerpts import Excerpts
+from sbaskit.report.page.shown_rows import ShownRows
 
-METRES_PER_TECU = 0.1624
-TRIPPED = (_core.Status.tripped, _core.Status.do_not_use)
 _MOST_FRAMES = 300
 
 
@@ -29,9 +27,9 @@ def _colours(name: str, count: int) -> list[str]:
     return [to_hex(colormaps[name](share)) for share in np.linspace(0, 1, count)]
 
 
-def slider_data(grid: xr.Dataset, excerpts: Excerpts, places: pd.DataFrame) -> dict[str, Any]:
+def slider_data(grid: xr.Dataset, epochs: int, rows: ShownRows) -> dict[str, Any]:
     times = grid["time"].to_numpy().view(np.int64)
-    shown = np.flatnonzero(np.isin(times, list(excerpts.points)))
+    shown = np.flatnonzero(np.isin(times, list(rows.points)))
     shown = shown if len(shown) else np.arange(len(times))
     shown = shown[:: -(-len(shown) // _MOST_FRAMES)]
     some = grid.isel(time=shown)
@@ -39,11 +37,11 @@ def slider_data(grid: xr.Dataset, excerpts: Excerpts, places: pd.DataFrame) -> d
     frame = Frame(lat, lon)
     middle = float(np.mean(frame.lon_limits))
     delay_m = some["delay_m"].where(some["givei"] < len(GIVE_M)).to_numpy()
-    points = [excerpts.points.get(time, (np.zeros((0, 2)), 0)) for time in times[shown].tolist()]
+    points = [rows.points.get(time, (np.zeros((0, 2)), 0)) for time in times[shown].tolist()]
     pierced = np.concatenate([each for each, _ in points])
     return {
         "times": np.datetime_as_string(some["time"].to_numpy(), "s").tolist(),
-        "epochs": len(times),
+        "epochs": epochs,
         "start": busiest_epoch(some),
         "limits": [*map(float, frame.lon_limits), *map(float, frame.lat_limits)],
         "aspect": float(frame.aspect),
@@ -60,10 +58,10 @@ def slider_data(grid: xr.Dataset, excerpts: Excerpts, places: pd.DataFrame) -> d
         ),
         "pointCounts": [[len(each), count] for each, count in points],
         "stations": [
-            [name, round(float(frame.unwrap(east)), 2), round(north, 2), name in excerpts.held_out]
-            for name, north, east in places.itertuples()
+            [name, round(float(frame.unwrap(east)), 2), round(north, 2), name in rows.held_out]
+            for name, north, east in rows.places.itertuples()
         ],
-        "give": GIVE_M.tolist(),
+        "give": GIVE_M,
         "delayColours": _colours("viridis", 64),
         "giveColours": _colours("YlOrRd", len(GIVE_M)),
         "metresPerTecu": METRES_PER_TECU,

@@ -10,21 +10,21 @@ from pathlib import Path
 from typing import Any
 
 from sbaskit._version import __version__
+from sbaskit.base.constants import HOUR_NS
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
 from sbaskit.delays.network import network_delays
 from sbaskit.delays.options import DelayOptions
 from sbaskit.files.finding import files_in
 from sbaskit.formats import results
-from sbaskit.formats.grid_file import write_grid
 from sbaskit.formats.inputs import find_inputs
 from sbaskit.formats.kinds import Kind
-from sbaskit.grid import epochs
-from sbaskit.grid.fitting import Fitting
+from sbaskit.grid import selection
+from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Adaptive, Method
 from sbaskit.integrity import geometry, threats
-from sbaskit.store.chunks import HOUR_NS, Chunks, nanoseconds
-from sbaskit.store.delay_chunks import open_calibrated
+from sbaskit.store.source import DelaySource
+from sbaskit.store.table_files import open_calibrated, write_source
 from sbaskit.workflows.run import fit_and_score
 
 RECORD = "day.json"
@@ -91,7 +91,7 @@ def finished(folder: Path, fingerprint: str) -> dict[str, Any] | None:
         return None
 
 
-def _delays(day: Day, scratch: Path, log: Log) -> Chunks:
+def _delays(day: Day, scratch: Path, log: Log) -> DelaySource:
     if not day.source.is_dir():
         return open_calibrated(day.source, 0, log)
     settings = day.settings
@@ -100,32 +100,41 @@ def _delays(day: Day, scratch: Path, log: Log) -> Chunks:
         log.warn(
             "a table in a folder is calibrated afresh; name the file itself to use it as it is"
         )
-    network = network_delays(inputs, settings.options, settings.stations, scratch, day.threads, log)
+    network = network_delays(
+        inputs,
+        settings.options,
+        settings.method._nominal_sigmas,
+        settings.stations,
+        scratch,
+        day.threads,
+        log,
+    )
     results.write_csv(network.biases, scratch / "biases.csv")
     results.write_csv(network.quality, scratch / "quality.csv")
-    return network.chunks
+    return network.source
 
 
 def _compute(day: Day, scratch: Path) -> dict[str, Any]:
     settings, log = day.settings, Log(strict=day.settings.strict, quiet=True)
-    chunks = _delays(day, scratch, log)
-    last_ns = nanoseconds(chunks.rows(len(chunks) - 1, ["time"])).max(initial=0)
-    if (hours := (last_ns - chunks.starts_ns[0]) / HOUR_NS) > 25:
+    source = _delays(day, scratch, log)
+    first_ns, last_ns = source.span_ns
+    if (hours := (last_ns - first_ns) / HOUR_NS) > 25:
         log.warn(f"it spans {hours:.0f} hours, and is taken as one day; name each day on its own")
-    users = epochs.held_out(chunks, settings.users, settings.monitors, log)
-    fitting = Fitting(settings.method, users, settings.interval_s, day.threads, log)
-    keep = settings.keep_delays and day.source.is_dir()
-    grid, validation = fit_and_score(chunks, fitting, scratch / "delays.parquet" if keep else None)
-    write_grid(grid, scratch / "grid.nc")
+    users = selection.held_out(source, settings.users, settings.monitors, log)
+    estimation = Estimation(settings.method, users, settings.interval_s, day.threads, log)
+    grid, validation = fit_and_score(source, estimation, scratch / "grid.nc")
+    grid.close()
+    if settings.keep_delays and day.source.is_dir():
+        write_source(source, scratch / "delays.parquet", day.threads, log)
     found: dict[str, Any] = {"validation": validation.summary}
     if settings.threats:
-        found["threats"] = threats.gather_evidence(chunks, fitting, settings.life_s).to_json()
+        found["threats"] = threats.gather_evidence(source, estimation, settings.life_s).to_json()
     if settings.bounding:
         share = validation.summary["options"].get("share_tested", 1.0)
         step_s = validation.summary["options"]["interval_s"]
-        sampling = Fitting(settings.adaptive, users, step_s, day.threads, log)
-        geometry.cascade_samples(chunks, sampling, share).to_parquet(scratch / SAMPLES)
-    record = results.provenance("day", settings.record(), chunks.simulated)
+        sampling = Estimation(settings.adaptive, users, step_s, day.threads, log)
+        geometry.cascade_samples(source, sampling, share).to_parquet(scratch / SAMPLES)
+    record = results.provenance("day", settings.record(), source.simulated)
     return record | found | {"warnings": log.warnings}
 
 
@@ -161,12 +170,16 @@ def process_day(day: Day) -> tuple[str, dict[str, Any]]:
         try:
             (result := scratch / "result").mkdir()
             (alive := scratch / "alive").touch()
-            record = _compute(day, result)
-            record["fingerprint"] = fingerprint
-            record["files"] = {path.name: path.stat().st_size for path in sorted(result.iterdir())}
-            results.write_json(record, result / RECORD)
-            if not alive.exists():
-                raise InputError("another run on the same output removed its scratch folder")
+            try:
+                record = _compute(day, result)
+                record["fingerprint"] = fingerprint
+                record["files"] = {
+                    path.name: path.stat().st_size for path in sorted(result.iterdir())
+                }
+                results.write_json(record, result / RECORD)
+            finally:
+                if not alive.exists():
+                    raise InputError("another run on the same output removed its scratch folder")
             _put_in_place(result, day.folder, fingerprint)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)

@@ -10,11 +10,11 @@ import pandas as pd
 
 from sbaskit.base.errors import InputError, counted, listing
 from sbaskit.base.running import Log, Progress, thread_count
+from sbaskit.base.timing import interval_ns
 from sbaskit.delays.options import DelayOptions
 from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
-from sbaskit.grid import epochs
 from sbaskit.grid.methods import Kriging, Method, Planar, as_method
 from sbaskit.integrity.threats import check_life
 from sbaskit.report import summary
@@ -106,7 +106,7 @@ def archive(
     workers must see the same paths; or, if `serial`, in this process. Each takes `threads` threads.
     """
     log, chosen, folder = Log(progress=progress), as_method(method), Path(output).resolve()
-    epochs.interval_ns(interval_s)
+    interval_ns(interval_s)
     check_life(life_s)
     if sum(map(bool, (scheduler, workers is not None, serial))) > 1:
         raise InputError("give one of --scheduler, --workers and --serial")

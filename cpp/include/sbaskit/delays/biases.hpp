@@ -1,0 +1,145 @@
+// Differential code biases, with the IGS sign: the first signal less the second.
+#pragma once
+
+#include <array>
+#include <map>
+#include <optional>
+#include <set>
+#include <span>
+#include <string>
+#include <tuple>
+#include <vector>
+
+#include "sbaskit/base/pierce_point.hpp"
+#include "sbaskit/formats/bias_files.hpp"
+
+namespace sbaskit {
+
+/// A satellite has a bias for each pair of signals, and a receiver for each system's pairs.
+struct BiasKey {
+  BiasKind kind = BiasKind::kSatellite;
+  std::int32_t owner = 0;  ///< a SatId, or the index of a station
+  char system = 'G';
+  SignalPair signals = kUnknownSignals;
+
+  /// For a row or an observation.
+  template <class Row>
+  static BiasKey of(BiasKind kind, const Row& row) {
+    return {kind, kind == BiasKind::kSatellite ? row.sat : row.station, sat_system(row.sat),
+            row.signals};
+  }
+
+  /// The name of the owner.
+  [[nodiscard]] std::string id(std::span<const std::string> stations) const;
+  /// The L1 delay that 1 ns adds. Throws std::invalid_argument if the signals make no delay.
+  [[nodiscard]] double metres_per_ns() const;
+
+  auto operator<=>(const BiasKey&) const = default;
+};
+
+enum class BiasOrigin : std::uint8_t { kGiven, kEstimated, kEstimatedWithGroupDelay };
+
+struct Bias {
+  BiasKey key;
+  double dcb_ns = 0;
+  double sigma_ns = 0;
+  /// The error that all receivers of this system and these bands have in common.
+  double shared_sigma_ns = 0;
+  BiasOrigin origin = BiasOrigin::kGiven;
+};
+
+/// The biases of a network, in the order in which they were added.
+class Biases {
+ public:
+  static constexpr std::int32_t kNone = -1;
+
+  /// Throws std::invalid_argument for a key that is there already, or for impossible numbers.
+  void add(const Bias& bias);
+
+  /// An index, or kNone.
+  [[nodiscard]] std::int32_t find(const BiasKey& key) const {
+    const std::vector<std::int32_t>& latest = latest_[static_cast<std::size_t>(key.kind)];
+    const auto owner = static_cast<std::size_t>(key.owner);
+    std::int32_t index = owner < latest.size() ? latest[owner] : kNone;
+    while (index != kNone &&
+           (link(index).signals != key.signals || link(index).system != key.system))
+      index = link(index).previous;
+    return index;
+  }
+
+  /// Those of a row's satellite and receiver. Throws std::invalid_argument if one is missing.
+  [[nodiscard]] std::pair<std::size_t, std::size_t> of(const PiercePoint& row) const {
+    const std::int32_t sat = find(BiasKey::of(BiasKind::kSatellite, row));
+    const std::int32_t receiver = find(BiasKey::of(BiasKind::kReceiver, row));
+    if (sat == kNone || receiver == kNone) refuse(row);
+    return {sat, receiver};
+  }
+
+  [[nodiscard]] std::span<const Bias> all() const { return biases_; }
+  /// As slant delays at L1.
+  [[nodiscard]] std::span<const double> values_m() const { return values_m_; }
+  [[nodiscard]] std::span<const double> sigmas_m() const { return sigmas_m_; }
+  /// The number of stations that have a bias.
+  [[nodiscard]] std::size_t receivers() const;
+
+ private:
+  struct Link {
+    std::int32_t previous;  // of the same owner
+    SignalPair signals;
+    char system;
+  };
+
+  [[nodiscard]] const Link& link(std::int32_t index) const {
+    return links_[static_cast<std::size_t>(index)];
+  }
+  [[noreturn]] static void refuse(const PiercePoint& row);
+
+  std::vector<Bias> biases_;
+  std::vector<double> values_m_, sigmas_m_;
+  std::vector<Link> links_;
+  std::array<std::vector<std::int32_t>, 2> latest_;  // by kind and owner
+};
+
+/// The biases that files give for a period. Differences are chained as needed: C1C-C2W is C1C-C1W
+/// plus C1W-C2W.
+class GivenBiases {
+ public:
+  struct Found {
+    double dcb_ns = 0;
+    double sigma_ns = 0;
+    std::set<std::size_t> files;  ///< those that it came from, counted as they were added
+  };
+
+  /// For observations from `start` to `end`, of the `systems` with these letters.
+  explicit GivenBiases(Time start = 0, Time end = 0, std::string systems = "GEJC");
+
+  /// Takes the records that hold within three days of the period, and returns their number. Of two
+  /// for the same signals the nearer in time counts, and then the one added first.
+  std::size_t add(const BiasFile& file);
+
+  /// By the shortest chain.
+  [[nodiscard]] std::optional<Found> find(BiasKind kind, const std::string& id, char system,
+                                          SignalPair signals) const;
+  /// The pairs that the files state outright, and that make delays.
+  [[nodiscard]] std::set<SignalPair> stated_pairs(BiasKind kind, const std::string& id,
+                                                  char system) const;
+  /// Whether they have any bias of that owner.
+  [[nodiscard]] bool knows(BiasKind kind, const std::string& id) const;
+  /// The largest that any record states.
+  [[nodiscard]] double shared_sigma_ns() const { return shared_sigma_ns_; }
+
+ private:
+  struct Entry {
+    BiasRecord record;
+    double distance_s;
+    std::size_t file;
+  };
+
+  Time start_, end_;
+  std::string systems_;
+  std::size_t files_ = 0;
+  double shared_sigma_ns_ = 0;
+  std::map<std::tuple<BiasKind, std::string, char>, std::vector<Entry>> entries_;
+};
+
+}  // namespace sbaskit

@@ -1,0 +1,40 @@
+// The satellite systems, and the signals of each that make delays.
+#pragma once
+
+#include <array>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "sbaskit/base/pierce_point.hpp"
+
+namespace sbaskit::detail {
+
+struct Band {
+  char number;  ///< as in RINEX 3
+  std::string_view name;
+  double frequency_hz;
+  std::string_view modes;  ///< the tracking modes of RINEX 3, in order of preference
+};
+
+struct System {
+  char letter;
+  std::string_view name;
+  std::span<const Band> bands;
+  /// The bands that go together, in order of preference. Broadcast group delays are of the first.
+  std::span<const std::string_view> pairs;
+
+  [[nodiscard]] const Band* band(char number) const;
+};
+
+/// Those that make delays.
+std::span<const System> systems();
+const System* find_system(char letter);
+
+/// The RINEX 3 name of GPS's P1, C1, P2 or C2; any other name as it is.
+std::string_view rinex3_gps_code(std::string_view code);
+
+/// "12" from C1C-C2W; empty for unknown signals.
+std::string bands_of(SignalPair signals);
+
+}  // namespace sbaskit::detail

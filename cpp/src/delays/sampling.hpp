@@ -1,0 +1,124 @@
+// From an observation to a sample of its track, and from that to a row: the steps that a whole
+// station and a stream share.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "base/rows.hpp"
+#include "base/sights.hpp"
+#include "delays/track.hpp"
+
+namespace sbaskit::detail {
+
+using Position = std::optional<Eigen::Vector3d>;
+using Frequencies = std::pair<double, double>;
+
+/// Throws std::invalid_argument if the pair makes no delay.
+Frequencies frequencies_of(SatId sat, SignalPair signals);
+
+struct Antenna {
+  explicit Antenna(const Eigen::Vector3d& position)
+      : position_m(position), frame(geodetic(position)) {}
+  Eigen::Vector3d position_m;
+  LocalFrame frame;
+};
+
+/// For one satellite and pair of signals at one station.
+class TrackSampler {
+ public:
+  TrackSampler(Frequencies hz, const DelayOptions& options);
+
+  /// Fills `sample` and the unit `ray` to the satellite, or else says why not.
+  Fate take(const StationObservation& seen, const Antenna& antenna, const Position& satellite_m,
+            TrackSample& sample, Eigen::Vector3d& ray) {
+    lost_lock_ = lost_lock_ || seen.lost_lock;
+    sample.code_m = scale_ * (seen.code2_m - seen.code1_m);
+    sample.phase_m = scale_ * ((wave1_m_ * seen.phase1_cycles) - (wave2_m_ * seen.phase2_cycles));
+    sample.widelane = seen.phase1_cycles - seen.phase2_cycles -
+                      ((lane1_ * seen.code1_m) + (lane2_ * seen.code2_m));
+    if (!std::isfinite(with_phase_ ? sample.widelane : sample.code_m)) return Fate::kIncomplete;
+    if (!satellite_m) return Fate::kNoOrbit;
+    ray = *satellite_m - antenna.position_m;
+    ray *= 1 / ray.norm();
+    const double sine = ray.dot(antenna.frame.up);
+    if (!(sine >= mask_sine_)) return Fate::kBelowMask;
+    sample.sin_elevation = std::max(sine, 0.05);
+    sample.lost_lock = std::exchange(lost_lock_, false);
+    return Fate::kKept;
+  }
+
+ private:
+  double scale_, wave1_m_, wave2_m_, lane1_, lane2_;
+  double mask_sine_;
+  bool with_phase_;
+  bool lost_lock_ = false;  // since the last sample: a flag on one that is left out still counts
+};
+
+/// Levelling cannot average away the multipath of a satellite that stands still, nor the code error
+/// that BeiDou-2 itself causes (Wanninger and Beer, 2015).
+class LastingError {
+ public:
+  explicit LastingError(SatId sat) : sat_(sat) {}
+
+  [[nodiscard]] bool may_apply() const {
+    return sat_system(sat_) == 'J' || sat_system(sat_) == 'C';
+  }
+  /// Takes in a kept sample.
+  void see(const TrackSample& sample);
+  /// With `so_far`, a satellite counts as still until it has been seen to move.
+  void widen(TrackSample& sample, bool so_far) const;
+
+ private:
+  SatId sat_;
+  double lowest_deg_ = 90, highest_deg_ = 0;
+  double first_s_ = INFINITY, last_s_ = 0;
+};
+
+/// Numbers a station's arcs in the order in which they give their first row.
+class ArcNumber {
+ public:
+  /// `own` counts the arcs of this track, and `next` those of the station.
+  std::int32_t of(std::int32_t own, std::int32_t& next) {
+    if (number_ < 0 || own != own_) number_ = next++;
+    own_ = own;
+    return number_;
+  }
+
+ private:
+  std::int32_t own_ = 0, number_ = -1;
+};
+
+/// Without its geometry.
+inline PiercePoint make_row(Time time, const StationObservation& seen, double delay_m,
+                            double sigma_m, std::int32_t arc) {
+  return {.station = seen.station,
+          .sat = seen.sat,
+          .slant_delay_m = delay_m,
+          .sigma_m = sigma_m,
+          .time = time,
+          .arc = arc,
+          .signals = seen.signals};
+}
+
+/// The lines of sight of the latest rows, whose angles are quickest to find many at a time.
+class PendingSights {
+ public:
+  void add(const LocalFrame& frame, const Eigen::Vector3d& ray) {
+    const SightLine line(frame, ray);
+    std::ranges::copy(line.y, &y_[filled_]);
+    std::ranges::copy(line.x, &x_[filled_]);
+    filled_ += kTrigonometryLanes;
+  }
+  [[nodiscard]] bool full() const { return filled_ == y_.size(); }
+  /// Gives the last of `rows` their geometry, and rounds them.
+  void complete(std::span<PiercePoint> rows);
+
+ private:
+  std::array<double, 64 * kTrigonometryLanes> y_{}, x_{}, degrees_{};
+  std::size_t filled_ = 0;
+  Trigonometry trigonometry_ = Trigonometry::chosen();
+};
+
+}  // namespace sbaskit::detail

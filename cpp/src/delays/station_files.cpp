@@ -1,0 +1,316 @@
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "base/interrupt.hpp"
+#include "base/robust.hpp"
+#include "base/rows.hpp"
+#include "delays/signal_choice.hpp"
+#include "sbaskit/delays/signals.hpp"
+
+namespace sbaskit {
+namespace {
+
+using detail::SignalChoice;
+using detail::SignalSet;
+using detail::System;
+
+constexpr double kSamePlaceM = 1000;
+constexpr std::size_t kMostSignals = 64;
+constexpr std::size_t kNoColumn = std::numeric_limits<std::size_t>::max();
+
+// Where one file keeps one system's signals.
+class Columns {
+ public:
+  Columns(const Observations& file, const System& system) : file_(&file) {
+    of_signal_.fill(kNoColumn);
+    for (std::size_t column = 0; column < file.codes.size(); ++column) {
+      const int number = detail::signal_number(system, file.codes[column]);
+      if (number >= 0) of_signal_[static_cast<std::size_t>(number)] = column;
+    }
+    for (std::size_t number = 0; number < kMostSignals; ++number) {
+      if (of_signal_[number] != kNoColumn) used_.emplace_back(of_signal_[number], number);
+    }
+  }
+
+  [[nodiscard]] SignalSet present(std::size_t record) const {
+    const double* values = file_->values.data() + (record * file_->codes.size());
+    SignalSet set = 0;
+    for (const auto& [column, number] : used_)
+      set |= static_cast<SignalSet>(std::isfinite(values[column])) << number;
+    return set;
+  }
+
+  [[nodiscard]] double value(std::size_t record, int number) const {
+    const std::size_t column = column_of(number);
+    return column == kNoColumn ? std::numeric_limits<double>::quiet_NaN()
+                               : file_->values[(record * file_->codes.size()) + column];
+  }
+
+  [[nodiscard]] bool lost_lock(std::size_t record, int number) const {
+    const std::size_t column = column_of(number);
+    return column != kNoColumn && (file_->lli[(record * file_->codes.size()) + column] & 1U) != 0;
+  }
+
+  [[nodiscard]] std::string names(SignalSet set) const {
+    std::string text;
+    for (const auto& [column, number] : used_) {
+      if (((set >> number) & 1U) != 0) text += (text.empty() ? "" : ", ") + file_->codes[column];
+    }
+    return text.empty() ? "nothing" : text;
+  }
+
+ private:
+  [[nodiscard]] std::size_t column_of(int number) const {
+    return number < 0 ? kNoColumn : of_signal_[static_cast<std::size_t>(number)];
+  }
+
+  const Observations* file_;
+  std::array<std::size_t, kMostSignals> of_signal_{};
+  std::vector<std::pair<std::size_t, std::size_t>> used_;
+};
+
+void check_frequencies(const Observations& file) {
+  std::string causes;
+  for (const System& system : detail::systems()) {
+    const Columns columns(file, system);
+    SignalSet present = 0;
+    bool has_records = false;
+    for (std::size_t record = 0; record < file.sat.size(); ++record) {
+      if (sat_system(file.sat[record]) != system.letter) continue;
+      has_records = true;
+      const SignalSet before = std::exchange(present, present | columns.present(record));
+      if (present != before && detail::has_two_bands(system, present)) return;
+    }
+    if (!has_records) continue;
+    causes.append(causes.empty() ? "of " : "; of ").append(system.name).append(" ");
+    causes.append(system.band(system.pairs[0][0])->name).append(" and ");
+    causes.append(system.band(system.pairs[0][1])->name).append(" it has ");
+    causes.append(columns.names(present));
+  }
+  throw UnusableFile(causes.empty() ? "it holds no observations of a system that makes delays"
+                                    : "it is single-frequency: " + causes);
+}
+
+std::vector<Occupation> stated_positions(const Observations& file) {
+  std::vector<Occupation> stated = file.occupations;
+  std::erase_if(stated, [](const Occupation& each) { return each.position_m.isZero(0); });
+  return stated;
+}
+
+struct Record {
+  Time time;
+  SignalSet present;
+  std::uint32_t index;  // in its file
+  std::uint32_t file;
+  std::int32_t site;
+  SatId sat;
+  std::uint8_t system;
+};
+
+void sort_records(std::vector<Record>& records) {
+  if (!std::ranges::is_sorted(records, {}, &Record::time))
+    std::ranges::stable_sort(records, {}, &Record::time);
+  for (auto first = records.begin(); first != records.end();) {
+    const auto last =
+        std::find_if(first, records.end(), [&](const Record& r) { return r.time != first->time; });
+    if (!std::ranges::is_sorted(first, last, {}, &Record::sat)) {
+      std::ranges::sort(first, last, {},
+                        [](const Record& r) { return std::tuple(r.sat, r.file, r.index); });
+    }
+    first = last;
+  }
+}
+
+// All the files as one series.
+class Series {
+ public:
+  Series(std::span<const Observations> files, const std::optional<Eigen::Vector3d>& position_m,
+         PairedObservations& out) {
+    std::vector<double> intervals_s;
+    std::size_t records = 0;
+    for (const Observations& file : files) {
+      if (file.epochs.size() > 1) intervals_s.push_back(usual_interval_s(file.epochs));
+      for (const System& system : detail::systems()) columns_.emplace_back(file, system);
+      records += file.sat.size();
+    }
+    if (!intervals_s.empty()) {
+      out.interval_s = std::ranges::min(intervals_s);
+      out.slowest_interval_s = std::ranges::max(intervals_s);
+    }
+    if (position_m) out.sites_m.push_back(*position_m);
+    records_.reserve(records);
+    for (std::size_t i = 0; i < files.size(); ++i)
+      append(files[i], i, position_m ? std::vector<Occupation>() : stated_positions(files[i]), out);
+    sort_records(records_);
+    drop_repeats(out);
+  }
+
+  [[nodiscard]] std::span<const Record> records() const { return records_; }
+  [[nodiscard]] const Columns& columns(const Record& record) const {
+    return columns_[(record.file * systems_) + record.system];
+  }
+
+ private:
+  void append(const Observations& file, std::size_t number, std::span<const Occupation> stated,
+              PairedObservations& out) {
+    // Receiver clocks run milliseconds off, and all stations must share their epochs.
+    const Time tick = std::llround(std::min(out.interval_s, 1.0) * 1e9);
+    std::vector<Record> of_epoch;
+    for (std::size_t epoch = 0, site = 0; epoch < file.epochs.size(); ++epoch) {
+      while (site + 1 < stated.size() && stated[site + 1].first_epoch <= epoch) ++site;
+      of_epoch.push_back(
+          {.time = detail::floor_to(file.epochs[epoch] + (tick / 2), tick),
+           .file = static_cast<std::uint32_t>(number),
+           .site = static_cast<std::int32_t>(stated.empty() ? 0 : out.sites_m.size() + site)});
+    }
+    for (const Occupation& each : stated) out.sites_m.push_back(each.position_m);
+
+    const std::span<const System> systems = detail::systems();
+    for (std::size_t i = 0; i < file.sat.size(); ++i) {
+      const auto system = std::ranges::find(systems, sat_system(file.sat[i]), &System::letter);
+      if (system == systems.end()) continue;
+      Record& record = records_.emplace_back(of_epoch[static_cast<std::size_t>(file.epoch[i])]);
+      record.index = static_cast<std::uint32_t>(i);
+      record.sat = file.sat[i];
+      record.system = static_cast<std::uint8_t>(system - systems.begin());
+      record.present = columns(record).present(i);
+    }
+  }
+
+  void drop_repeats(PairedObservations& out) {
+    const auto repeats = std::ranges::unique(records_, [&](const Record& a, const Record& b) {
+      if (a.time != b.time || a.sat != b.sat) return false;
+      bool differ = false;
+      for (int number = 0; std::cmp_less(number, kMostSignals); ++number) {
+        differ = differ || std::abs(columns(a).value(a.index, number) -
+                                    columns(b).value(b.index, number)) > 0.002;
+      }
+      out.clashes += static_cast<std::size_t>(differ);
+      return true;
+    });
+    records_.erase(repeats.begin(), repeats.end());
+  }
+
+  std::size_t systems_ = detail::systems().size();
+  std::vector<Columns> columns_;  // by file and system
+  std::vector<Record> records_;
+};
+
+// By system.
+std::vector<std::vector<SignalChoice>> choices_for(std::span<const Record> records, bool with_phase,
+                                                   std::string& letters) {
+  std::vector<std::map<SignalSet, std::size_t>> counts(detail::systems().size());
+  for (auto first = records.begin(); first != records.end();) {
+    const auto last = std::find_if(first, records.end(), [&](const Record& r) {
+      return r.present != first->present || r.system != first->system;
+    });
+    counts[first->system][first->present] += static_cast<std::size_t>(last - first);
+    first = last;
+  }
+  std::vector<std::vector<SignalChoice>> choices;
+  for (std::size_t i = 0; i < counts.size(); ++i) {
+    if (!counts[i].empty()) letters += detail::systems()[i].letter;
+    choices.push_back(detail::rank_signals(detail::systems()[i], counts[i], with_phase));
+  }
+  return choices;
+}
+
+}  // namespace
+
+double usual_interval_s(std::span<const Time> times) {
+  std::vector<Time> sorted(times.begin(), times.end());
+  if (!std::ranges::is_sorted(sorted)) std::ranges::sort(sorted);
+  std::vector<double> steps;
+  for (std::size_t i = 1; i < sorted.size(); ++i) {
+    if (sorted[i] > sorted[i - 1]) steps.push_back(to_seconds(sorted[i] - sorted[i - 1]));
+  }
+  return steps.empty() ? 30 : std::max(std::round(100 * detail::median(steps)) / 100, 0.01);
+}
+
+StationFiles::StationFiles(std::string name, std::optional<Eigen::Vector3d> position_m)
+    : name_(std::move(name)), position_m_(std::move(position_m)) {}
+
+void StationFiles::check_position(const Observations& file) const {
+  const std::string remedy = "; give its position in a station list (--stations)";
+  const std::vector<Occupation> stated = stated_positions(file);
+  if (stated.empty()) throw UnusableFile("station " + name_ + " has no position" + remedy);
+  if (!std::ranges::all_of(stated, [](const Occupation& each) {
+        return each.position_m.norm() > 6.35e6 && each.position_m.norm() < 6.39e6;
+      }))
+    throw UnusableFile("station " + name_ + " is not on the ground" + remedy);
+  if (files_.empty()) return;
+  const double apart_m = (stated[0].position_m - stated_positions(files_[0])[0].position_m).norm();
+  if (apart_m > kSamePlaceM) {
+    throw UnusableFile("it is " + std::to_string(std::lround(apart_m / 1000)) +
+                       " km from another file that is also marked " + name_ +
+                       "; give each station its own MARKER NAME");
+  }
+}
+
+std::vector<std::string> StationFiles::add(Observations file) {
+  check_frequencies(file);
+  std::vector<std::string> notes;
+  if (!position_m_) {
+    check_position(file);
+  } else if (std::ranges::any_of(stated_positions(file),
+                                 [listed = *position_m_](const Occupation& each) {
+                                   return (each.position_m - listed).norm() > 10 * kSamePlaceM;
+                                 })) {
+    notes.emplace_back("its position is over 10 km from the station list's, which is used");
+  }
+  files_.push_back(std::move(file));
+  return notes;
+}
+
+PairedObservations StationFiles::choose_signals(std::int32_t station, bool with_phase) const {
+  PairedObservations out;
+  const Series series(files_, position_m_, out);
+  const std::span<const Record> records = series.records();
+  if (records.empty()) return out;
+  detail::checkpoint();
+  out.start = records.front().time;
+  out.end = records.back().time;
+  const auto choices = choices_for(records, with_phase, out.systems);
+
+  // By system and satellite number. A flag on a record that a choice does not take still counts at
+  // the next one that it does.
+  std::vector<std::array<std::uint64_t, 100>> lost(choices.size());
+  out.records.reserve(records.size());
+  out.time.reserve(records.size());
+  out.site.reserve(records.size());
+  for (const Record& record : records) {
+    const Columns& columns = series.columns(record);
+    const std::vector<SignalChoice>& own = choices[record.system];
+    std::uint64_t& flags = lost[record.system][record.sat % 100];
+    const auto chosen =
+        std::ranges::find_if(own, [&](const SignalChoice& c) { return c.suits(record.present); });
+    for (std::size_t k = 0; k < own.size(); ++k) {
+      // Other phases under the same codes have another ambiguity.
+      const bool displaced =
+          chosen != own.end() && &*chosen != &own[k] && chosen->signals == own[k].signals;
+      if (displaced || columns.lost_lock(record.index, own[k].numbers[2]) ||
+          columns.lost_lock(record.index, own[k].numbers[3]))
+        flags |= std::uint64_t{1} << k;
+    }
+    if (chosen == own.end()) {
+      ++out.incomplete;
+      continue;
+    }
+    const std::uint64_t flag = std::uint64_t{1} << static_cast<unsigned>(chosen - own.begin());
+    out.records.push_back({.station = station,
+                           .sat = record.sat,
+                           .code1_m = columns.value(record.index, chosen->numbers[0]),
+                           .code2_m = columns.value(record.index, chosen->numbers[1]),
+                           .phase1_cycles = columns.value(record.index, chosen->numbers[2]),
+                           .phase2_cycles = columns.value(record.index, chosen->numbers[3]),
+                           .lost_lock = (flags & flag) != 0,
+                           .signals = chosen->signals});
+    flags &= ~flag;
+    out.time.push_back(record.time);
+    out.site.push_back(record.site);
+  }
+  return out;
+}
+
+}  // namespace sbaskit
