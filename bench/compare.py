@@ -17,6 +17,8 @@ COMPARISONS = (
     "signals",
     "streaming",
     "network",
+    "network.stages",
+    "network.sampling",
 )
 
 

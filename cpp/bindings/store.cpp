@@ -189,8 +189,9 @@ void bind_store(py::module_& module) {
       .def("rows", [](const Columns& columns) {
         const DelayColumns spans = columns.spans();
         spans.check();
-        std::vector<PiercePoint> rows(spans.time.size());
-        for (std::size_t i = 0; i < rows.size(); ++i) rows[i] = spans.at(i);
+        std::vector<PiercePoint> rows;
+        rows.reserve(spans.time.size());
+        for (std::size_t i = 0; i < spans.time.size(); ++i) spans.append(i, rows);
         return adopt(std::move(rows));
       });
   bind_sources(module);

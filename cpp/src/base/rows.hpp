@@ -36,9 +36,11 @@ inline double up_to_single(double value) {
 /// The stages give rows in single precision, which keeps 0.03 mm and 2e-5 degrees. Files and the
 /// store then hold them exactly, so that no result depends on the way by which a row came.
 inline void round_row(PiercePoint& row) {
-  for (double* value : {&row.place.lat_deg, &row.place.lon_deg, &row.elevation_deg,
-                        &row.azimuth_deg, &row.slant_delay_m})
-    *value = to_single(*value);
+  row.place.lat_deg = to_single(row.place.lat_deg);
+  row.place.lon_deg = to_single(row.place.lon_deg);
+  row.elevation_deg = to_single(row.elevation_deg);
+  row.azimuth_deg = to_single(row.azimuth_deg);
+  row.slant_delay_m = to_single(row.slant_delay_m);
   row.sigma_m = up_to_single(row.sigma_m);
 }
 

@@ -15,6 +15,13 @@ Trigonometry Trigonometry::chosen() {
   return TrigonometryLanes<Scalar>::functions();
 }
 
+Sight sight_along(const LocalFrame& frame, Direction ray) {
+  std::array<double, 4> y{}, x{}, degrees{};
+  sight_arguments(frame, ray, y.data(), x.data());
+  for (std::size_t i = 0; i < degrees.size(); ++i) degrees[i] = std::atan2(y[i], x[i]) / kDegree;
+  return sight_of(degrees.data());
+}
+
 void ShellPoints::assign(EpochPoints rows) {
   for (auto* column : {&x, &y, &z, &to_vertical}) column->resize(rows.size());
   constexpr std::size_t kBlock = 32 * kTrigonometryLanes;

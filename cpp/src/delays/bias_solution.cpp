@@ -84,7 +84,8 @@ class Equations {
  public:
   Equations(const Biases& start, std::span<const BiasPrior> priors)
       : values_m(Eigen::Map<const VectorXd>(start.values_m().data(), std::ssize(start.all()))),
-        priors_(priors) {
+        priors_(priors),
+        couplings_(values_m.size(), 6 * kTerms) {
     for (Index i = 0; const Bias& bias : start.all()) {
       if (bias.origin != BiasOrigin::kGiven) free_.push_back(i);
       ++i;
@@ -105,13 +106,16 @@ class Equations {
         weight_sum_[bias] += track.weight;
       }
     }
-    // The Schur complement. The residuals are already free of the ionosphere.
-    for (const auto& cross : share.couplings)
-      normal_.selfadjointView<Eigen::Lower>().rankUpdate(cross.transpose(), -1);
+    for (const auto& cross : share.couplings) {
+      if (waiting_ + kTerms > couplings_.cols()) eliminate();
+      couplings_.middleCols<kTerms>(waiting_) = cross.transpose();
+      waiting_ += kTerms;
+    }
   }
 
   // Returns the largest change of a bias, in units of its sigma.
   double solve(bool last, std::size_t threads) {
+    eliminate();
     for (const BiasPrior& prior : priors_) add(prior);
     factor = normal_(free_, free_);
     const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> cholesky(factor);
@@ -144,6 +148,14 @@ class Equations {
   Eigen::MatrixXd factor;
 
  private:
+  // The Schur complement, for several hours at once. The residuals are already free of the
+  // ionosphere.
+  void eliminate() {
+    if (waiting_ > 0)
+      normal_.selfadjointView<Eigen::Lower>().rankUpdate(
+          couplings_.leftCols(std::exchange(waiting_, 0)), -1);
+  }
+
   void add(const BiasPrior& prior) {
     const double weight = 1 / square(prior.sigma_m);
     double misfit = prior.value_m;
@@ -162,7 +174,8 @@ class Equations {
 
   std::span<const BiasPrior> priors_;
   std::vector<Index> free_;  // the biases that are not given
-  Eigen::MatrixXd normal_;
+  Eigen::MatrixXd normal_, couplings_;
+  Index waiting_ = 0;  // columns of couplings_
   VectorXd right_, delay_sum_, weight_sum_;
 };
 

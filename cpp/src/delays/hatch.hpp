@@ -33,6 +33,25 @@ class Offset {
  public:
   explicit Offset(double interval_s) : per_value_(samples_per_value(interval_s)) {}
 
+  /// At once, from the samples of an arc that it `takes`. Their offsets lie near `centre`.
+  template <class Takes>
+  Offset(double interval_s, std::span<const TrackSample> arc, double centre, Takes takes)
+      : Offset(interval_s) {
+    double sum = 0;
+    for (std::size_t i = 0; i < arc.size(); ++i) {
+      if (!takes(i)) continue;
+      const double weight = square(arc[i].sin_elevation);
+      const double error = arc[i].code_m - arc[i].phase_m - centre;
+      ++count_;
+      weight_ += weight;
+      sum += weight * error;
+      squares_ += weight * error * error;
+    }
+    mean_ = centre + (sum / weight_);
+    squares_ = std::max(squares_ - (sum * sum / weight_), 0.0);
+    update();
+  }
+
   void add(const TrackSample& sample) {
     const double weight = square(sample.sin_elevation);
     const double value = sample.code_m - sample.phase_m;
@@ -41,28 +60,30 @@ class Offset {
     weight_ += weight;
     mean_ = count_ == 1 ? value : mean_ + (error * weight / weight_);
     squares_ += weight * error * (value - mean_);
+    update();
   }
 
   [[nodiscard]] bool expects(const TrackSample& sample) const {
-    return count_ == 0 || square(sample.code_m - sample.phase_m - mean_) <
-                              square(kOutlierSigmas) *
-                                  (variance() / square(sample.sin_elevation) + mean_variance());
+    return count_ == 0 ||
+           square(sample.code_m - sample.phase_m - mean_) <
+               square(kOutlierSigmas) * (variance_ / square(sample.sin_elevation) + mean_variance_);
   }
 
   void apply(TrackSample& sample, double doubt_m) const {
     sample.delay_m = sample.phase_m + mean_;
-    sample.sigma_m = std::sqrt(mean_variance() + square(kFloorM) +
+    sample.sigma_m = std::sqrt(mean_variance_ + square(kFloorM) +
                                square(kPhaseSigmaM / sample.sin_elevation) + square(doubt_m));
   }
 
  private:
-  [[nodiscard]] double variance() const { return zenith_variance(squares_, count_, per_value_); }
-  [[nodiscard]] double mean_variance() const {
-    return variance() * std::min(count_, per_value_) / weight_;
+  void update() {
+    variance_ = zenith_variance(squares_, count_, per_value_);
+    mean_variance_ = variance_ * std::min(count_, per_value_) / weight_;
   }
 
   double per_value_;
   double count_ = 0, weight_ = 0, mean_ = 0, squares_ = 0;
+  double variance_ = 0, mean_variance_ = 0;
 };
 
 class HatchFilter {

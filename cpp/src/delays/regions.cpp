@@ -125,7 +125,7 @@ void Regions::split(EpochPoints rows, const Biases& biases, std::span<const doub
     const PiercePoint& row = rows[i];
     const auto station = static_cast<std::size_t>(row.station);
     const LocalFrame& frame = frames_[out.region_of[station]];
-    const Eigen::Vector3d point = out.shell.at(i) * 1e-3;
+    const Direction point{1e-3 * out.shell.x[i], 1e-3 * out.shell.y[i], 1e-3 * out.shell.z[i]};
     const double to_vertical = out.shell.to_vertical[i];
     const auto [sat, receiver] = biases.of(row);
     out.regions[out.region_of[station]][out.next[station]++] = {

@@ -60,8 +60,9 @@ void PendingSights::complete(std::span<PiercePoint> rows) {
   trigonometry_.angles(y_.data(), x_.data(), degrees_.data(), filled_);
   const double* angles = degrees_.data();
   for (PiercePoint& row : rows.last(std::exchange(filled_, 0) / kTrigonometryLanes)) {
-    const Sight sight = SightLine::sight(std::exchange(angles, angles + kTrigonometryLanes));
-    row.place = sight.pierce;
+    const Sight sight = sight_of(std::exchange(angles, angles + kTrigonometryLanes));
+    row.place.lat_deg = sight.pierce.lat_deg;
+    row.place.lon_deg = sight.pierce.lon_deg;
     row.elevation_deg = sight.elevation_deg;
     row.azimuth_deg = sight.azimuth_deg;
     round_row(row);
@@ -69,6 +70,7 @@ void PendingSights::complete(std::span<PiercePoint> rows) {
 }
 
 void LastingError::see(const TrackSample& sample) {
+  if (sample.fate != Fate::kKept) return;
   const double elevation_deg = std::asin(std::min(sample.sin_elevation, 1.0)) / kDegree;
   lowest_deg_ = std::min(lowest_deg_, elevation_deg);
   highest_deg_ = std::max(highest_deg_, elevation_deg);
@@ -76,14 +78,21 @@ void LastingError::see(const TrackSample& sample) {
   last_s_ = sample.time_s;
 }
 
-void LastingError::widen(TrackSample& sample, bool so_far) const {
+void LastingError::widen(std::span<TrackSample> samples, bool causal) {
   constexpr double kLastingErrorM = 0.5;
   constexpr double kStillDeg = 5;
   constexpr double kStillS = 3600;
-  const bool still =
-      highest_deg_ - lowest_deg_ < kStillDeg && (so_far || last_s_ - first_s_ >= kStillS);
-  if (still || (sat_system(sat_) == 'C' && sat_ <= sat_id('C', 18)))
-    sample.sigma_m = std::sqrt(square(sample.sigma_m) + square(kLastingErrorM));
+  if (sat_system(sat_) != 'J' && sat_system(sat_) != 'C') return;
+  if (!causal) {
+    for (const TrackSample& sample : samples) see(sample);
+  }
+  for (TrackSample& sample : samples) {
+    if (causal) see(sample);
+    const bool still =
+        highest_deg_ - lowest_deg_ < kStillDeg && (causal || last_s_ - first_s_ >= kStillS);
+    if (still || (sat_system(sat_) == 'C' && sat_ <= sat_id('C', 18)))
+      sample.sigma_m = std::sqrt(square(sample.sigma_m) + square(kLastingErrorM));
+  }
 }
 
 }  // namespace detail

@@ -32,7 +32,7 @@ class TrackSampler {
 
   /// Fills `sample` and the unit `ray` to the satellite, or else says why not.
   Fate take(const StationObservation& seen, const Antenna& antenna, const Position& satellite_m,
-            TrackSample& sample, Eigen::Vector3d& ray) {
+            TrackSample& sample, Direction& ray) {
     lost_lock_ = lost_lock_ || seen.lost_lock;
     sample.code_m = scale_ * (seen.code2_m - seen.code1_m);
     sample.phase_m = scale_ * ((wave1_m_ * seen.phase1_cycles) - (wave2_m_ * seen.phase2_cycles));
@@ -40,9 +40,9 @@ class TrackSampler {
                       ((lane1_ * seen.code1_m) + (lane2_ * seen.code2_m));
     if (!std::isfinite(with_phase_ ? sample.widelane : sample.code_m)) return Fate::kIncomplete;
     if (!satellite_m) return Fate::kNoOrbit;
-    ray = *satellite_m - antenna.position_m;
-    ray *= 1 / ray.norm();
-    const double sine = ray.dot(antenna.frame.up);
+    const Direction toward = Direction::between(antenna.position_m, *satellite_m);
+    const double sine = toward.dot(antenna.frame.up);
+    ray = toward;
     if (!(sine >= mask_sine_)) return Fate::kBelowMask;
     sample.sin_elevation = std::max(sine, 0.05);
     sample.lost_lock = std::exchange(lost_lock_, false);
@@ -62,15 +62,13 @@ class LastingError {
  public:
   explicit LastingError(SatId sat) : sat_(sat) {}
 
-  [[nodiscard]] bool may_apply() const {
-    return sat_system(sat_) == 'J' || sat_system(sat_) == 'C';
-  }
-  /// Takes in a kept sample.
-  void see(const TrackSample& sample);
-  /// With `so_far`, a satellite counts as still until it has been seen to move.
-  void widen(TrackSample& sample, bool so_far) const;
+  /// Widens the next samples of the track. If `causal`, a satellite counts as still until it has
+  /// been seen to move.
+  void widen(std::span<TrackSample> samples, bool causal);
 
  private:
+  void see(const TrackSample& sample);
+
   SatId sat_;
   double lowest_deg_ = 90, highest_deg_ = 0;
   double first_s_ = INFINITY, last_s_ = 0;
@@ -90,25 +88,23 @@ class ArcNumber {
   std::int32_t own_ = 0, number_ = -1;
 };
 
-/// Without its geometry.
-inline PiercePoint make_row(Time time, const StationObservation& seen, double delay_m,
-                            double sigma_m, std::int32_t arc) {
-  return {.station = seen.station,
-          .sat = seen.sat,
-          .slant_delay_m = delay_m,
-          .sigma_m = sigma_m,
-          .time = time,
-          .arc = arc,
-          .signals = seen.signals};
+/// All but its geometry.
+inline void fill_row(PiercePoint& row, Time time, const StationObservation& seen,
+                     const TrackSample& sample, std::int32_t arc) {
+  row.time = time;
+  row.station = seen.station;
+  row.sat = seen.sat;
+  row.signals = seen.signals;
+  row.slant_delay_m = sample.delay_m;
+  row.sigma_m = sample.sigma_m;
+  row.arc = arc;
 }
 
 /// The lines of sight of the latest rows, whose angles are quickest to find many at a time.
 class PendingSights {
  public:
-  void add(const LocalFrame& frame, const Eigen::Vector3d& ray) {
-    const SightLine line(frame, ray);
-    std::ranges::copy(line.y, &y_[filled_]);
-    std::ranges::copy(line.x, &x_[filled_]);
+  void add(const LocalFrame& frame, Direction ray) {
+    sight_arguments(frame, ray, &y_[filled_], &x_[filled_]);
     filled_ += kTrigonometryLanes;
   }
   [[nodiscard]] bool full() const { return filled_ == y_.size(); }

@@ -8,7 +8,7 @@ void ArcFinder::meet(TrackSample& sample) {
   sample.known_start = after_gap_ || sample.lost_lock;
   sample.starts_arc = sample.known_start;
   if (!sample.known_start &&
-      std::abs(detector_.jump(sample)) > kLeastJumpM * std::sqrt(detector_.stretch(sample)))
+      square(detector_.jump(sample)) > square(kLeastJumpM) * detector_.stretch(sample))
     sample.doubt_m = std::abs(detector_.jump(sample));
 }
 

@@ -24,14 +24,14 @@ class Level {
 
   void add(double value) {
     const double error = value - mean_;
-    const bool far = count_ > 0 && std::abs(error) > 5 * sigma();
+    const bool far = count_ > 0 && square(error) * count_ > 25 * (variance_ + 1e-4) * (count_ + 1);
     // Twice running is a new level, as after a jump of the receiver clock.
     if (far && was_far_) count_ = 0;
     was_far_ = far;
-    if (count_ > 0) variance_ += (std::min(square(error), 25 * variance_) - variance_) / 20;
+    if (count_ > 0) variance_ += (std::min(square(error), 25 * variance_) - variance_) * (1.0 / 20);
     if (far && count_ > 0) return;
     count_ = std::min(count_ + 1, 20);
-    mean_ += error / count_;
+    mean_ += count_ == 20 ? error * (1.0 / 20) : error / count_;
   }
 
   [[nodiscard]] double sigma() const {
@@ -106,17 +106,19 @@ class SlipDetector {
   void note_step() { jerk_variance_ = std::max(2 * jerk_variance_, square(kUsualJerkM)); }
 
   [[nodiscard]] double stretch(const TrackSample& sample) const {
-    return std::max(1.0, (sample.time_s - last_.time_s) / 30);
+    return std::max(1.0, (sample.time_s - last_.time_s) * (1.0 / 30));
   }
 
  private:
   void remember(const TrackSample& sample) {
     widelane_.add(sample.widelane);
     offset_.add(offset(sample));
-    last_ = sample;
+    last_ = {sample.time_s, sample.phase_m};
   }
 
-  TrackSample last_;
+  struct {
+    double time_s = 0, phase_m = 0;
+  } last_;
   double rate_ = 0;
   bool has_rate_ = false;
   double jerk_variance_ = square(kUsualJerkM);

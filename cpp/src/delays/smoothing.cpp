@@ -67,20 +67,11 @@ void level_arc(std::span<TrackSample> arc, double interval_s, const DelayOptions
   }
   const double limit = outlier_limit(values);
 
-  Offset offset(interval_s);
-  std::size_t strays = 0;
-  for (std::size_t i = 0; i < arc.size(); ++i) {
-    if (values[i] <= limit) {
-      offset.add(arc[i]);
-    } else {
-      ++strays;
-    }
-  }
+  const Offset offset(interval_s, arc, centre, [&](std::size_t i) { return values[i] <= limit; });
   for (std::size_t i = 0; i < arc.size(); ++i) {
     // A lone wild code costs the phase nothing. In a run of them the phase may be what is wrong.
-    const bool in_run =
-        strays > 1 && values[i] > limit &&
-        ((i > 0 && values[i - 1] > limit) || (i + 1 < arc.size() && values[i + 1] > limit));
+    const bool in_run = values[i] > limit && ((i > 0 && values[i - 1] > limit) ||
+                                              (i + 1 < arc.size() && values[i + 1] > limit));
     offset.apply(arc[i], in_run ? values[i] / arc[i].sin_elevation : 0);
     if (arc[i].spike) arc[i].fate = Fate::kOutlier;
   }

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "base/interrupt.hpp"
+#include "base/prefetch.hpp"
 #include "base/require.hpp"
 #include "delays/sampling.hpp"
 
@@ -31,6 +32,7 @@ class TrackSky {
       return off_clock_ = sky_->orbits().apparent_position(sat_, time);
     }
     expected_ = time + step_;
+    detail::prefetch(&(*pass_)[std::min(index_ + 4, SkyCache::kEpochs - 1)]);
     return (*pass_)[index_];
   }
 
@@ -44,14 +46,55 @@ class TrackSky {
   detail::Position off_clock_;
 };
 
-// What became of one record.
-struct Outcome {
-  Eigen::Vector3d ray;
-  double delay_m, sigma_m;
-  std::int32_t arc;  // within its track
-  std::uint32_t track;
-  Fate fate;
+struct Track {
+  Track(const StationObservation& first, detail::Frequencies hz, double interval_s, SkyCache& sky,
+        const DelayOptions& options)
+      : sat(first.sat),
+        signals(first.signals),
+        sampler(hz, options),
+        positions(sky, sat, interval_s) {}
+
+  SatId sat;
+  SignalPair signals;
+  detail::TrackSampler sampler;
+  TrackSky positions;
+  std::vector<TrackSample> samples;
+  std::vector<detail::Direction> rays;  // of the samples
+  std::size_t visited = 0;
+  detail::ArcNumber arc;
 };
+
+// Sets each sample's fate, delay, sigma and arc, and returns the number of slips.
+std::size_t smooth(Track& whole, const PairedObservations& data, const DelayOptions& options) {
+  const std::span<TrackSample> track = whole.samples;
+  const double max_gap_s =
+      detail::longest_gap_s(options, std::max(data.interval_s, data.slowest_interval_s));
+  std::size_t slips = 0;
+  if (options.smoothing == Smoothing::kCode) {
+    for (std::size_t i = 0; i < track.size(); ++i)
+      track[i].starts_arc = i == 0 || track[i].time_s - track[i - 1].time_s > max_gap_s;
+  } else {
+    slips = detail::find_arcs(track, max_gap_s);
+  }
+  const bool causal = options.smoothing == Smoothing::kHatch;
+  if (causal) detail::hatch_filter(track, data.interval_s, options);
+
+  std::int32_t number = 0;
+  for (auto first = track.begin(); first != track.end(); ++number) {
+    const auto last =
+        std::find_if(first + 1, track.end(), [](const TrackSample& s) { return s.starts_arc; });
+    if (options.smoothing == Smoothing::kLevel)
+      detail::level_arc({first, last}, data.interval_s, options);
+    if (options.smoothing == Smoothing::kCode)
+      detail::average_code({first, last}, data.interval_s, options);
+    for (; first != last; ++first) {
+      const bool known_late = causal && first->starts_arc && !first->known_start;
+      first->arc = known_late ? number - 1 : number;
+    }
+  }
+  detail::LastingError(whole.sat).widen(track, causal);
+  return slips;
+}
 
 // Cuts a station's records into tracks, and smooths each.
 class Smoother {
@@ -59,145 +102,134 @@ class Smoother {
   // `hz` replaces the frequencies of the records' signals.
   Smoother(const PairedObservations& data, const std::optional<detail::Frequencies>& hz,
            SkyCache& sky, const DelayOptions& options)
-      : antennas(data.sites_m.begin(), data.sites_m.end()),
-        outcomes(data.records.size()),
-        data_(&data),
-        options_(&options) {
+      : data_(&data),
+        step_(options.sampling_step()),
+        antennas_(data.sites_m.begin(), data.sites_m.end()) {
     options.check();
     detail::require_equal_sizes(data.records, data.time, data.site);
     require(data.interval_s > 0, "interval_s must be positive");
     require(std::ranges::is_sorted(data.time), "the observations must be in time order");
     require(std::ranges::all_of(
-                data.site, [&](auto site) { return site >= 0 && site < std::ssize(antennas); }),
+                data.site, [&](auto site) { return site >= 0 && site < std::ssize(antennas_); }),
             "a site index is out of range");
-    for (const std::vector<std::uint32_t>& members : find_tracks()) {
+    find_tracks(hz, sky, options);
+    collect();
+    for (Track& track : tracks_) {
       detail::checkpoint();
-      const StationObservation& first = data.records[members[0]];
-      collect(members, hz ? *hz : detail::frequencies_of(first.sat, first.signals), sky);
-      smooth(first.sat);
-      ++tracks;
+      slips += smooth(track, data, options);
     }
   }
 
-  std::vector<detail::Antenna> antennas;
-  std::vector<Outcome> outcomes;
-  std::uint32_t tracks = 0;
+  // Calls lost(record, fate) or kept(record, track, sample, frame, ray) for each record in turn.
+  void visit(const auto& lost, const auto& kept) {
+    const std::vector<Time>& time = data_->time;
+    bool due = true;
+    for (std::size_t i = 0; i < time.size(); ++i) {
+      if (i == 0 || time[i] != time[i - 1]) due = detail::on_clock(time[i], step_);
+      if (fates_[i] != Fate::kKept) {
+        lost(i, fates_[i]);
+        continue;
+      }
+      Track& track = tracks_[track_of_[i]];
+      const TrackSample& sample = track.samples[track.visited++];
+      if (sample.fate == Fate::kKept && due) {
+        kept(i, track, sample, antenna_of(i).frame, track.rays[track.visited - 1]);
+      } else {
+        lost(i, sample.fate == Fate::kKept ? Fate::kOffClock : sample.fate);
+      }
+    }
+  }
+
   std::size_t slips = 0;
 
  private:
-  [[nodiscard]] std::vector<std::vector<std::uint32_t>> find_tracks() const {
-    std::vector<std::vector<std::uint32_t>> members;
-    std::vector<std::pair<SatId, SignalPair>> keys;
+  [[nodiscard]] const detail::Antenna& antenna_of(std::size_t record) const {
+    return antennas_[static_cast<std::size_t>(data_->site[record])];
+  }
+
+  void find_tracks(const std::optional<detail::Frequencies>& hz, SkyCache& sky,
+                   const DelayOptions& options) {
     std::array<std::size_t, 512> recent{};  // a guess of the track, by the satellite's low bits
-    for (std::uint32_t i = 0; i < data_->records.size(); ++i) {
-      const std::pair key(data_->records[i].sat, data_->records[i].signals);
-      std::size_t& track = recent[key.first % recent.size()];
-      if (keys.empty() || keys[track] != key)
-        track = static_cast<std::size_t>(std::ranges::find(keys, key) - keys.begin());
-      if (track == keys.size()) {
-        keys.push_back(key);
-        members.emplace_back();
+    std::vector<std::size_t> sizes;
+    track_of_.reserve(data_->records.size());
+    for (const StationObservation& seen : data_->records) {
+      const auto is_own = [&](const Track& t) {
+        return t.sat == seen.sat && t.signals == seen.signals;
+      };
+      std::size_t& index = recent[seen.sat % recent.size()];
+      if (tracks_.empty() || !is_own(tracks_[index]))
+        index = static_cast<std::size_t>(std::ranges::find_if(tracks_, is_own) - tracks_.begin());
+      if (index == tracks_.size()) {
+        tracks_.emplace_back(seen, hz ? *hz : detail::frequencies_of(seen.sat, seen.signals),
+                             data_->interval_s, sky, options);
+        sizes.push_back(0);
       }
-      members[track].push_back(i);
+      track_of_.push_back(static_cast<std::uint32_t>(index));
+      ++sizes[index];
     }
-    return members;
+    for (std::size_t i = 0; i < sizes.size(); ++i) {
+      tracks_[i].samples.reserve(sizes[i]);
+      tracks_[i].rays.reserve(sizes[i]);
+    }
   }
 
-  void collect(std::span<const std::uint32_t> members, detail::Frequencies hz, SkyCache& sky) {
+  void collect() {
     const PairedObservations& data = *data_;
-    detail::TrackSampler sampler(hz, *options_);
-    TrackSky positions(sky, data.records[members[0]].sat, data.interval_s);
-    samples_.clear();
-    for (const std::uint32_t i : members) {
-      Outcome& outcome = outcomes[i];
-      TrackSample sample{.row = i, .time_s = to_seconds(data.time[i] - data.time[0])};
-      outcome.track = tracks;
-      outcome.fate = sampler.take(data.records[i], antennas[static_cast<std::size_t>(data.site[i])],
-                                  positions.at(data.time[i]), sample, outcome.ray);
-      if (outcome.fate != Fate::kKept) continue;
-      require(samples_.empty() || samples_.back().time_s < sample.time_s,
-              "a satellite occurs twice in one epoch");
-      samples_.push_back(sample);
-    }
-  }
-
-  void smooth(SatId sat) {
-    const std::span<TrackSample> track = samples_;
-    const double interval_s = data_->interval_s;
-    const double max_gap_s =
-        detail::longest_gap_s(*options_, std::max(interval_s, data_->slowest_interval_s));
-    const Smoothing smoothing = options_->smoothing;
-    if (smoothing == Smoothing::kCode) {
-      for (std::size_t i = 0; i < track.size(); ++i)
-        track[i].starts_arc = i == 0 || track[i].time_s - track[i - 1].time_s > max_gap_s;
-    } else {
-      slips += detail::find_arcs(track, max_gap_s);
-    }
-    const bool causal = smoothing == Smoothing::kHatch;
-    if (causal) detail::hatch_filter(track, interval_s, *options_);
-
-    std::int32_t number = 0;
-    for (auto first = track.begin(); first != track.end(); ++number) {
-      const auto last =
-          std::find_if(first + 1, track.end(), [](const TrackSample& s) { return s.starts_arc; });
-      if (smoothing == Smoothing::kLevel) detail::level_arc({first, last}, interval_s, *options_);
-      if (smoothing == Smoothing::kCode) detail::average_code({first, last}, interval_s, *options_);
-      for (; first != last; ++first) {
-        const bool known_late = causal && first->starts_arc && !first->known_start;
-        outcomes[first->row].arc = known_late ? number - 1 : number;
+    fates_.resize(data.records.size());
+    double time_s = 0;
+    for (std::size_t i = 0; i < data.records.size(); ++i) {
+      if (i % 65536 == 0) detail::checkpoint();
+      if (i > 0 && data.time[i] != data.time[i - 1])
+        time_s = to_seconds(data.time[i] - data.time[0]);
+      Track& track = tracks_[track_of_[i]];
+      const bool repeats = !track.samples.empty() && track.samples.back().time_s >= time_s;
+      TrackSample& sample = track.samples.emplace_back();
+      sample.time_s = time_s;
+      fates_[i] =
+          track.sampler.take(data.records[i], antenna_of(i), track.positions.at(data.time[i]),
+                             sample, track.rays.emplace_back());
+      if (fates_[i] == Fate::kKept) {
+        require(!repeats, "a satellite occurs twice in one epoch");
+      } else {
+        track.samples.pop_back();
+        track.rays.pop_back();
       }
     }
-    if (detail::LastingError lasting(sat); lasting.may_apply()) widen(lasting, causal);
-    for (const TrackSample& sample : track) {
-      Outcome& outcome = outcomes[sample.row];
-      outcome.fate = sample.fate;
-      outcome.delay_m = sample.delay_m;
-      outcome.sigma_m = sample.sigma_m;
-    }
-  }
-
-  void widen(detail::LastingError& lasting, bool causal) {
-    for (TrackSample& sample : samples_) {
-      if (sample.fate == Fate::kKept) lasting.see(sample);
-      if (causal) lasting.widen(sample, true);
-    }
-    if (causal) return;
-    for (TrackSample& sample : samples_) lasting.widen(sample, false);
   }
 
   const PairedObservations* data_;
-  const DelayOptions* options_;
-  std::vector<TrackSample> samples_;
+  Time step_;
+  std::vector<detail::Antenna> antennas_;
+  std::vector<Track> tracks_;
+  std::vector<std::uint32_t> track_of_;  // by record,
+  std::vector<Fate> fates_;              // and whether it became a sample
 };
 
 }  // namespace
 
 StationDelays station_delays(const PairedObservations& data, SkyCache& sky,
                              const DelayOptions& options) {
-  const Smoother smoothed(data, {}, sky, options);
-  detail::PendingSights sights;
-  const Time step = options.sampling_step();
+  Smoother smoothed(data, {}, sky, options);
   StationDelays out{.slips = smoothed.slips};
   out.fates[Fate::kIncomplete] = data.incomplete;
-  if (step == 0) out.rows.reserve(data.records.size());
-  std::vector<detail::ArcNumber> arcs(smoothed.tracks);
+  if (options.sampling_s == 0) out.rows.reserve(data.records.size());
+  detail::PendingSights sights;
   std::int32_t next_arc = 0;
-  bool due = true;
-  for (std::size_t i = 0; i < data.records.size(); ++i) {
-    const Outcome& outcome = smoothed.outcomes[i];
-    if (i == 0 || data.time[i] != data.time[i - 1]) due = detail::on_clock(data.time[i], step);
-    const Fate fate = outcome.fate == Fate::kKept && !due ? Fate::kOffClock : outcome.fate;
-    ++out.fates[fate];
-    if (fate == Fate::kNoOrbit) out.sats_without_orbit.insert(data.records[i].sat);
-    if (fate != Fate::kKept) continue;
-    const std::int32_t arcs_before = next_arc;
-    out.rows.push_back(detail::make_row(data.time[i], data.records[i], outcome.delay_m,
-                                        outcome.sigma_m,
-                                        arcs[outcome.track].of(outcome.arc, next_arc)));
-    if (next_arc != arcs_before) out.systems.insert(sat_system(data.records[i].sat));
-    sights.add(smoothed.antennas[static_cast<std::size_t>(data.site[i])].frame, outcome.ray);
-    if (sights.full()) sights.complete(out.rows);
-  }
+  smoothed.visit(
+      [&](std::size_t i, Fate fate) {
+        ++out.fates[fate];
+        if (fate == Fate::kNoOrbit) out.sats_without_orbit.insert(data.records[i].sat);
+      },
+      [&](std::size_t i, Track& track, const TrackSample& sample, const LocalFrame& frame,
+          const detail::Direction& ray) {
+        const std::int32_t arcs_before = next_arc;
+        detail::fill_row(out.rows.emplace_back(), data.time[i], data.records[i], sample,
+                         track.arc.of(sample.arc, next_arc));
+        if (next_arc != arcs_before) out.systems.insert(sat_system(track.sat));
+        sights.add(frame, ray);
+        if (sights.full()) sights.complete(out.rows);
+      });
+  out.fates[Fate::kKept] = out.rows.size();
   sights.complete(out.rows);
   return out;
 }
@@ -220,7 +252,7 @@ SlantDelays slant_delays(const DualFrequency& data, const Orbits& orbits,
                               data.lost_lock[i] != 0});
   }
   SkyCache sky(orbits);
-  const Smoother smoothed(paired, std::pair(data.frequency1_hz, data.frequency2_hz), sky, options);
+  Smoother smoothed(paired, std::pair(data.frequency1_hz, data.frequency2_hz), sky, options);
 
   SlantDelays out{.slips = smoothed.slips};
   out.arc.assign(rows, 0);
@@ -228,21 +260,19 @@ SlantDelays slant_delays(const DualFrequency& data, const Orbits& orbits,
                        &out.slant_delay_m, &out.sigma_m}) {
     column->assign(rows, std::numeric_limits<double>::quiet_NaN());
   }
-  for (std::size_t i = 0; i < rows; ++i) {
-    const Outcome& outcome = smoothed.outcomes[i];
-    const bool due = detail::on_clock(data.time[i], options.sampling_step());
-    out.fate.push_back(outcome.fate == Fate::kKept && !due ? Fate::kOffClock : outcome.fate);
-    if (out.fate.back() != Fate::kKept) continue;
-    const LocalFrame& frame = smoothed.antennas[static_cast<std::size_t>(data.site[i])].frame;
-    const Sight sight = detail::SightLine(frame, outcome.ray).sight();
-    out.elevation_deg[i] = sight.elevation_deg;
-    out.azimuth_deg[i] = sight.azimuth_deg;
-    out.ipp_lat_deg[i] = sight.pierce.lat_deg;
-    out.ipp_lon_deg[i] = sight.pierce.lon_deg;
-    out.slant_delay_m[i] = outcome.delay_m;
-    out.sigma_m[i] = outcome.sigma_m;
-    out.arc[i] = outcome.arc;
-  }
+  out.fate.assign(rows, Fate::kKept);
+  smoothed.visit([&](std::size_t i, Fate fate) { out.fate[i] = fate; },
+                 [&](std::size_t i, const Track&, const TrackSample& sample,
+                     const LocalFrame& frame, const detail::Direction& ray) {
+                   const Sight sight = detail::sight_along(frame, ray);
+                   out.elevation_deg[i] = sight.elevation_deg;
+                   out.azimuth_deg[i] = sight.azimuth_deg;
+                   out.ipp_lat_deg[i] = sight.pierce.lat_deg;
+                   out.ipp_lon_deg[i] = sight.pierce.lon_deg;
+                   out.slant_delay_m[i] = sample.delay_m;
+                   out.sigma_m[i] = sample.sigma_m;
+                   out.arc[i] = sample.arc;
+                 });
   return out;
 }
 

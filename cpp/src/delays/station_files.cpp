@@ -298,14 +298,15 @@ PairedObservations StationFiles::choose_signals(std::int32_t station, bool with_
       continue;
     }
     const std::uint64_t flag = std::uint64_t{1} << static_cast<unsigned>(chosen - own.begin());
-    out.records.push_back({.station = station,
-                           .sat = record.sat,
-                           .code1_m = columns.value(record.index, chosen->numbers[0]),
-                           .code2_m = columns.value(record.index, chosen->numbers[1]),
-                           .phase1_cycles = columns.value(record.index, chosen->numbers[2]),
-                           .phase2_cycles = columns.value(record.index, chosen->numbers[3]),
-                           .lost_lock = (flags & flag) != 0,
-                           .signals = chosen->signals});
+    StationObservation& seen = out.records.emplace_back();
+    seen.station = station;
+    seen.sat = record.sat;
+    seen.signals = chosen->signals;
+    seen.code1_m = columns.value(record.index, chosen->numbers[0]);
+    seen.code2_m = columns.value(record.index, chosen->numbers[1]);
+    seen.phase1_cycles = columns.value(record.index, chosen->numbers[2]);
+    seen.phase2_cycles = columns.value(record.index, chosen->numbers[3]);
+    seen.lost_lock = (flags & flag) != 0;
     flags &= ~flag;
     out.time.push_back(record.time);
     out.site.push_back(record.site);

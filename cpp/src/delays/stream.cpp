@@ -36,10 +36,7 @@ class Track {
     filter_.apply(open_);
     arc_ += static_cast<int>(open_.known_start);
     TrackSample out = open_;
-    if (lasting_.may_apply() && out.fate == Fate::kKept) {
-      lasting_.see(out);
-      lasting_.widen(out, true);
-    }
+    lasting_.widen({&out, 1}, true);
     return out;
   }
 
@@ -184,14 +181,13 @@ class DelayStream::State {
     if (is_new) position->second = orbits.apparent_position(seen.sat, time);
 
     TrackSample sample{.time_s = to_seconds(time - first_)};
-    Eigen::Vector3d ray;
+    detail::Direction ray;
     const Fate fate = track.sampler.take(seen, station.antenna, position->second, sample, ray);
     if (fate != Fate::kKept) return fate;
     sample = track.push(sample);
     if (sample.fate != Fate::kKept) return sample.fate;
     if (!detail::on_clock(time, options_.sampling_step())) return Fate::kOffClock;
-    rows_.push_back(detail::make_row(time, seen, sample.delay_m, sample.sigma_m,
-                                     track.arc_number(station.next_arc)));
+    detail::fill_row(rows_.emplace_back(), time, seen, sample, track.arc_number(station.next_arc));
     sights_.add(station.antenna.frame, ray);
     if (sights_.full()) sights_.complete(rows_);
     return Fate::kKept;

@@ -11,25 +11,25 @@ namespace sbaskit::detail {
 inline constexpr double kUsualCodeSigmaM = 0.5;
 
 struct TrackSample {
-  std::size_t row = 0;
   double time_s = 0;
   double code_m = 0;    ///< geometry-free, as L1 delay
   double phase_m = 0;   ///< likewise, plus a constant in each arc
   double widelane = 0;  ///< Melbourne-Wuebbena, in cycles: blind to geometry and ionosphere
   double sin_elevation = 0;
-  bool lost_lock = false;
-
-  bool starts_arc = false;
   /// An unexplained jump of the phase that only the next sample can judge; otherwise zero.
   double doubt_m = 0;
+
+  double delay_m = 0;
+  double sigma_m = 0;
+  std::int32_t arc = 0;  ///< within the track
+  Fate fate = Fate::kKept;
+
+  bool lost_lock = false;
+  bool starts_arc = false;
   /// The next sample showed this one to be a lone wild phase.
   bool spike = false;
   /// Known from this sample alone. Otherwise a new arc is known only at its second sample.
   bool known_start = false;
-
-  Fate fate = Fate::kKept;
-  double delay_m = 0;
-  double sigma_m = 0;
 };
 
 double longest_gap_s(const DelayOptions& options, double interval_s);

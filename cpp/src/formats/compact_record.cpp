@@ -16,7 +16,8 @@ void patch(std::string& text, std::string_view difference) {
 
 // Nearly every field is a third difference of under eight digits. This reads one with no branch on
 // its length or sign, and returns where it ends, or null for any other. It looks 9 bytes ahead.
-const char* CompactSatellite::advance_usual(const char* at, const char* end, Series& series) {
+inline const char* CompactSatellite::advance_usual(const char* at, const char* end,
+                                                   Series& series) {
   if (std::endian::native != std::endian::little || series.order != 3 || series.full_order != 3)
     return nullptr;
   const bool minus = *at == '-';

@@ -21,12 +21,6 @@ std::string_view take_word(std::string_view& text) {
   return word;
 }
 
-bool take_minus(std::string_view& text) {
-  const bool minus = text.starts_with('-');
-  if (minus || text.starts_with('+')) text.remove_prefix(1);
-  return minus;
-}
-
 }  // namespace
 
 Time midnight(int year, int month, int day) {
@@ -82,18 +76,6 @@ std::string quoted_field(std::string_view text) {
 bool has_label(std::string_view line, std::string_view label) {
   if (columns(line, 60).starts_with(label)) return true;
   return !columns(line, 60).starts_with("COMMENT") && trim(line).ends_with(label);
-}
-
-std::optional<int> to_int(std::string_view field) {
-  field = trim(field);
-  const bool minus = take_minus(field);
-  if (field.empty() || field.size() > 9) return std::nullopt;
-  int value = 0;
-  for (const char c : field) {
-    if (!is_digit(c)) return std::nullopt;
-    value = (10 * value) + (c - '0');
-  }
-  return minus ? -value : value;
 }
 
 std::optional<double> to_real(std::string_view field) {

@@ -97,7 +97,24 @@ std::string quoted_field(std::string_view text);
 /// Whether a header line carries `label`. Text in a multi-byte encoding can shift its column.
 bool has_label(std::string_view line, std::string_view label);
 
-std::optional<int> to_int(std::string_view field);
+inline bool take_minus(std::string_view& text) {
+  const bool minus = text.starts_with('-');
+  if (minus || text.starts_with('+')) text.remove_prefix(1);
+  return minus;
+}
+
+inline std::optional<int> to_int(std::string_view field) {
+  field = trim(field);
+  const bool minus = take_minus(field);
+  if (field.empty() || field.size() > 9) return std::nullopt;
+  int value = 0;
+  for (const char c : field) {
+    if (!is_digit(c)) return std::nullopt;
+    value = (10 * value) + (c - '0');
+  }
+  return minus ? -value : value;
+}
+
 /// A Fortran number, with D, E or no letter before the exponent. No locale applies.
 std::optional<double> to_real(std::string_view field);
 /// "G07", "G 7" or "  7"; a blank system letter means `blank_system`.

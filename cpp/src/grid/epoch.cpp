@@ -42,11 +42,10 @@ void Epoch::assign(std::span<const PiercePoint> points, double sigma_sat_m,
 
   for (std::size_t i = 0; i < count; ++i) {
     const PiercePoint& point = points[source[i]];
-    const Eigen::Vector3d position = shell_.at(source[i]);
     const double to_vertical = shell_.to_vertical[source[i]];
-    x[i] = position.x();
-    y[i] = position.y();
-    z[i] = position.z();
+    x[i] = shell_.x[source[i]];
+    y[i] = shell_.y[source[i]];
+    z[i] = shell_.z[source[i]];
     vertical_m[i] = point.slant_delay_m * to_vertical;
     noise_variance[i] = square(point.sigma_m * to_vertical);
     sat_loading[i] = std::max(sigma_sat_m, point.sat_bias_sigma_m) * to_vertical;
@@ -119,26 +118,22 @@ std::span<const Neighbour> Epoch::thinned(std::size_t most, std::size_t near, do
     for (std::size_t i = 0; i < size(); ++i) ranked_[i] = measurement_variance(i);
     lattice_.build(x, y, z, ranked_, most);
   }
-  const auto take = [&, limit = square(radius_km)](std::size_t level) {
-    Neighbour* next = found_.data();
-    for (const std::size_t i : lattice_.level(level)) {
-      const double own = distance2(i);
-      *next = {own, i};
-      next += static_cast<std::size_t>(own <= limit);
-    }
-    return without_hidden({found_.data(), next}).size();
+  const auto take = [&](std::size_t level) {
+    return without_hidden(
+        {found_.data(), lattice_.within(level, centre_km_, radius_km, found_.data())});
+  };
+  const auto too_many = [&](std::size_t level) {
+    if (deprived_) return take(level).size() > most;
+    const std::size_t count = lattice_.count_within(level, centre_km_, radius_km);
+    return count == most + 1 ? take(level).size() > most : count > most;  // one may be withheld
   };
   // The counts fall from level to level, so a guess changes only the time that the search takes.
   std::size_t level = 0;
-  while (level + 1 < lattice_.levels() && near * lattice_.level(level).size() > most * size())
-    ++level;
-  std::size_t count = take(level);
-  if (count > most) {
-    while (count > most) count = take(++level);
-    return {found_.data(), count};
-  }
-  while (level > 0 && take(level - 1) <= most) --level;
-  return {found_.data(), take(level)};
+  while (level + 1 < lattice_.levels() && near * lattice_.size(level) > most * size()) ++level;
+  const std::size_t guess = level;
+  while (too_many(level)) ++level;
+  while (level <= guess && level > 0 && !too_many(level - 1)) --level;
+  return take(level);
 }
 
 Neighbours Epoch::neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,

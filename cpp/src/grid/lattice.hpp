@@ -5,6 +5,8 @@
 #include <span>
 #include <vector>
 
+#include "grid/distances.hpp"
+
 namespace sbaskit::detail {
 
 /// Each level keeps, of the level before, the least noisy point in each cube of a lattice. The
@@ -17,21 +19,29 @@ class Lattice {
   void clear() { ends_.clear(); }
 
   [[nodiscard]] std::size_t levels() const { return ends_.size(); }
-  /// Indices, rising. Level 0 is the finest.
-  [[nodiscard]] std::span<const std::uint32_t> level(std::size_t k) const {
-    const std::size_t first = k == 0 ? 0 : ends_[k - 1];
-    return std::span(members_).subspan(first, ends_[k] - first);
-  }
+  /// Level 0 is the finest.
+  [[nodiscard]] std::size_t size(std::size_t level) const { return ends_[level] - first_of(level); }
+  /// As PointIndex's, for the points of one level. They come in their order.
+  Neighbour* within(std::size_t level, const Eigen::Vector3d& centre_km, double radius_km,
+                    Neighbour* out) const;
+  [[nodiscard]] std::size_t count_within(std::size_t level, const Eigen::Vector3d& centre_km,
+                                         double radius_km) const;
 
  private:
+  [[nodiscard]] std::size_t first_of(std::size_t level) const {
+    return level == 0 ? 0 : ends_[level - 1];
+  }
+
   struct Cube {
     std::uint32_t key = 0;  // 0 for none
     std::uint32_t best = 0;
   };
 
   std::vector<std::uint32_t> members_, left_, slots_;
+  std::vector<double> x_, y_, z_;  // of the members
   std::vector<std::size_t> ends_;
   std::vector<Cube> cubes_;
+  CountPoints count_ = chosen_count();
 };
 
 }  // namespace sbaskit::detail

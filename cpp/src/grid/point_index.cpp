@@ -1,4 +1,6 @@
 #include "grid/point_index.hpp"
+#include "base/simd/path.hpp"
+#include "base/simd/scalar.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -20,6 +22,13 @@ auto array_of(std::span<const double> values) {
 }
 
 }  // namespace
+
+CountPoints chosen_count() {
+#ifdef SBASKIT_X86_LANES
+  if (chosen_vector_path() != VectorPath::kEigen) return count_avx2();
+#endif
+  return count_in_lanes<Scalar>;
+}
 
 void PointIndex::build(std::span<const double> x, std::span<const double> y,
                        std::span<const double> z) {
@@ -99,32 +108,21 @@ void PointIndex::aim(const Eigen::Vector3d& centre_km) {
 }
 
 std::size_t PointIndex::count_within(double radius_km) const {
-  const double limit = radius_km * radius_km;
+  const CountTask task = count_task(columns(), centre_, radius_km);
   std::size_t count = 0;
   for (std::size_t cell = 0; cell < ends_.size(); ++cell) {
     const auto at = static_cast<Eigen::Index>(cell);
     if (nearest_[at] > radius_km) continue;
     const std::size_t first = first_of(cell), last = ends_[cell];
-    if (farthest_[at] <= radius_km) {
-      count += last - first;
-      continue;
-    }
-    for (std::size_t i = first; i < last; ++i)
-      count += static_cast<std::size_t>(distance2(i) <= limit);
+    count += farthest_[at] <= radius_km ? last - first : count_(task, first, last);
   }
   return count;
 }
 
 Neighbour* PointIndex::within(double radius_km, Neighbour* out) const {
-  const double limit = radius_km * radius_km;
   for (std::size_t cell = 0; cell < ends_.size(); ++cell) {
-    if (nearest_[static_cast<Eigen::Index>(cell)] > radius_km) continue;
-    // Without branches, as being near is as good as random here.
-    for (std::size_t i = first_of(cell), last = ends_[cell]; i < last; ++i) {
-      const double own = distance2(i);
-      *out = {own, point_[i]};
-      out += static_cast<std::size_t>(own <= limit);
-    }
+    if (nearest_[static_cast<Eigen::Index>(cell)] <= radius_km)
+      out = points_within(columns(), first_of(cell), ends_[cell], centre_, radius_km, out);
   }
   return out;
 }

@@ -6,13 +6,9 @@
 #include <span>
 #include <vector>
 
-namespace sbaskit::detail {
+#include "grid/distances.hpp"
 
-struct Neighbour {
-  double distance2_km2;
-  std::size_t point;
-  auto operator<=>(const Neighbour&) const = default;
-};
+namespace sbaskit::detail {
 
 /// Every search gives just what a look at every point would.
 class PointIndex {
@@ -36,9 +32,8 @@ class PointIndex {
   [[nodiscard]] std::size_t first_of(std::size_t cell) const {
     return cell == 0 ? 0 : ends_[cell - 1];
   }
-  [[nodiscard]] double distance2(std::size_t i) const {
-    const double dx = x_[i] - centre_.x(), dy = y_[i] - centre_.y(), dz = z_[i] - centre_.z();
-    return (dx * dx) + (dy * dy) + (dz * dz);
+  [[nodiscard]] PointColumns columns() const {
+    return {x_.data(), y_.data(), z_.data(), point_.data()};
   }
 
   // By point, cell after cell.
@@ -49,6 +44,7 @@ class PointIndex {
   Eigen::ArrayX3d middles_;
   Eigen::ArrayXd radii_, nearest_, farthest_;
 
+  CountPoints count_ = chosen_count();
   Eigen::Vector3d centre_ = Eigen::Vector3d::Zero();
   std::vector<std::uint32_t> cell_of_, slots_;
 };

@@ -30,17 +30,16 @@ std::byte* put(std::byte* to, const T& value) {
   return to + sizeof value;
 }
 
-NarrowRow narrowed(const PiercePoint& row) {
-  const auto single = [](double value) { return static_cast<float>(value); };
-  return {single(row.place.lat_deg),
-          single(row.place.lon_deg),
-          single(row.elevation_deg),
-          single(row.azimuth_deg),
-          single(row.slant_delay_m),
-          single(row.sigma_m),
-          row.arc,
-          row.sat,
-          row.signals};
+// Field by field, in the order of NarrowRow.
+std::byte* put_narrow(std::byte* to, const PiercePoint& row) {
+  const auto single = [&](double value) { to = put(to, static_cast<float>(value)); };
+  single(row.place.lat_deg);
+  single(row.place.lon_deg);
+  single(row.elevation_deg);
+  single(row.azimuth_deg);
+  single(row.slant_delay_m);
+  single(row.sigma_m);
+  return put(put(put(to, row.arc), row.sat), row.signals);
 }
 
 bool same_run(const PiercePoint& a, const PiercePoint& b) {
@@ -77,7 +76,7 @@ Segment Segment::pack(std::span<const PiercePoint> rows, std::vector<EpochSize>&
     out.greatest_station = std::max(out.greatest_station, leader.station);
     to = put(to, RunHead{leader.time, leader.station, static_cast<std::uint32_t>(last - first)});
     for (const PiercePoint& row : rows.subspan(first, last - first))
-      to = out.narrow ? put(to, narrowed(row)) : put(to, row);
+      to = out.narrow ? put_narrow(to, row) : put(to, row);
   }
   out.marks.shrink_to_fit();
   return out;

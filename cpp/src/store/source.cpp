@@ -49,19 +49,20 @@ void DelayColumns::check() const {
     require(size == 0 || size == time.size(), "the columns differ in length");
 }
 
-PiercePoint DelayColumns::at(std::size_t row) const {
-  PiercePoint point{.station = station[row],
-                    .sat = sat[row],
-                    .place = {lat_deg[row], lon_deg[row]},
-                    .elevation_deg = elevation_deg[row],
-                    .slant_delay_m = slant_delay_m[row],
-                    .sigma_m = sigma_m[row],
-                    .time = time[row]};
+void DelayColumns::append(std::size_t row, std::vector<PiercePoint>& rows) const {
+  PiercePoint& point = rows.emplace_back();
+  point.time = time[row];
+  point.station = station[row];
+  point.sat = sat[row];
+  point.place.lat_deg = lat_deg[row];
+  point.place.lon_deg = lon_deg[row];
+  point.elevation_deg = elevation_deg[row];
+  point.slant_delay_m = slant_delay_m[row];
+  point.sigma_m = sigma_m[row];
   if (!sat_bias_sigma_m.empty()) point.sat_bias_sigma_m = sat_bias_sigma_m[row];
   if (!station_bias_sigma_m.empty()) point.station_bias_sigma_m = station_bias_sigma_m[row];
   if (!azimuth_deg.empty()) point.azimuth_deg = azimuth_deg[row];
   if (!arc.empty()) point.arc = arc[row];
-  return point;
 }
 
 DelayTable::DelayTable(const DelayColumns& columns, std::vector<std::string> stations)
@@ -91,7 +92,7 @@ void DelayTable::read(const RowSelection& selection, const Visit& visit) const {
     const std::size_t first = first_rows_[static_cast<std::size_t>(&epoch - epochs_.data())];
     rows.clear();
     for (std::size_t row = first; row < first + epoch.rows; ++row) {
-      if (selection.has_station(columns_.station[row])) rows.push_back(columns_.at(row));
+      if (selection.has_station(columns_.station[row])) columns_.append(row, rows);
     }
     if (!rows.empty()) visit(epoch.time, rows);
   }

@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "base/interrupt.hpp"
+#include "base/prefetch.hpp"
 #include "base/require.hpp"
 #include "base/rows.hpp"
 #include "store/scratch_file.hpp"
@@ -27,14 +28,12 @@ struct Cursor {
   const std::byte* end;
 };
 
-// A processor cannot foresee a thousand streams at once, so it is told where the next rows are.
 constexpr std::size_t kCursorsAhead = 6;
-void prefetch([[maybe_unused]] const Cursor& cursor) {
-#ifdef __GNUC__
+
+void prefetch(const Cursor& cursor) {
   constexpr std::ptrdiff_t kLine = 64, kRun = 6 * kLine;
   for (std::ptrdiff_t offset = 0; offset < std::min(kRun, cursor.end - cursor.at); offset += kLine)
-    __builtin_prefetch(cursor.at + offset);
-#endif
+    detail::prefetch(cursor.at + offset);
 }
 
 // Memory that a read borrows, as touching fresh pages would cost as much as the read.
@@ -186,8 +185,11 @@ class DelayStore::State {
 
   // Returns whether the rows came in order, without repeats.
   bool gather(const EpochSize& epoch, const RowSelection& selection, Buffers& buffers) const {
-    buffers.rows.resize(epoch.rows);
-    PiercePoint* next = buffers.rows.data();
+    std::vector<PiercePoint>& rows = buffers.rows;
+    if (selection.stations.empty()) rows.resize(epoch.rows);
+    std::size_t filled = 0;
+    std::int64_t last_track = -1;
+    bool in_order = true;
     const std::span<Cursor> cursors = buffers.cursors;
     for (std::size_t i = 0; i < cursors.size(); ++i) {
       Cursor& cursor = cursors[i];
@@ -197,15 +199,18 @@ class DelayStore::State {
         if (head.time > epoch.time) break;
         head.station = number_of(head.station);
         if (head.time == epoch.time && selection.has_station(head.station)) {
-          cursor.segment->unpack(head, cursor.at + sizeof head, next);
-          next += head.rows;
+          if (rows.size() < filled + head.rows) rows.resize(filled + head.rows);
+          cursor.segment->unpack(head, cursor.at + sizeof head, &rows[filled]);
+          for (const std::size_t end = filled + head.rows; filled < end; ++filled) {
+            const std::int64_t track = detail::track_key(rows[filled]);
+            in_order = std::exchange(last_track, track) < track && in_order;
+          }
         }
         cursor.at += sizeof head + (head.rows * cursor.segment->row_bytes());
       }
     }
-    buffers.rows.resize(static_cast<std::size_t>(next - buffers.rows.data()));
-    return std::ranges::adjacent_find(buffers.rows, std::greater_equal<>(),
-                                      detail::track_key<PiercePoint>) == buffers.rows.end();
+    rows.resize(filled);
+    return in_order;
   }
 
   StoreOptions options_;

@@ -30,7 +30,7 @@ __all__ = [
 
 def main() -> None:
     keep_freed_memory()
-    gc.set_threshold(100_000)  # the usual 700 spends a second a run on the libraries' own objects
+    gc.set_threshold(1_000_000)  # the usual 700 spends a second a run on the libraries' own objects
     logger.addHandler(WarningHandler(logging.WARNING))
     given = [word.partition("=")[0] for word in sys.argv]
     for flag in ("--users", "--monitors", "--systems"):
@@ -44,3 +44,5 @@ def main() -> None:
         sys.exit("error: out of memory; give fewer hours or stations at a time")
     except OSError as error:
         sys.exit(f"error: {error}")
+    finally:
+        gc.freeze()  # or the exit would search them all once more

@@ -1,10 +1,12 @@
 """What maps share: coastlines, a frame that may cross 180°, and saving."""
 
+import io
 from functools import cache
 from importlib.resources import files
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
@@ -86,7 +88,18 @@ class Frame:
         )
 
 
+def png(figure: Figure) -> bytes:
+    """Drawn once, where `savefig` would lay it out in a pass of its own."""
+    figure.set_dpi(110)
+    canvas, picture = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.print_png(picture, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+    return picture.getvalue()
+
+
 def save(figure: Figure, title: str, simulated: bool, path: PathLike) -> None:
     figure.suptitle(f"{title} ({SIMULATED})" if simulated else title)
     with staged_file(path) as scratch:
-        figure.savefig(scratch, dpi=110)
+        if scratch.suffix == ".png":
+            scratch.write_bytes(png(figure))
+        else:
+            figure.savefig(scratch, dpi=110)

@@ -64,7 +64,7 @@ struct DelayColumns {
 
   /// Throws std::invalid_argument if the lengths differ.
   void check() const;
-  [[nodiscard]] PiercePoint at(std::size_t row) const;
+  void append(std::size_t row, std::vector<PiercePoint>& rows) const;
 };
 
 /// A table in memory. It does not copy the columns, which must outlive it.

@@ -1,7 +1,6 @@
 """The page's still pictures."""
 
 import base64
-import io
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from sbaskit import _core
 from sbaskit._core import BOUND_SIGMAS
 from sbaskit.base.constants import METRES_PER_TECU
 from sbaskit.report.grid_overview import TRIPPED, GridCounts
-from sbaskit.report.maps import COLOURS, SIMULATED
+from sbaskit.report.maps import COLOURS, SIMULATED, png
 from sbaskit.report.service import stanford
 
 _TECU = (lambda metres: metres / METRES_PER_TECU, lambda tecu: tecu * METRES_PER_TECU)
@@ -23,9 +22,7 @@ _TECU = (lambda metres: metres / METRES_PER_TECU, lambda tecu: tecu * METRES_PER
 def embedded(figure: Figure, simulated: bool) -> str:
     if simulated:  # a picture may be copied out of the page
         figure.suptitle(SIMULATED, fontsize="small", color="0.35")
-    picture = io.BytesIO()
-    figure.savefig(picture, dpi=110, format="png", metadata={"Software": None})
-    return f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    return f"data:image/png;base64,{base64.b64encode(png(figure)).decode()}"
 
 
 def trips(counts: GridCounts) -> Figure:
