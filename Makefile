@@ -3,13 +3,15 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 unexport MAKEFLAGS  # Ninja cannot use the job server of older makes, and says so.
 BUILD := build/dev
-CXX_FILES = $(shell find cpp -name '*.cpp' -o -name '*.hpp')
+CXX_FILES = $(shell find cpp tests/programs -name '*.cpp' -o -name '*.hpp')
 
 SITE = $(shell $(BIN)/python -c 'import site; print(site.getsitepackages()[0])')
 CHECKED := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
 CHECKED_BUILD = $(BIN)/cmake -S . -G Ninja -DSBASKIT_TESTS=ON -DCMAKE_BUILD_TYPE=None -DCMAKE_PREFIX_PATH=$(SITE)
 CLANG ?= clang++
 SECONDS ?= 300
+against_package = $(BIN)/cmake -S $1 -B build/$2 -G Ninja -DCMAKE_BUILD_TYPE=Release \
+    "-DCMAKE_PREFIX_PATH=$(CURDIR)/build/package;$(SITE)" && $(BIN)/cmake --build build/$2
 
 .PHONY: demo test lint format bench install example sanitize fuzz asv packages
 
@@ -20,13 +22,13 @@ test: install example .venv/test.stamp
 	$(BIN)/ctest --test-dir $(BUILD) --output-on-failure
 	$(BIN)/pytest
 
-# Installs the C++ library, and builds and runs a program that knows only what was installed.
+# Installs the C++ library, and builds programs that know only what was installed.
 example: install
 	$(BIN)/cmake --install $(BUILD) --component library --prefix build/package
-	$(BIN)/cmake -S cpp/examples -B build/example -G Ninja -DCMAKE_BUILD_TYPE=Release \
-	    "-DCMAKE_PREFIX_PATH=$(CURDIR)/build/package;$(SITE)"
-	$(BIN)/cmake --build build/example
+	$(call against_package,cpp/examples,example)
+	$(call against_package,tests/programs,programs)
 	build/example/simulator
+	build/programs/version1/simulator
 
 sanitize: .venv/build.stamp
 	$(CHECKED_BUILD) -B build/sanitize "-DCMAKE_CXX_FLAGS=$(CHECKED)"

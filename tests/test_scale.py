@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -154,3 +156,38 @@ def test_ctrl_c_ends_a_long_call(threads, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         sbaskit.validate(table, method, leave_one_out=True, interval_s=0, threads=threads)
     assert not returned
+
+
+def test_a_grid_goes_to_its_file_as_it_is_made(whole, tmp_path):
+    with sbaskit.estimate_grid(whole.delays.table, output=tmp_path / "g.nc") as found:
+        assert not found.delay_m.variable._in_memory
+        xr.testing.assert_equal(found, whole.grid)
+
+
+def test_a_delay_table_is_small_and_loses_nothing(whole):
+    path = whole.output / "delays.parquet"
+    assert path.stat().st_size < 25 * len(whole.delays.table)
+    stored = pd.read_parquet(path)
+    for name in stored.select_dtypes("number"):
+        np.testing.assert_array_equal(stored[name], whole.delays.table[name])
+
+
+def test_memory_does_not_grow_with_the_hours(tmp_path):
+    """Ten times the rows would take 250 MB more in any table that held them."""
+    script = (
+        "import sys, sbaskit; from sbaskit.store import source;"
+        "source.MEMORY_BYTES, source.ROWS_AT_ONCE, source.LARGE_ROWS = 2**22, 50_000, 1000;"
+        "sbaskit.compute_delays(sys.argv[1], output=sys.argv[2], threads=1);"
+        "sbaskit.estimate_grid(sys.argv[2], interval_s=30, output=sys.argv[3], threads=1);"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    if not sys.platform.startswith("linux"):
+        pytest.skip("it reads the peak from /proc")
+    peaks_mb = []
+    for hours in (5, 48):
+        folder = tmp_path / str(hours)
+        options = sbaskit.SimulationOptions(format="hatanaka", hours=hours)
+        sbaskit.simulate_network("geonet", folder, options, stations=50)
+        words = [sys.executable, "-c", script, folder, tmp_path / "d.parquet", tmp_path / "g.nc"]
+        peaks_mb.append(int(subprocess.check_output(words)) / 1024)
+    assert peaks_mb[1] - peaks_mb[0] < 60

@@ -172,3 +172,42 @@ def test_a_held_out_station_under_a_second_name_is_noticed(network, caplog):
         pd.concat([table, table[table.station == "AAAA"].assign(station="COPY")]), users="AAAA"
     )
     assert "COPY has the same pierce points as the held-out AAAA" in caplog.text
+
+
+@pytest.mark.parametrize("smoothing", ["level", "hatch", "code"])
+def test_sampling_keeps_the_same_delays_on_the_clock(network, tmp_path, smoothing):
+    network.write_biases(tmp_path / "true.csv")
+    every, some = (
+        sbaskit.compute_delays(
+            [network.folder, tmp_path / "true.csv"],
+            sbaskit.DelayOptions(smoothing=smoothing, sampling_s=sampling_s),
+        )
+        for sampling_s in (0, 120)
+    )
+    wanted = every.table[every.table.time == every.table.time.dt.floor("120s")]
+    pd.testing.assert_frame_equal(
+        some.table.drop(columns="arc"), wanted.drop(columns="arc").reset_index(drop=True)
+    )
+    assert some.quality.off_clock.sum() == len(every.table) - len(wanted)
+
+
+def test_rows_widen_by_what_the_method_does_not_allow_for(network, tmp_path, caplog):
+    network.write_biases(tmp_path / "true.csv")
+    biases = pd.read_csv(tmp_path / "true.csv")
+    biases.loc[biases.kind == "receiver", "sigma_ns"] = 0.25 / 0.4634
+    biases.to_csv(tmp_path / "true.csv")
+    inputs, strict = [network.folder, tmp_path / "true.csv"], sbaskit.Kriging(sigma_station_m=0.1)
+    usual, wide = (sbaskit.compute_delays(inputs, method=each).table for each in ("planar", strict))
+    np.testing.assert_allclose(wide.sigma_m**2 - usual.sigma_m**2, 0.25**2 - 0.1**2, rtol=1e-3)
+    sbaskit.estimate_grid(wide, strict)
+    assert "may be too small" not in caplog.text
+    sbaskit.estimate_grid(usual, strict)
+    assert "may be too small" in caplog.text
+
+
+def test_a_table_keeps_its_own_columns(network, tmp_path):
+    table = network.table(biased=True)
+    table["s4"] = np.arange(len(table)) / 8
+    table.sample(frac=1, random_state=0).to_parquet(tmp_path / "in.pq")
+    sbaskit.compute_delays(tmp_path / "in.pq", output=tmp_path / "out.parquet")
+    np.testing.assert_array_equal(sbaskit.read_delays(tmp_path / "out.parquet").s4, table.s4)

@@ -1,5 +1,6 @@
 from functools import cache, partial
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +9,8 @@ from pykrige.uk3d import UniversalKriging3D
 
 import sbaskit
 from sbaskit import _core
+from sbaskit.formats.calibration_files import MODELS
+from sbaskit.formats.results import provenance, write_json
 from sbaskit.grid.methods import METHODS
 from tests.reference import estimators as reference
 from tests.reference import fits
@@ -209,3 +212,25 @@ def test_a_degenerate_geometry_gives_a_status_and_no_bound(method, spoil):
     assert grid.status.isin([Status.singular, Status.too_few_points]).all()
     assert (grid.givei == 15).all()
     assert np.isinf(grid.sigma_give_m).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "width_deg"), [("planar", 0.4), ("quadratic", 1.0), ("quadratic", 0.7)]
+)
+def test_condition_numbers_of_nearly_collinear_points(vector_path, tmp_path, model, width_deg):
+    table = scattered(3, epochs=1, lat=40, spread=7)
+    table["ipp_lat_deg"] = (
+        40 + 0.5 * (table.ipp_lon_deg - 10) + (table.ipp_lat_deg - 40) * width_deg / 7
+    )
+    rule = {"model": model, "metric": "cnm", "t1": 1, "t2": 2, "t3": 1e12, "b1_m": 5, "b2_m": 9}
+    path = tmp_path / "bounding.json"
+    write_json(provenance("bounding", {}, True) | {"rules": [rule]}, path)
+    method, order = sbaskit.Adaptive(table=path), MODELS.index(model)
+    grid = sbaskit.estimate_grid(table, method).isel(time=0)
+    grid = grid.isel(igp=grid.status == Status.ok)
+    assert grid.metric.max() > {"planar": 100, "quadratic": 2000}[model]
+    for lat, lon, found in zip(grid.lat.values, grid.lon.values, grid.metric.values, strict=True):
+        design = reference.condition_design(table, lat, lon, order)
+        with mpmath.workdps(40):
+            values = mpmath.svd_r(mpmath.matrix(design.tolist()), compute_uv=False)
+        assert found == pytest.approx(float(max(values) / min(values)), rel=1e-8)

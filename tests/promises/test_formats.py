@@ -85,3 +85,10 @@ def test_a_saved_monitor_goes_on_without_warming_up():
     assert verdicts.ratio["G08"] == pytest.approx(0.152628, abs=1e-6)
     fresh = sbaskit.SignalMonitor(OLD / "thresholds.json").push(OLD / "samples.parquet")
     assert not (fresh.status == "ok").any()
+
+
+def test_delay_tables_of_version_2():
+    found = sbaskit.read_delays(OLD.with_name("version2") / "delays.parquet")
+    assert found.attrs["sbaskit"]["format_version"] == 2
+    wanted = sbaskit.read_delays(OLD / "delays.parquet")
+    pd.testing.assert_frame_equal(found, wanted, check_dtype=False, rtol=0, atol=1e-4)

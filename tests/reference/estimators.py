@@ -56,20 +56,28 @@ def polynomial(epoch, lat, lon, order, deweight_km=0, real_time=False):
     }
 
 
-def adaptive(epoch, lat, lon):
+def in_degrees(epoch, lat, lon):
     near = neighbourhood(epoch, lat, lon, min_radius=0)
     x = (near.points.ipp_lon_deg.to_numpy() - lon + 180) % 360 - 180
-    y = near.points.ipp_lat_deg.to_numpy() - lat
+    return near, x, near.points.ipp_lat_deg.to_numpy() - lat
+
+
+def condition_design(epoch, lat, lon, order):
+    near, x, y = in_degrees(epoch, lat, lon)
+    noise = near.points.sigma_m.to_numpy() / obliquity(near.points.elevation_deg.to_numpy())
+    return (np.exp(-near.distance / 1000) / np.hypot(noise, 0.35))[:, None] * terms(x, y, order)
+
+
+def adaptive(epoch, lat, lon):
+    near, x, y = in_degrees(epoch, lat, lon)
     _, weight = deweighted(near, 500)
     share = np.diag(weight) / np.trace(weight)
     dcm = np.linalg.norm(on_shell(lat + share @ y, lon + share @ x) - on_shell(lat, lon))
     root = np.linalg.cholesky(weight).T
-    noise = near.points.sigma_m.to_numpy() / obliquity(near.points.elevation_deg.to_numpy())
-    unshared = np.exp(-near.distance / 1000) / np.hypot(noise, 0.35)
     for rule, (order, name, t1, t2, t3, b1, b2) in enumerate(TABLE_1):
         design = root @ terms(x, y, order)
         metric = {
-            "cnm": np.linalg.cond(unshared[:, None] * terms(x, y, order)),
+            "cnm": np.linalg.cond(condition_design(epoch, lat, lon, order)),
             "rcm": dcm / near.distance.max(),
             "frm": near.distance.max(),
         }[name]

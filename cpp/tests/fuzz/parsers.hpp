@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <string_view>
 
+#include "sbaskit/delays/biases.hpp"
 #include "sbaskit/rinex/observations.hpp"
 #include "sbaskit/rinex/orbit_files.hpp"
 #include "sbaskit/user/message_log.hpp"
@@ -48,10 +49,24 @@ inline void read_messages(std::string_view text) {
   (void)receiver.degradation(log.back().frame.time);
 }
 
+// These formats have no first line to go by, so a text without a bias counts as refused.
+template <BiasFile (*kParse)(std::string_view)>
+void read_biases(std::string_view text) {
+  const BiasFile file = kParse(text);
+  if (file.records.empty()) throw FormatError(1, "no bias");
+  constexpr Time kDay = 1'710'936'000 * kSecond;
+  GivenBiases given(kDay, kDay);
+  given.add(file);
+  for (const BiasRecord& record : file.records)
+    (void)given.find(record.kind, record.id, record.system, *signal_pair("C1C-C2W"));
+}
+
 /// Returns how many parsers took the text.
 inline int try_every_parser(std::string_view text) {
   int taken = 0;
-  for (const auto read : {read_observations, read_navigation, read_sp3, read_messages}) {
+  for (const auto read :
+       {read_observations, read_navigation, read_sp3, read_messages, read_biases<parse_bias_sinex>,
+        read_biases<parse_dcb>, read_biases<parse_ionex_biases>, read_biases<parse_bias_table>}) {
     try {
       read(text);
       ++taken;

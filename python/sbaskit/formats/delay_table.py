@@ -17,7 +17,7 @@ from sbaskit.base.satellites import tidy_sat_name
 from sbaskit.base.timing import time_order
 from sbaskit.files import staging
 from sbaskit.files.compression import PathLike, Source, as_source, read_content
-from sbaskit.formats import results
+from sbaskit.formats import gps_tec, results
 from sbaskit.formats.kinds import Kind, kind_of
 from sbaskit.formats.parquet import parquet_writer
 from sbaskit.formats.results import PROVENANCE
@@ -205,6 +205,8 @@ def load_delays(
     head = read_content(source, 2**16).data
     if head.startswith(b"PAR1"):
         return _checked(_load_parquet(source), log, incomplete)
+    if gps_tec.HEADER.search(head):
+        return _checked(gps_tec.load_gps_tec(source, log), log, incomplete)
     if b"ipp_l" not in head.lower() and (kind := kind_of(source, head)) is not Kind.DELAY_TABLE:
         raise InputError(f"{source}: not a delay table; its content is {kind.value}")
     return _checked(_load_text(source, log), log, incomplete)

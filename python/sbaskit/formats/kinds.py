@@ -5,6 +5,7 @@ from enum import Enum
 
 from sbaskit.base.errors import InputError
 from sbaskit.files.compression import Source, read_content
+from sbaskit.formats import gps_tec
 from sbaskit.formats.almanac import SEM, YUMA
 from sbaskit.formats.text_table import has_columns
 
@@ -63,6 +64,8 @@ def _kind_of_text(head: bytes) -> Kind | None:
         return Kind.DCB
     if YUMA.search(head[:2000]) or SEM.match(head):
         return Kind.ALMANAC
+    if gps_tec.HEADER.search(head[:4000]):
+        return Kind.DELAY_TABLE
     if _MESSAGE.search(head):
         return Kind.MESSAGES
     return next((kind for kind, names in _TABLES.items() if has_columns(head, names)), None)
