@@ -32,7 +32,8 @@ void bind_files(py::module_& module) {
   py::class_<GivenBiases>(module, "GivenBiases")
       .def(py::init<Time, Time, std::string>())
       .def("add", &GivenBiases::add)
-      .def("find", &GivenBiases::find)
+      .def("find", [](const GivenBiases& given, BiasKind kind, const std::string& id, char system,
+                      SignalPair signals) { return given.find({kind, 0, system, signals}, id); })
       .def("stated_pairs", &GivenBiases::stated_pairs);
 }
 
@@ -42,7 +43,7 @@ void bind_solution(py::module_& module) {
       .value("estimated", BiasOrigin::kEstimated)
       .value("estimated_with_TGD", BiasOrigin::kEstimatedWithGroupDelay)
       .finalize();
-  PYBIND11_NUMPY_DTYPE(BiasKey, kind, owner, system, signals);
+  PYBIND11_NUMPY_DTYPE(BiasKey, kind, owner, system, signals, generation, start);
   PYBIND11_NUMPY_DTYPE(Bias, key, dcb_ns, sigma_ns, shared_sigma_ns, origin);
   py::class_<Biases>(module, "Biases").def_property_readonly("all", [](const Biases& biases) {
     return adopt(copied(biases.all()));
@@ -58,6 +59,7 @@ void bind_solution(py::module_& module) {
       }));
   py::class_<BiasSolution>(module, "BiasSolution")
       .def_readonly("biases", &BiasSolution::biases)
+      .def_readonly("wandering_m", &BiasSolution::wandering_m)
       .def_readonly("settled", &BiasSolution::settled)
       .def_readonly("files_used", &BiasSolution::files_used);
   module.def("solve_biases", solve_biases, Released());

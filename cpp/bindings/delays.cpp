@@ -39,6 +39,9 @@ void bind_options(const py::module_& module) {
 }
 
 void bind_stations(py::module_& module) {
+  py::class_<StationEvent>(module, "StationEvent")
+      .def_readonly("station", &StationEvent::station)
+      .def("__str__", &StationEvent::describe);
   py::class_<PairedObservations>(module, "PairedObservations")
       .def_property_readonly("records", lent(&PairedObservations::records))
       .def_property_readonly("time", lent(&PairedObservations::time))
@@ -47,12 +50,16 @@ void bind_stations(py::module_& module) {
       .def_readonly("systems", &PairedObservations::systems)
       .def_readonly("clashes", &PairedObservations::clashes);
   py::class_<StationFiles>(module, "StationFiles")
-      .def(py::init([](std::string name, const std::optional<Triple>& position_m) {
-        if (!position_m) return StationFiles(std::move(name));
-        return StationFiles(std::move(name), Eigen::Vector3d(position_m->data()));
-      }))
-      .def("take",
-           [](StationFiles& files, Observations& file) { return files.add(std::move(file)); })
+      .def(py::init(
+               [](std::string name, const std::optional<Triple>& position_m, const Orbits* orbits) {
+                 if (!position_m) return StationFiles(std::move(name), {}, orbits);
+                 return StationFiles(std::move(name), Eigen::Vector3d(position_m->data()), orbits);
+               }),
+           py::keep_alive<1, 4>())
+      .def(
+          "take",
+          [](StationFiles& files, Observations& file) { return files.add(std::move(file)); },
+          Released())
       .def("choose_signals", &StationFiles::choose_signals, Released());
   py::class_<SkyCache>(module, "SkyCache").def(py::init<const Orbits&>(), py::keep_alive<1, 2>());
   py::class_<StationDelays>(module, "StationDelays")
@@ -60,6 +67,10 @@ void bind_stations(py::module_& module) {
       .def("count", [](const StationDelays& delays, Fate fate) { return delays.fates[fate]; })
       .def_readonly("slips", &StationDelays::slips)
       .def_readonly("sats_without_orbit", &StationDelays::sats_without_orbit)
+      .def_readonly("unhealthy_sats", &StationDelays::unhealthy_sats)
+      .def_readonly("unhealthy", &StationDelays::unhealthy)
+      .def_readonly("events", &StationDelays::events)
+      .def_readonly("new_biases", &StationDelays::new_biases)
       .def_readonly("systems", &StationDelays::systems);
   module.def("station_delays", station_delays, Released());
 }
@@ -75,6 +86,8 @@ void bind_stream(const py::module_& module) {
           stations.push_back({.position_m = Eigen::Vector3d(position_m.data()), .name = name});
         return DelayStream(stations, interval_s, biases, options, nominal);
       }))
+      .def_property_readonly("events",
+                             [](const DelayStream& stream) { return copied(stream.events()); })
       .def("push", [](DelayStream& stream, Time time, const Array<StationObservation>& seen,
                       const Orbits& orbits) {
         const EpochPoints points =

@@ -82,6 +82,10 @@ void bind_geo(py::module_& module) {
     }
     return adopt(std::move(out)).reshape({places.shape(0), py::ssize_t{3}, py::ssize_t{3}});
   });
+  module.def("geodetic", [](const std::array<double, 3>& position_m) {
+    const LatLon place = geodetic(Eigen::Vector3d(position_m.data()));
+    return std::pair(place.lat_deg, place.lon_deg);
+  });
   module.def("sights", sights);
   module.def("almanac_positions", almanac_positions);
   py::class_<Orbits>(module, "Orbits")
@@ -91,6 +95,14 @@ void bind_geo(py::module_& module) {
              orbits.add(file.ephemerides);
              orbits.add(file.samples);
            })
+      .def("healthy", &Orbits::healthy)
+      .def_property_readonly(
+          "rejected",
+          [](const Orbits& orbits) {
+            return each(
+                [](const RejectedEphemeris& own) { return std::tuple(own.sat, own.toe, own.twin); },
+                orbits.rejected());
+          })
       .def("group_delays_s", &Orbits::group_delays_s)
       .def("positions", positions, py::arg("sat"), py::arg("time"), py::arg("apparent") = false);
 }

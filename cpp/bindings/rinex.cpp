@@ -9,7 +9,9 @@ namespace {
 // Enough of a file for the choice of its signals.
 Observations observations_of(const Array<Time>& epochs, std::vector<std::string> codes,
                              const Array<std::int32_t>& epoch, const Array<SatId>& sat,
-                             const Array<double>& values, const Array<std::uint8_t>& lli) {
+                             const Array<double>& values, const Array<std::uint8_t>& lli,
+                             const std::vector<std::pair<std::size_t, std::string>>& receivers,
+                             std::map<char, std::string> biases_applied) {
   detail::require(
       epoch.size() == sat.size() && lli.size() == values.size() &&
           values.size() == sat.size() * std::ssize(codes) &&
@@ -20,7 +22,10 @@ Observations observations_of(const Array<Time>& epochs, std::vector<std::string>
           .epoch = copied(view(epoch)),
           .sat = copied(view(sat)),
           .values = copied(view(values)),
-          .lli = copied(view(lli))};
+          .lli = copied(view(lli)),
+          .equipment =
+              each([](const auto& own) { return Equipment{own.first, own.second}; }, receivers),
+          .biases_applied = std::move(biases_applied)};
 }
 
 void bind_observations(py::module_& module) {
@@ -38,6 +43,22 @@ void bind_observations(py::module_& module) {
               all.append(py::make_tuple(epoch, py::make_tuple(at.x(), at.y(), at.z())));
             return all;
           })
+      .def_property_readonly("receivers",
+                             [](const Observations& read) {
+                               return each(
+                                   [](const Equipment& own) {
+                                     return std::pair(own.first_epoch,
+                                                      py::bytes(own.receiver_type));
+                                   },
+                                   read.equipment);
+                             })
+      .def_property_readonly("biases_applied",
+                             [](const Observations& read) {
+                               std::map<char, py::bytes> all;
+                               for (const auto& [system, how] : read.biases_applied)
+                                 all[system] = py::bytes(how);
+                               return all;
+                             })
       .def_property_readonly("epochs", lent(&Observations::epochs))
       .def_readonly("codes", &Observations::codes)
       .def_property_readonly("epoch", lent(&Observations::epoch))

@@ -77,12 +77,13 @@ struct Inputs {
   std::multimap<int, BiasFile> bias_files;  // by preference
 };
 
-DelayStore uncalibrated_delays(const Inputs& inputs, const std::string& systems) {
+DelayStore uncalibrated_delays(const Inputs& inputs, const std::string& systems,
+                               BiasBreaks& breaks) {
   DelayStore store;
   SkyCache sky(inputs.orbits);
   std::vector<std::string> names;
   for (const auto& [name, paths] : inputs.stations) {
-    StationFiles files(name);
+    StationFiles files(name, {}, &inputs.orbits);
     for (const fs::path& path : paths) {
       try {
         Observations file = parse_observations(text_of(path), systems);
@@ -92,7 +93,11 @@ DelayStore uncalibrated_delays(const Inputs& inputs, const std::string& systems)
         warn(path, {error.what()});
       }
     }
-    store.add(station_delays(files.choose_signals(static_cast<int>(names.size())), sky).rows);
+    const StationDelays delays =
+        station_delays(files.choose_signals(static_cast<int>(names.size())), sky);
+    for (const StationEvent& event : delays.events) warn(name, {event.describe()});
+    store.add(delays.rows);
+    breaks[name] = delays.new_biases;
     names.push_back(name);
   }
   store.seal(names);
@@ -108,12 +113,14 @@ std::ofstream create(const fs::path& path, const char* header) {
 }
 
 void write_biases(const Biases& biases, const DelaySource& source, const fs::path& path) {
-  std::ofstream file = create(path, "kind,id,signals,dcb_ns,sigma_ns,shared_sigma_ns,system");
+  std::ofstream file =
+      create(path, "kind,id,signals,dcb_ns,sigma_ns,shared_sigma_ns,system,generation,start_ns");
   for (const Bias& bias : biases.all()) {
     file << (bias.key.kind == BiasKind::kReceiver ? "receiver," : "satellite,")
          << bias.key.id(source.stations()) << ',' << signal_pair_name(bias.key.signals) << ','
          << bias.dcb_ns << ',' << bias.sigma_ns << ',' << bias.shared_sigma_ns << ','
-         << bias.key.system << '\n';
+         << bias.key.system << ',' << int{bias.key.generation} << ','
+         << std::max(bias.key.start, source.epochs().front().time) << '\n';
   }
 }
 
@@ -122,13 +129,16 @@ Score run(const fs::path& folder, const fs::path& output, const std::string& sys
   const RunControl control{.threads = std::max(std::thread::hardware_concurrency(), 1U)};
   const auto estimator = make_estimator(PlanarOptions{});
   const Inputs inputs(folder, systems);
-  const DelayStore store = uncalibrated_delays(inputs, systems);
+  for (const RejectedEphemeris& each : inputs.orbits.rejected())
+    warn(sat_name(each.sat), {"an ephemeris is not of this satellite"});
+  BiasBreaks breaks;
+  const DelayStore store = uncalibrated_delays(inputs, systems, breaks);
 
   const BiasSamples samples(store, {}, control);
   GivenBiases given(store.epochs().front().time, store.epochs().back().time, systems);
   for (const auto& [preference, file] : inputs.bias_files) given.add(file);
   const BiasSolution solution =
-      solve_biases(samples, given, inputs.orbits.group_delays_s(), control);
+      solve_biases(samples, given, inputs.orbits.group_delays_s(), control, breaks);
   const Screening screening(store, samples, solution.biases, {}, control);
   const Calibration calibration(solution.biases, estimator->nominal_bias_sigmas());
   const CalibratedDelays delays(store, screening, calibration);

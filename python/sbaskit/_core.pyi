@@ -32,8 +32,11 @@ def obliquity(elevation_deg: _Floats, /) -> _Floats: ...
 def local_frames(places: _Floats, /) -> _Floats: ...
 def sights(site_m: Sequence[float], satellites_m: _Floats, /) -> _Floats: ...
 def almanac_positions(toe: int, elements: Sequence[float], times: _Times, /) -> _Floats: ...
+def geodetic(position_m: Sequence[float], /) -> tuple[float, float]: ...
 
 class Orbits:
+    rejected: list[tuple[int, int, int]]
+    def healthy(self, sat: int, time: int, /) -> bool: ...
     def __init__(self) -> None: ...
     def add(self, file: OrbitFile, /) -> None: ...
     def group_delays_s(self) -> dict[int, float]: ...
@@ -101,6 +104,8 @@ class ObservationFile:
     version: float
     marker: bytes
     receiver: bytes
+    receivers: list[tuple[int, bytes]]
+    biases_applied: dict[str, bytes]
     occupations: list[tuple[int, tuple[float, float, float]]]
     epochs: _Times
     codes: list[str]
@@ -117,7 +122,11 @@ class ObservationFile:
         codes: list[str],
         epoch: _Indices,
         sat: _Sats,
-        *values_and_lli: NDArray[Any],
+        values: _Floats,
+        lli: _Bytes,
+        receivers: Sequence[tuple[int, bytes]],
+        biases_applied: dict[str, bytes],
+        /,
     ) -> None: ...
 
 def parse_observations(text: bytes, systems: str, /) -> ObservationFile: ...
@@ -223,8 +232,13 @@ class PairedObservations:
     systems: str
     clashes: int
 
+class StationEvent:
+    station: int
+
 class StationFiles:
-    def __init__(self, name: str, position_m: Sequence[float] | None, /) -> None: ...
+    def __init__(
+        self, name: str, position_m: Sequence[float] | None, orbits: Orbits | None, /
+    ) -> None: ...
     def take(self, file: ObservationFile, /) -> list[str]: ...
     def choose_signals(self, station: int, with_phase: bool, /) -> PairedObservations: ...
 
@@ -232,6 +246,10 @@ class StationDelays:
     rows: _Records
     slips: int
     sats_without_orbit: set[int]
+    unhealthy_sats: set[int]
+    unhealthy: int
+    events: list[StationEvent]
+    new_biases: list[int]
     systems: set[str]
     def count(self, fate: Fate, /) -> int: ...
 
@@ -240,6 +258,7 @@ def station_delays(
 ) -> StationDelays: ...
 
 class DelayStream:
+    events: list[StationEvent]
     def __init__(
         self,
         stations: Sequence[tuple[str, Sequence[float]]],
@@ -301,6 +320,7 @@ class BiasSamples:
 class BiasSolution:
     biases: Biases
     settled: bool
+    wandering_m: dict[int, float]
     files_used: set[int]
 
 def solve_biases(
@@ -308,6 +328,7 @@ def solve_biases(
     given: GivenBiases,
     group_delays_s: dict[int, float],
     control: RunControl,
+    breaks: dict[str, list[int]],
     /,
 ) -> BiasSolution: ...
 

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstdlib>
 
+#include "base/ephemeris_checks.hpp"
 #include "base/robust.hpp"
 #include "sbaskit/geo/shell.hpp"
 
@@ -118,10 +119,23 @@ Eigen::Vector3d Ephemeris::position(Time time) const {
 }
 
 void Orbits::add(std::span<const Ephemeris> ephemerides) {
-  for (const Ephemeris& ephemeris : ephemerides) {
-    group_delays_s_[ephemeris.sat].push_back(ephemeris.tgd_s);
-    if (ephemeris.healthy) broadcast_[ephemeris.sat].push_back(ephemeris);
+  if (ephemerides.empty()) return;
+  for (const Ephemeris& ephemeris : ephemerides) received_[ephemeris.sat].push_back(ephemeris);
+  for (auto& [sat, records] : received_) std::ranges::stable_sort(records, {}, &Ephemeris::toe);
+  rejected_.clear();
+  outages_.clear();
+  group_delays_s_.clear();
+  broadcast_ = detail::without_mislabelled(received_, rejected_);
+  for (auto& [sat, records] : broadcast_) {
+    if (auto own = detail::outages_of(records); !own.empty()) outages_[sat] = std::move(own);
+    std::vector<double> delays_s;
+    for (const Ephemeris& each : records) {
+      if (std::isfinite(each.tgd_s)) delays_s.push_back(each.tgd_s);
+    }
+    if (!delays_s.empty()) group_delays_s_[sat] = detail::median(delays_s);
+    std::erase_if(records, [](const Ephemeris& each) { return !each.healthy; });
   }
+  std::erase_if(broadcast_, [](const auto& entry) { return entry.second.empty(); });
   merge(broadcast_, &Ephemeris::toe);
 }
 
@@ -130,16 +144,17 @@ void Orbits::add(std::span<const OrbitSample> samples) {
   merge(precise_, &OrbitSample::time);
 }
 
-std::map<SatId, double> Orbits::group_delays_s() const {
-  std::map<SatId, double> medians;
-  for (const auto& [sat, all] : group_delays_s_) {
-    std::vector<double> reordered = all;
-    medians[sat] = detail::median(reordered);
-  }
-  return medians;
+std::map<SatId, double> Orbits::group_delays_s() const { return group_delays_s_; }
+
+bool Orbits::healthy(SatId sat, Time time) const {
+  const auto found = outages_.find(sat);
+  return found == outages_.end() || std::ranges::none_of(found->second, [&](const auto& outage) {
+           return time >= outage.first && time < outage.second;
+         });
 }
 
 std::optional<Eigen::Vector3d> Orbits::position(SatId sat, Time time) const {
+  if (!healthy(sat, time)) return std::nullopt;
   if (const auto found = precise_.find(sat); found != precise_.end()) {
     if (auto position = interpolate(found->second, time)) return position;
   }

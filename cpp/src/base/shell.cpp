@@ -39,7 +39,8 @@ Site::Site(const Eigen::Vector3d& position_m)
     : position_m_(position_m), frame_(geodetic(position_m)) {}
 
 Sight Site::look_at(const Eigen::Vector3d& satellite_m) const {
-  return detail::sight_along(frame_, detail::Direction::between(position_m_, satellite_m));
+  double range_m = 0;
+  return detail::sight_along(frame_, detail::Direction::between(position_m_, satellite_m, range_m));
 }
 
 }  // namespace sbaskit

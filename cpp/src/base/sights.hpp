@@ -22,9 +22,11 @@ inline double to_vertical(double cos_elevation) {
 /// Three numbers that are made and used one by one. Eigen would load in pairs what was stored
 /// singly, and a processor stalls on that.
 struct Direction {
-  static Direction between(const Eigen::Vector3d& from, const Eigen::Vector3d& to) {
+  static Direction between(const Eigen::Vector3d& from, const Eigen::Vector3d& to,
+                           double& distance) {
     const double dx = to.x() - from.x(), dy = to.y() - from.y(), dz = to.z() - from.z();
-    const double scale = 1 / std::sqrt((dx * dx) + (dy * dy) + (dz * dz));
+    distance = std::sqrt((dx * dx) + (dy * dy) + (dz * dz));
+    const double scale = 1 / distance;
     return {dx * scale, dy * scale, dz * scale};
   }
   [[nodiscard]] double dot(const Eigen::Vector3d& v) const {

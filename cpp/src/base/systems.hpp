@@ -23,6 +23,9 @@ struct System {
   std::span<const Band> bands;
   /// The bands that go together, in order of preference. Broadcast group delays are of the first.
   std::span<const std::string_view> pairs;
+  /// The spread of a satellite's biases for the other pairs about that for the first; 0 if they
+  /// are unrelated. E5a and E5b leave a Galileo satellite as one signal.
+  double between_bands_ns = 0;
 
   [[nodiscard]] const Band* band(char number) const;
 };

@@ -33,6 +33,8 @@ BiasSamples::BiasSamples(const DelaySource& uncalibrated, const StoreOptions& op
                   "the stations must be in the order of their names");
   const std::vector<RowSelection> hours = detail::hours_of(uncalibrated);
   interval_s = usual_interval_s(uncalibrated, hours);
+  start = uncalibrated.epochs().front().time;
+  end = uncalibrated.epochs().back().time;
   std::set<BiasKey> met;
   detail::map_in_order(
       hours.size(), control, "Sampling",

@@ -16,6 +16,7 @@ namespace {
 using Eigen::Index;
 using Eigen::VectorXd;
 
+constexpr const char* kStage = "Estimating biases";
 constexpr int kMostPasses = 10;
 constexpr double kConvergedSigmas = 0.1;
 // Beyond this many station-hours the network knows the satellites better than TGD does.
@@ -44,7 +45,8 @@ struct HourShare {
   // The sums over the samples of one satellite's and one receiver's bias.
   struct Track {
     Index sat, receiver;
-    double normal = 0, right = 0, delay = 0, weight = 0;
+    HourMisfit sums;
+    double delay = 0;
   };
 
   // The ionosphere of a region is eliminated at once, so that the solution needs one matrix of the
@@ -66,16 +68,29 @@ struct HourShare {
           return each.sat == Index{row.sat_bias} && each.receiver == Index{row.receiver_bias};
         });
         if (track == tracks.end()) track = tracks.insert(track, {row.sat_bias, row.receiver_bias});
-        track->normal += weight * row.to_vertical;
-        track->right += weight * row.residual_m;
+        track->sums.add(row.weight, row.to_vertical, row.residual_m);
         track->delay += row.weight * (row.vertical_m - row.residual_m);
-        track->weight += row.weight;
       }
+      // With fewer stations there is no telling whose bias it is.
+      if (fit.stations >= 3)
+        add_misfits(std::span(tracks).subspan(static_cast<std::size_t>(first)), fit.scatter_m);
     });
     fit.normal.llt().matrixL().solveInPlace(cross);
   }
 
+  void add_misfits(std::span<const Track> own, double scatter_m) {
+    const auto first = std::ssize(misfits);
+    for (const Track& track : own) {
+      const auto bias = static_cast<std::size_t>(track.receiver);
+      auto found =
+          std::ranges::find(misfits.begin() + first, misfits.end(), bias, &HourMisfit::bias);
+      if (found == misfits.end()) found = misfits.insert(found, {bias, scatter_m});
+      found->add(track.sums);
+    }
+  }
+
   std::vector<Track> tracks;
+  std::vector<HourMisfit> misfits;
   std::vector<Eigen::Matrix<double, kTerms, Eigen::Dynamic>> couplings;  // by region
 };
 
@@ -99,11 +114,11 @@ class Equations {
   void add(const HourShare& share) {
     for (const HourShare::Track& track : share.tracks) {
       for (const Index bias : {track.sat, track.receiver}) {
-        normal_(bias, track.sat) += track.normal;
-        normal_(bias, track.receiver) += track.normal;
-        right_[bias] += track.right;
+        normal_(bias, track.sat) += track.sums.normal;
+        normal_(bias, track.receiver) += track.sums.normal;
+        right_[bias] += track.sums.right;
         delay_sum_[bias] += track.delay;
-        weight_sum_[bias] += track.weight;
+        weight_sum_[bias] += track.sums.weight;
       }
     }
     for (const auto& cross : share.couplings) {
@@ -134,11 +149,22 @@ class Equations {
     return change();
   }
 
-  [[nodiscard]] double variance_of_mean(std::span<const std::size_t> members) const {
-    if (!has_unknowns()) return 0;
+  // Of the mean that a fit would take, in which a poorly known receiver counts for little.
+  [[nodiscard]] double variance_of_mean(std::span<const std::size_t> members,
+                                        std::span<const Bias> biases) const {
+    std::vector<double> sizes;
+    std::map<BiasKey, double> periods;
+    for (const std::size_t i : members) {
+      if (periods[biases[i].key.from(0)]++ == 0) sizes.push_back(variances[static_cast<Index>(i)]);
+    }
+    if (!has_unknowns() || sizes.empty()) return 0;
+    const double usual = std::max(4 * median(sizes), square(0.1));
     VectorXd factors = VectorXd::Zero(values_m.size());
-    for (const std::size_t i : members)
-      factors[static_cast<Index>(i)] = 1 / static_cast<double>(members.size());
+    for (const std::size_t i : members) {
+      const auto at = static_cast<Index>(i);
+      factors[at] = 1 / (std::max(variances[at], usual) * periods[biases[i].key.from(0)]);
+    }
+    factors /= factors.sum();
     const VectorXd own = factors(free_);
     return factor.triangularView<Eigen::Lower>().solve(own).squaredNorm();
   }
@@ -157,8 +183,8 @@ class Equations {
   }
 
   void add(const BiasPrior& prior) {
-    const double weight = 1 / square(prior.sigma_m);
-    double misfit = prior.value_m;
+    const double weight = 1 / square(prior.sigma_ns);
+    double misfit = prior.value_ns;
     for (const auto& [i, times] : prior.factors) misfit -= times * values_m[static_cast<Index>(i)];
     for (const auto& [i, a] : prior.factors) {
       right_[static_cast<Index>(i)] += weight * a * misfit;
@@ -179,79 +205,142 @@ class Equations {
   VectorXd right_, delay_sum_, weight_sum_;
 };
 
-// Returns the last change, in sigmas.
-double iterate(const BiasSamples& samples, const Biases& layout, Equations& equations,
-               const RunControl& control) {
-  const Regions regions(samples.directions);
-  const std::vector<RowSelection> hours = hours_of(samples.rows);
-  const double per_value = samples_per_independent_value(samples.interval_s);
-  const auto report = [&](int pass) {
-    if (control.progress) control.progress("Estimating biases", pass, kMostPasses);
-  };
-  double change = equations.has_unknowns() ? INFINITY : 0;
-  for (int pass = 0; pass < kMostPasses && change > kConvergedSigmas; ++pass) {
-    report(pass);
+// One solution, for a set of periods.
+class Solver {
+ public:
+  // An `earlier` solution gives the first guess.
+  Solver(std::vector<BiasPeriod> own_periods, const GivenBiases& given,
+         const std::map<SatId, double>& group_delays_s, const Biases* earlier)
+      : periods(std::move(own_periods)),
+        known_(periods, given, group_delays_s),
+        layout_(first_guess(earlier)),
+        equations_(layout_, known_.priors),
+        given_shared_ns_(given.shared_sigma_ns()) {}
+
+  BiasSolution solve(const BiasSamples& samples, const RunControl& control) {
+    const Regions regions(samples.directions);
+    double change = equations_.has_unknowns() ? INFINITY : 0;
+    for (int pass = 0; pass < kMostPasses && change > kConvergedSigmas; ++pass) {
+      if (control.progress) control.progress(kStage, pass, kMostPasses);
+      add_hours(samples, regions, control);
+      change = equations_.solve(pass + 1 == kMostPasses, control.threads);
+    }
+    BiasSolution solution{.settled = change <= 1, .files_used = known_.files_used};
+    finish(solution);
+    solution.factor = std::move(equations_.factor);
+    return solution;
+  }
+
+  std::vector<BiasPeriod> periods;
+  std::vector<HourMisfit> misfits;  // of the estimated biases, in the last pass
+
+ private:
+  Biases first_guess(const Biases* earlier) {
+    if (periods.size() > BiasSolution::kMostBiases) {
+      throw std::invalid_argument(
+          "the network has " + std::to_string(periods.size()) + " biases, over the limit of " +
+          std::to_string(BiasSolution::kMostBiases) + "; process it in regions");
+    }
+    Biases guess;
+    for (Bias bias : known_.start) {
+      if (earlier != nullptr)
+        bias.dcb_ns = earlier->all()[static_cast<std::size_t>(earlier->find(bias.key))].dcb_ns;
+      guess.add(bias);
+    }
+    return guess;
+  }
+
+  void add_hours(const BiasSamples& samples, const Regions& regions, const RunControl& control) {
+    const std::vector<RowSelection> hours = hours_of(samples.rows);
+    const double per_value = samples_per_independent_value(samples.interval_s);
+    const std::span values(equations_.values_m.data(), periods.size());
+    misfits.clear();
     map_in_order(
         hours.size(), control, {},
         [&] {
           return [&, reader = HourReader()](std::size_t index) mutable {
             HourShare share;
-            const std::span values(equations.values_m.data(), layout.all().size());
-            for (auto& rows : reader.split(samples.rows, hours[index], regions, layout, values)) {
-              if (!rows.empty()) share.add(rows, per_value, equations.values_m.size());
+            for (auto& rows : reader.split(samples.rows, hours[index], regions, layout_, values)) {
+              if (!rows.empty()) share.add(rows, per_value, std::ssize(values));
             }
             return share;
           };
         },
-        [&](const HourShare& share) { equations.add(share); });
-    change = equations.solve(pass + 1 == kMostPasses, control.threads);
+        [&](const HourShare& share) {
+          equations_.add(share);
+          std::ranges::copy_if(share.misfits, std::back_inserter(misfits),
+                               [&](const HourMisfit& each) { return !periods[each.bias].given; });
+        });
   }
-  report(kMostPasses);
-  return change;
-}
 
-void finish(const Equations& equations, std::span<const BiasKey> keys, double given_shared_ns,
-            std::span<Bias> biases) {
-  for (std::size_t i = 0; i < biases.size(); ++i) {
-    if (biases[i].origin == BiasOrigin::kGiven) continue;
-    const auto at = static_cast<Index>(i);
-    const double metres = keys[i].metres_per_ns();
-    const double shell_m =
-        keys[i].kind == BiasKind::kReceiver ? kShellError * equations.typical_delay_m[at] : 0;
-    biases[i].dcb_ns = equations.values_m[at] / metres;
-    biases[i].sigma_ns = std::sqrt(equations.variances[at] + square(shell_m)) / std::abs(metres);
+  // How far a wandering bias moves within half a period.
+  [[nodiscard]] double wander_m(std::size_t i) const {
+    const auto step = [&](std::size_t k) {
+      const auto at = static_cast<Index>(k);
+      if (k == periods.size() || !periods[k].follows) return 0.0;
+      return std::abs(equations_.values_m[at] - equations_.values_m[at - 1]);
+    };
+    return std::max(step(i), step(i + 1)) / 2;
   }
-  for (auto [family, members] : families_of(keys)) {
-    std::erase_if(members, [&](std::size_t i) { return keys[i].kind != BiasKind::kReceiver; });
-    const double shared_m = std::sqrt(equations.variance_of_mean(members));
-    for (const std::size_t i : members)
-      biases[i].shared_sigma_ns = std::hypot(shared_m / keys[i].metres_per_ns(), given_shared_ns);
+
+  void finish(BiasSolution& solution) const {
+    std::vector<Bias> biases = known_.start;
+    double lowest_m = 0, highest_m = 0;
+    for (std::size_t i = 0; i < biases.size(); ++i) {
+      if (biases[i].origin == BiasOrigin::kGiven) continue;
+      const auto at = static_cast<Index>(i);
+      const BiasKey& key = biases[i].key;
+      const double metres = key.metres_per_ns();
+      const double value_m = equations_.values_m[at];
+      const double shell_m =
+          key.kind == BiasKind::kReceiver ? kShellError * equations_.typical_delay_m[at] : 0;
+      biases[i].dcb_ns = value_m / metres;
+      biases[i].sigma_ns =
+          std::sqrt(equations_.variances[at] + square(shell_m) + square(wander_m(i))) /
+          std::abs(metres);
+      lowest_m = periods[i].follows ? std::min(lowest_m, value_m) : value_m;
+      highest_m = periods[i].follows ? std::max(highest_m, value_m) : value_m;
+      if (periods[i].follows)
+        solution.wandering_m[key.owner] =
+            std::max(solution.wandering_m[key.owner], highest_m - lowest_m);
+    }
+    for (auto [family, members] : families_of(biases)) {
+      std::erase_if(members,
+                    [&](std::size_t i) { return biases[i].key.kind != BiasKind::kReceiver; });
+      const double shared_m = std::sqrt(equations_.variance_of_mean(members, biases));
+      for (const std::size_t i : members) {
+        biases[i].shared_sigma_ns =
+            std::hypot(shared_m / biases[i].key.metres_per_ns(), given_shared_ns_);
+      }
+    }
+    for (const Bias& bias : biases) solution.biases.add(bias);
   }
-}
+
+  BiasPriors known_;
+  Biases layout_;
+  Equations equations_;
+  double given_shared_ns_;
+};
 
 }  // namespace
 }  // namespace detail
 
 BiasSolution solve_biases(const BiasSamples& samples, const GivenBiases& given,
-                          const std::map<SatId, double>& group_delays_s,
-                          const RunControl& control) {
-  if (samples.keys.size() > BiasSolution::kMostBiases) {
-    throw std::invalid_argument(
-        "the network has " + std::to_string(samples.keys.size()) + " biases, over the limit of " +
-        std::to_string(BiasSolution::kMostBiases) + "; process it in regions");
+                          const std::map<SatId, double>& group_delays_s, const RunControl& control,
+                          const BiasBreaks& breaks) {
+  const std::map<SatId, double> none;
+  const auto& helpful = samples.station_hours < detail::kSmallNetworkHours ? group_delays_s : none;
+  std::optional<detail::Solver> solver;
+  solver.emplace(detail::periods_of(samples, given, breaks), given, helpful, nullptr);
+  BiasSolution solution = solver->solve(samples, control);
+  auto finer =
+      detail::with_wandering(solver->periods, detail::find_wandering(solver->misfits), samples);
+  if (finer.size() > solver->periods.size() && finer.size() <= BiasSolution::kMostBiases) {
+    solution.factor.resize(0, 0);
+    solver.emplace(std::move(finer), given, helpful, &solution.biases);
+    solution = solver->solve(samples, control);
   }
-  const bool small = samples.station_hours < detail::kSmallNetworkHours;
-  detail::BiasPriors known(samples.keys, samples.rows.stations(), given,
-                           small ? group_delays_s : std::map<SatId, double>());
-  Biases start;
-  for (const Bias& bias : known.start) start.add(bias);
-  detail::Equations equations(start, known.priors);
-
-  BiasSolution solution{.files_used = known.files_used};
-  solution.settled = detail::iterate(samples, start, equations, control) <= 1;
-  detail::finish(equations, samples.keys, given.shared_sigma_ns(), known.start);
-  for (const Bias& bias : known.start) solution.biases.add(bias);
-  solution.factor = std::move(equations.factor);
+  if (control.progress) control.progress(detail::kStage, detail::kMostPasses, detail::kMostPasses);
   return solution;
 }
 

@@ -2,6 +2,7 @@
 
 #include "base/require.hpp"
 #include "base/robust.hpp"
+#include "sbaskit/delays/biases.hpp"
 
 namespace sbaskit {
 namespace {
@@ -47,13 +48,14 @@ Frequencies frequencies_of(SatId sat, SignalPair signals) {
   return *hz;
 }
 
-TrackSampler::TrackSampler(Frequencies hz, const DelayOptions& options)
+TrackSampler::TrackSampler(Frequencies hz, const DelayOptions& options, double max_gap_s)
     : scale_(delay_scale(hz.first, hz.second)),
       wave1_m_(kLightMPerS / hz.first),
       wave2_m_(kLightMPerS / hz.second),
       lane1_((hz.first - hz.second) / (hz.first + hz.second) / wave1_m_),
       lane2_((hz.first - hz.second) / (hz.first + hz.second) / wave2_m_),
       mask_sine_(std::sin(options.elevation_mask_deg * kDegree)),
+      max_gap_s_(max_gap_s),
       with_phase_(options.smoothing != Smoothing::kCode) {}
 
 void PendingSights::complete(std::span<PiercePoint> rows) {
@@ -90,7 +92,7 @@ void LastingError::widen(std::span<TrackSample> samples, bool causal) {
     if (causal) see(sample);
     const bool still =
         highest_deg_ - lowest_deg_ < kStillDeg && (causal || last_s_ - first_s_ >= kStillS);
-    if (still || (sat_system(sat_) == 'C' && sat_ <= sat_id('C', 18)))
+    if (still || generation_of(sat_) == 2)
       sample.sigma_m = std::sqrt(square(sample.sigma_m) + square(kLastingErrorM));
   }
 }

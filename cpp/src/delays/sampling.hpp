@@ -25,35 +25,73 @@ struct Antenna {
   LocalFrame frame;
 };
 
+/// Some converters write a phase that grows as the range shrinks. Its code tells.
+class PhaseSign {
+ public:
+  /// Returns whether the sign changed. With `fresh`, the last values are too old to compare.
+  bool see(double code_m, double phase_m, bool fresh) {
+    const double moved_m = code_m - code_m_;
+    if (std::abs(moved_m) < 50 && !fresh) return false;
+    const bool opposed = !fresh && std::abs((sign_ * (phase_m - phase_m_)) + moved_m) <
+                                       10 + 0.01 * std::abs(moved_m);
+    code_m_ = code_m;
+    phase_m_ = phase_m;
+    if (opposed) sign_ = -sign_;
+    return opposed;
+  }
+  [[nodiscard]] double sign() const { return sign_; }
+
+ private:
+  double code_m_ = 0, phase_m_ = 0, sign_ = 1;
+};
+
 /// For one satellite and pair of signals at one station.
 class TrackSampler {
  public:
-  TrackSampler(Frequencies hz, const DelayOptions& options);
+  TrackSampler(Frequencies hz, const DelayOptions& options, double max_gap_s);
 
-  /// Fills `sample` and the unit `ray` to the satellite, or else says why not.
+  /// Fills `sample`, whose time is set, and the unit `ray` to the satellite; or else says why not.
   Fate take(const StationObservation& seen, const Antenna& antenna, const Position& satellite_m,
             TrackSample& sample, Direction& ray) {
     lost_lock_ = lost_lock_ || seen.lost_lock;
-    sample.code_m = scale_ * (seen.code2_m - seen.code1_m);
-    sample.phase_m = scale_ * ((wave1_m_ * seen.phase1_cycles) - (wave2_m_ * seen.phase2_cycles));
-    sample.widelane = seen.phase1_cycles - seen.phase2_cycles -
-                      ((lane1_ * seen.code1_m) + (lane2_ * seen.code2_m));
-    if (!std::isfinite(with_phase_ ? sample.widelane : sample.code_m)) return Fate::kIncomplete;
+    const double code_m = scale_ * (seen.code2_m - seen.code1_m);
+    if (!std::isfinite(with_phase_ ? code_m + seen.phase1_cycles + seen.phase2_cycles : code_m))
+      return Fate::kIncomplete;
     if (!satellite_m) return Fate::kNoOrbit;
-    const Direction toward = Direction::between(antenna.position_m, *satellite_m);
+
+    const double elapsed_s = sample.time_s - std::exchange(last_s_, sample.time_s);
+    const bool fresh = elapsed_s > max_gap_s_;
+    if (first_.see(seen.code1_m, wave1_m_ * seen.phase1_cycles, fresh)) lost_lock_ = true;
+    if (second_.see(seen.code2_m, wave2_m_ * seen.phase2_cycles, fresh)) lost_lock_ = true;
+    double range_m = 0;
+    const Direction toward = Direction::between(antenna.position_m, *satellite_m, range_m);
+    const double moved_m = range_m - std::exchange(last_range_m_, range_m);
     const double sine = toward.dot(antenna.frame.up);
     ray = toward;
     if (!(sine >= mask_sine_)) return Fate::kBelowMask;
+
+    const double first = first_.sign() * seen.phase1_cycles;
+    const double second = second_.sign() * seen.phase2_cycles;
+    sample.code_m = code_m;
+    sample.phase_m = scale_ * ((wave1_m_ * first) - (wave2_m_ * second));
+    sample.widelane = first - second - ((lane1_ * seen.code1_m) + (lane2_ * seen.code2_m));
     sample.sin_elevation = std::max(sine, 0.05);
+    // No satellite is faster; a jump comes from another orbit or position.
+    if (!fresh && std::abs(moved_m) < 2000 * elapsed_s)
+      sample.range_rate = static_cast<float>(moved_m) / static_cast<float>(elapsed_s);
     sample.lost_lock = std::exchange(lost_lock_, false);
     return Fate::kKept;
   }
 
+  [[nodiscard]] bool reversed() const { return first_.sign() < 0 || second_.sign() < 0; }
+
  private:
   double scale_, wave1_m_, wave2_m_, lane1_, lane2_;
-  double mask_sine_;
+  double mask_sine_, max_gap_s_;
   bool with_phase_;
   bool lost_lock_ = false;  // since the last sample: a flag on one that is left out still counts
+  PhaseSign first_, second_;
+  double last_s_ = -INFINITY, last_range_m_ = 0;
 };
 
 /// Levelling cannot average away the multipath of a satellite that stands still, nor the code error

@@ -13,6 +13,8 @@ namespace {
 constexpr double kFairShare = 0.9;
 // Fewer left-over records than this share are not worth another set of biases.
 constexpr double kLeastShare = 0.02;
+// Those of other bands need this share, if nothing ties their biases to the others.
+constexpr double kLeastUntiedShare = 0.2;
 
 using Records = std::map<SignalSet, std::size_t>;
 
@@ -72,19 +74,46 @@ SignalChoice best_choice(const Records& records, std::span<const Group> groups) 
   return choice;
 }
 
-std::string rinex3_name(char system, std::string_view code) {
-  if (system == 'G' && code == "L1") return "L1C";
-  if (system == 'G' && code == "L2") return "L2W";
-  if (system == 'G') return std::string(rinex3_gps_code(code));
+std::string rinex3_name(char system, std::string_view code, bool lettered) {
   // Writers of RINEX 2 disagree on BeiDou's bands.
   if (code.size() != 2 || system == 'C') return std::string(code);
+  // RINEX 2.12 has letters for L1 C/A, L1C and L2C, and keeps the numbers for P(Y).
+  if (const auto at = std::string_view("ABC").find(code[1]); at < 3 && system != 'E')
+    return code[0] + std::string(std::array{"1C", "1X", "2X"}[at]);
+  if (system == 'G' && code == "L1") return lettered ? "L1W" : "L1C";
+  if (system == 'G' && code == "L2") return "L2W";
+  if (system == 'G' && code[1] != '5') return std::string(rinex3_gps_code(code));
   return std::string(code) + (system == 'J' && code[1] == '1' ? 'C' : 'X');
+}
+
+// They measure P2 as C/A plus the difference of the two P codes.
+bool cross_correlates(std::string_view type) {
+  constexpr std::array<std::string_view, 5> kTypes{"TRIMBLE 4000", "ROGUE SNR", "AOA ICS-4000Z",
+                                                   "TOPCON GP-DX1", "TOPCON TT4000"};
+  return type.find("ACT") == std::string_view::npos &&
+         std::ranges::any_of(kTypes, [&](std::string_view each) { return type.starts_with(each); });
 }
 
 }  // namespace
 
-int signal_number(const System& system, std::string_view code) {
-  const std::string name = rinex3_name(system.letter, code);
+SignalPair true_gps_signals(SignalPair named, std::string_view receiver_type,
+                            std::string_view biases_applied) {
+  std::string name = signal_pair_name(named);
+  if (name == "C1C-C2W" && cross_correlates(receiver_type)) name = "C1C-C2D";
+  const auto says = [&](std::string_view word) {
+    return biases_applied.find(word) != std::string_view::npos;
+  };
+  const bool on_l2 = says("P2C2") || says("P2-C2");
+  if (on_l2 && name[5] == '2' && name[6] != 'D') name[6] = 'W';
+  if (!biases_applied.empty() && (!on_l2 || says("P1")) && name.starts_with("C1C")) {
+    name[2] = 'W';
+    if (name[6] == 'D') name[6] = 'W';
+  }
+  return signal_pair(name).value_or(named);
+}
+
+int signal_number(const System& system, std::string_view code, bool lettered) {
+  const std::string name = rinex3_name(system.letter, code, lettered);
   if (name.size() != 3 || (name[0] != 'C' && name[0] != 'L') || system.band(name[1]) == nullptr)
     return -1;
   const Group group(system, name[1], name[0] == 'L');
@@ -108,10 +137,12 @@ std::vector<SignalChoice> rank_signals(const System& system, Records records, bo
     return std::ranges::none_of(
         pairs, [&](const auto& groups) { return is_complete(groups, entry.first); });
   });
-  const double least = kLeastShare * count(records, {});
+  const double all = count(records, {});
   std::vector<SignalChoice> choices;
   for (const std::vector<Group>& groups : pairs) {
-    while (count(records, groups) > least) {
+    // Whichever pair of bands has few records goes, be it the preferred one.
+    if (system.between_bands_ns == 0 && count(records, groups) < kLeastUntiedShare * all) continue;
+    while (count(records, groups) > kLeastShare * all) {
       choices.push_back(best_choice(records, groups));
       std::erase_if(records, [&](const auto& entry) { return choices.back().suits(entry.first); });
     }

@@ -14,8 +14,14 @@ namespace sbaskit::detail {
 /// A bit for each code and phase of a system.
 using SignalSet = std::uint64_t;
 
-/// The number of that bit for a column of a file; -1 if the column makes no delay.
-int signal_number(const System& system, std::string_view code);
+/// The number of that bit for a column of a file; -1 if the column makes no delay. A `lettered`
+/// file has the names of RINEX 2.12.
+int signal_number(const System& system, std::string_view code, bool lettered);
+
+/// The pair whose biases the codes have. Some receivers make P2 from C/A, and a program such as
+/// cc2noncc may have made C/A agree with P1.
+SignalPair true_gps_signals(SignalPair named, std::string_view receiver_type,
+                            std::string_view biases_applied);
 
 /// Whether these span any of the system's pairs of bands.
 bool has_two_bands(const System& system, SignalSet present);

@@ -1,42 +1,86 @@
 #include "delays/slips.hpp"
 
 namespace sbaskit::detail {
+namespace {
 
-void ArcFinder::meet(TrackSample& sample) {
-  after_gap_ = !std::isfinite(last_s_) || sample.time_s - last_s_ > max_gap_s_;
-  last_s_ = sample.time_s;
-  sample.known_start = after_gap_ || sample.lost_lock;
-  sample.starts_arc = sample.known_start;
-  if (!sample.known_start &&
-      square(detector_.jump(sample)) > square(kLeastJumpM) * detector_.stretch(sample))
-    sample.doubt_m = std::abs(detector_.jump(sample));
+// A slip that is sized to this counts as repaired.
+constexpr double kRepairedM = 0.1;
+// A smaller slip that hides in a storm is within a few sigmas of any delay.
+constexpr double kHarmlessM = 0.3;
+// The ionosphere's rate in a storm changes by this much from one half minute to the next.
+constexpr double kStormyJerkM = 0.5;
+
+}  // namespace
+
+SlipFinder::Jump SlipFinder::judge(const TrackSample& sample, const TrackSample* next) const {
+  const double size = jump(sample);
+  const bool sudden =
+      std::abs(size) > std::max(5 * std::sqrt(jerk_variance_) * stretch(sample), kLeastJumpM);
+  if (next == nullptr) return sudden ? Jump::kLikelySlip : Jump::kIonosphere;
+
+  if (lane_moved(sample, *next)) return Jump::kSlip;
+  const double noise = offset_.sigma();
+  const double offset_shift = offset_.shift(sample.offset_m(), next->offset_m());
+  if (std::abs(offset_shift) > 3 * noise && std::abs(offset_shift + size) < std::abs(size) / 2)
+    return Jump::kSlip;
+  const double code_lag = std::abs(offset_.shift(sample.offset_m(), sample.offset_m()));
+  if (std::abs(size) > 6 * noise && code_lag < std::abs(size) / 3) return Jump::kIonosphere;
+
+  const double further = jump(*next) - size;
+  if (sudden && std::abs(further + size) < 0.3 * std::abs(size)) return Jump::kSpike;
+  if (code_lag > 6 * noise && std::abs(size) > code_lag / 2) return Jump::kSlip;
+  return sudden && std::abs(further) < 0.5 * std::abs(size) ? Jump::kLikelySlip : Jump::kIonosphere;
 }
 
-bool ArcFinder::settle(TrackSample& sample, const TrackSample* next) {
-  if (sample.doubt_m > 0) {
-    const bool goes_on =
-        next != nullptr && next->time_s - sample.time_s <= max_gap_s_ && !next->lost_lock;
-    const Jump verdict = detector_.judge(sample, goes_on ? next : nullptr);
-    sample.starts_arc = verdict == Jump::kSlip;
-    sample.spike = verdict == Jump::kSpike;
-    if (verdict != Jump::kIonosphere) detector_.note_step();
+// From the rates on both sides. If they differ, the slip may be anything from none to the jump.
+Link SlipFinder::size_slip(const TrackSample& sample, const TrackSample* next, bool sure) const {
+  const double size = jump(sample);
+  const double unforeseen =
+      (rate_is_fresh_ ? 4 * jerk_variance_ : square(kStormyJerkM)) * square(stretch(sample));
+  Link link{0, square(size) + unforeseen};
+  if (next != nullptr && rate_is_fresh_) {
+    const double further =
+        (jump(*next) - size) * (sample.time_s - last_.time_s) / (next->time_s - sample.time_s);
+    const double slip_m = size - (further / 2);
+    // Unless the code or the wide lane shows it, it could be a thin front.
+    const double variance = unforeseen + square(further) + (sure ? 0 : square(slip_m / 2));
+    if (variance < link.variance) link = {slip_m, variance};
   }
-  if (sample.starts_arc) {
-    detector_.start_arc(sample, after_gap_);
-  } else if (!sample.spike) {
-    detector_.accept(sample);
-  }
-  return sample.starts_arc && !after_gap_;
+  link.ends_arc = link.variance > square(2 * kStormyJerkM) ||
+                  (link.variance > square(kRepairedM) && square(link.jump_m) > link.variance);
+  return link;
 }
 
-std::size_t find_arcs(std::span<TrackSample> track, double max_gap_s) {
-  ArcFinder arcs(max_gap_s);
-  std::size_t slips = 0;
-  for (std::size_t i = 0; i < track.size(); ++i) {
-    arcs.meet(track[i]);
-    if (arcs.settle(track[i], i + 1 < track.size() ? &track[i + 1] : nullptr)) ++slips;
+std::optional<Link> SlipFinder::resolve(TrackSample& sample, const TrackSample* next) {
+  const Jump verdict = judge(sample, next);
+  const double size = jump(sample);
+  slipped_ = verdict == Jump::kSlip || verdict == Jump::kLikelySlip || sample.lost_lock;
+  if (verdict == Jump::kIonosphere) {
+    // The same slip on both carriers leaves the wide lane alone, so some doubt stays.
+    const bool moved = lane_moved(sample, sample);
+    const double variance =
+        moved || sample.lost_lock
+            ? std::max(square(size) - square(kLeastJumpM / 2), 0.0) / 4
+            : std::min((square(size) - square(kHarmlessM)) / 16, square(kStormyJerkM));
+    accept(sample);
+    if (variance <= 0) return std::nullopt;
+    return Link{0, variance, moved && variance > square(2 * kStormyJerkM)};
   }
-  return slips;
+
+  std::optional<Link> link;
+  sample.spike = verdict == Jump::kSpike;
+  if (!sample.spike) {
+    link = size_slip(sample, next, verdict == Jump::kSlip);
+    rate_is_fresh_ = !link->ends_arc;
+    if (rate_is_fresh_) rate_ += (size - link->jump_m) / (sample.time_s - last_.time_s);
+    widelane_.restart();
+    offset_.restart();
+    remember(sample);
+  }
+  // Steps that keep coming are roughness: each raises the bar for the next.
+  jerk_variance_ = std::max(
+      {std::min(2 * jerk_variance_, square(kStormyJerkM)), jerk_variance_, square(kUsualJerkM)});
+  return link;
 }
 
 }  // namespace sbaskit::detail

@@ -4,21 +4,16 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
+#include <optional>
 
-#include "base/robust.hpp"
 #include "delays/track.hpp"
 
 namespace sbaskit::detail {
 
-// Under the 0.083 m of one cycle on both carriers, the least slip that matters.
-inline constexpr double kLeastJumpM = 0.05;
-inline constexpr double kUsualJerkM = 0.01;
-
-// The recent mean and scatter of a combination that is constant within an arc.
-class Level {
+// The recent mean and scatter of a combination that is constant within a segment.
+class RunningMean {
  public:
-  explicit Level(double usual_sigma) : variance_(square(usual_sigma)) {}
+  explicit RunningMean(double usual_sigma) : variance_(square(usual_sigma)) {}
 
   void restart() { count_ = 0; }
 
@@ -53,94 +48,87 @@ class Level {
   bool was_far_ = false;
 };
 
-inline double offset(const TrackSample& sample) { return sample.code_m - sample.phase_m; }
-
-enum class Jump : std::uint8_t { kIonosphere, kSlip, kSpike };
-
-class SlipDetector {
+/// Cuts a track into segments. Each sample is met as it comes, and settled once the next is known.
+class SlipFinder {
  public:
-  void start_arc(const TrackSample& sample, bool after_gap) {
-    if (after_gap) *this = SlipDetector();
-    widelane_.restart();
-    offset_.restart();
-    remember(sample);
+  /// Sets rough_m2. Returns the size of a jump that only the next sample can judge, if it has one.
+  std::optional<double> meet(TrackSample& sample) {
+    if (sample.starts_pass) {
+      *this = SlipFinder();
+      return std::nullopt;
+    }
+    const double step_m = sample.code_m - last_.code_m;
+    const double variance =
+        0.5 * std::min(square(step_m), square(step_m - (sample.phase_m - last_.phase_m)));
+    rough_m2_ += (std::min(variance, kRoughestM2) - rough_m2_) * 0.25;
+    sample.rough_m2 = static_cast<float>(std::min(std::max(variance, rough_m2_), 1e9));
+    in_doubt_ = sample.lost_lock || square(jump(sample)) > square(kLeastJumpM) * stretch(sample);
+    return in_doubt_ ? std::optional(std::abs(jump(sample))) : std::nullopt;
   }
+
+  /// Sets spike. Returns a link if a segment begins at the sample. `next` is null if none follows.
+  std::optional<Link> settle(TrackSample& sample, const TrackSample* next) {
+    if (in_doubt_) return resolve(sample, next != nullptr && !next->starts_pass ? next : nullptr);
+    if (sample.starts_pass) {
+      remember(sample);
+      return Link();
+    }
+    accept(sample);
+    return std::nullopt;
+  }
+
+  /// Whether the sample last settled had slipped, or was flagged so.
+  [[nodiscard]] bool slipped() const { return in_doubt_ && slipped_; }
+
+ private:
+  // Under the 0.083 m of one cycle on both carriers, the least slip that matters.
+  static constexpr double kLeastJumpM = 0.05;
+  static constexpr double kUsualJerkM = 0.01;
+  static constexpr double kRoughestM2 = 100;
+
+  enum class Jump : std::uint8_t { kIonosphere, kSlip, kLikelySlip, kSpike };
 
   // The phase less its prediction from the last rate.
   [[nodiscard]] double jump(const TrackSample& sample) const {
     return sample.phase_m - last_.phase_m - (rate_ * (sample.time_s - last_.time_s));
   }
-
-  [[nodiscard]] Jump judge(const TrackSample& sample, const TrackSample* next) const {
-    const double size = jump(sample);
-    const bool sudden = std::abs(size) > 5 * std::sqrt(jerk_variance_) * stretch(sample);
-    if (next == nullptr) return sudden ? Jump::kSlip : Jump::kIonosphere;
-
-    const double lane_shift = std::abs(widelane_.shift(sample.widelane, next->widelane));
-    if (lane_shift > std::max(0.6, 3 * widelane_.sigma())) return Jump::kSlip;
-    const double noise = offset_.sigma();
-    const double offset_shift = offset_.shift(offset(sample), offset(*next));
-    if (std::abs(offset_shift) > 3 * noise && std::abs(offset_shift + size) < std::abs(size) / 2) {
-      return Jump::kSlip;
-    }
-    if (!sudden) return Jump::kIonosphere;
-    const bool code_followed =
-        std::abs(offset_.shift(offset(sample), offset(sample))) < std::abs(size) / 3;
-    if (std::abs(size) > 6 * noise && code_followed) return Jump::kIonosphere;
-
-    const double further = jump(*next) - size;
-    if (std::abs(further + size) < 0.3 * std::abs(size)) return Jump::kSpike;
-    return std::abs(further) < 0.5 * std::abs(size) ? Jump::kSlip : Jump::kIonosphere;
-  }
-
-  void accept(const TrackSample& sample) {
-    const double jerk2 = square(jump(sample) / stretch(sample));
-    // The first rate of a track is news, not roughness.
-    if (has_rate_) jerk_variance_ += (jerk2 - jerk_variance_) / 8;
-    rate_ = (sample.phase_m - last_.phase_m) / (sample.time_s - last_.time_s);
-    has_rate_ = true;
-    remember(sample);
-  }
-
-  // Steps that keep coming are roughness: each raises the bar for the next.
-  void note_step() { jerk_variance_ = std::max(2 * jerk_variance_, square(kUsualJerkM)); }
-
   [[nodiscard]] double stretch(const TrackSample& sample) const {
     return std::max(1.0, (sample.time_s - last_.time_s) * (1.0 / 30));
   }
+  [[nodiscard]] bool lane_moved(const TrackSample& first, const TrackSample& second) const {
+    return std::abs(widelane_.shift(first.widelane, second.widelane)) >
+           std::max(0.6, 3 * widelane_.sigma());
+  }
 
- private:
+  [[nodiscard]] Jump judge(const TrackSample& sample, const TrackSample* next) const;
+  [[nodiscard]] Link size_slip(const TrackSample& sample, const TrackSample* next, bool sure) const;
+  std::optional<Link> resolve(TrackSample& sample, const TrackSample* next);
+
+  void accept(const TrackSample& sample) {
+    const double jerk2 = square(jump(sample) / stretch(sample));
+    // The first rate of a pass is news, not roughness.
+    if (has_rate_) jerk_variance_ += (jerk2 - jerk_variance_) / 8;
+    rate_ = (sample.phase_m - last_.phase_m) / (sample.time_s - last_.time_s);
+    has_rate_ = rate_is_fresh_ = true;
+    remember(sample);
+  }
+
   void remember(const TrackSample& sample) {
     widelane_.add(sample.widelane);
-    offset_.add(offset(sample));
-    last_ = {sample.time_s, sample.phase_m};
+    offset_.add(sample.offset_m());
+    last_ = {sample.time_s, sample.phase_m, sample.code_m};
   }
 
   struct {
-    double time_s = 0, phase_m = 0;
+    double time_s = 0, phase_m = 0, code_m = 0;
   } last_;
   double rate_ = 0;
-  bool has_rate_ = false;
   double jerk_variance_ = square(kUsualJerkM);
-  Level widelane_{0.5};
-  Level offset_{2 * kUsualCodeSigmaM};
-};
-
-/// Cuts a track into arcs. Each sample is met as it comes, and settled once the next is known.
-class ArcFinder {
- public:
-  explicit ArcFinder(double max_gap_s) : max_gap_s_(max_gap_s) {}
-
-  /// Sets known_start and doubt_m.
-  void meet(TrackSample& sample);
-  /// Sets starts_arc and spike, and returns whether it slipped. `next` is null at the track's end.
-  bool settle(TrackSample& sample, const TrackSample* next);
-
- private:
-  SlipDetector detector_;
-  double max_gap_s_;
-  double last_s_ = -std::numeric_limits<double>::infinity();
-  bool after_gap_ = true;
+  double rough_m2_ = 0;
+  RunningMean widelane_{0.5};
+  RunningMean offset_{2 * kUsualCodeSigmaM};
+  bool has_rate_ = false, rate_is_fresh_ = false;
+  bool in_doubt_ = false, slipped_ = false;
 };
 
 }  // namespace sbaskit::detail

@@ -7,7 +7,9 @@
 #include "base/interrupt.hpp"
 #include "base/prefetch.hpp"
 #include "base/require.hpp"
-#include "delays/sampling.hpp"
+#include "delays/bias_steps.hpp"
+#include "delays/levelling.hpp"
+#include "delays/station_tracks.hpp"
 
 namespace sbaskit {
 namespace {
@@ -46,55 +48,13 @@ class TrackSky {
   detail::Position off_clock_;
 };
 
-struct Track {
-  Track(const StationObservation& first, detail::Frequencies hz, double interval_s, SkyCache& sky,
-        const DelayOptions& options)
-      : sat(first.sat),
-        signals(first.signals),
-        sampler(hz, options),
-        positions(sky, sat, interval_s) {}
-
-  SatId sat;
-  SignalPair signals;
-  detail::TrackSampler sampler;
+// What a whole station keeps of a track.
+struct Samples {
   TrackSky positions;
-  std::vector<TrackSample> samples;
-  std::vector<detail::Direction> rays;  // of the samples
+  std::vector<TrackSample> all;
+  std::vector<detail::Direction> rays;
   std::size_t visited = 0;
-  detail::ArcNumber arc;
 };
-
-// Sets each sample's fate, delay, sigma and arc, and returns the number of slips.
-std::size_t smooth(Track& whole, const PairedObservations& data, const DelayOptions& options) {
-  const std::span<TrackSample> track = whole.samples;
-  const double max_gap_s =
-      detail::longest_gap_s(options, std::max(data.interval_s, data.slowest_interval_s));
-  std::size_t slips = 0;
-  if (options.smoothing == Smoothing::kCode) {
-    for (std::size_t i = 0; i < track.size(); ++i)
-      track[i].starts_arc = i == 0 || track[i].time_s - track[i - 1].time_s > max_gap_s;
-  } else {
-    slips = detail::find_arcs(track, max_gap_s);
-  }
-  const bool causal = options.smoothing == Smoothing::kHatch;
-  if (causal) detail::hatch_filter(track, data.interval_s, options);
-
-  std::int32_t number = 0;
-  for (auto first = track.begin(); first != track.end(); ++number) {
-    const auto last =
-        std::find_if(first + 1, track.end(), [](const TrackSample& s) { return s.starts_arc; });
-    if (options.smoothing == Smoothing::kLevel)
-      detail::level_arc({first, last}, data.interval_s, options);
-    if (options.smoothing == Smoothing::kCode)
-      detail::average_code({first, last}, data.interval_s, options);
-    for (; first != last; ++first) {
-      const bool known_late = causal && first->starts_arc && !first->known_start;
-      first->arc = known_late ? number - 1 : number;
-    }
-  }
-  detail::LastingError(whole.sat).widen(track, causal);
-  return slips;
-}
 
 // Cuts a station's records into tracks, and smooths each.
 class Smoother {
@@ -104,7 +64,10 @@ class Smoother {
            SkyCache& sky, const DelayOptions& options)
       : data_(&data),
         step_(options.sampling_step()),
-        antennas_(data.sites_m.begin(), data.sites_m.end()) {
+        antennas_(data.sites_m.begin(), data.sites_m.end()),
+        station_(options, data.interval_s,
+                 detail::longest_gap_s(options, std::max(data.interval_s, data.slowest_interval_s)),
+                 hz) {
     options.check();
     detail::require_equal_sizes(data.records, data.time, data.site);
     require(data.interval_s > 0, "interval_s must be positive");
@@ -112,12 +75,15 @@ class Smoother {
     require(std::ranges::all_of(
                 data.site, [&](auto site) { return site >= 0 && site < std::ssize(antennas_); }),
             "a site index is out of range");
-    find_tracks(hz, sky, options);
+    find_tracks(sky);
     collect();
-    for (Track& track : tracks_) {
-      detail::checkpoint();
-      slips += smooth(track, data, options);
+    if (options.smoothing == Smoothing::kHatch) {
+      for (const auto& track : station_.tracks) slips += track.filter->slips();
+    } else {
+      for (std::size_t i = 0; i < station_.channels.size(); ++i) smooth(i, options);
     }
+    steps = detail::BiasSteps(station_.events);
+    if (steps.any()) put_back_steps();
   }
 
   // Calls lost(record, fate) or kept(record, track, sample, frame, ray) for each record in turn.
@@ -130,10 +96,11 @@ class Smoother {
         lost(i, fates_[i]);
         continue;
       }
-      Track& track = tracks_[track_of_[i]];
-      const TrackSample& sample = track.samples[track.visited++];
+      Samples& own = samples_[track_of_[i]];
+      const TrackSample& sample = own.all[own.visited++];
       if (sample.fate == Fate::kKept && due) {
-        kept(i, track, sample, antenna_of(i).frame, track.rays[track.visited - 1]);
+        kept(i, station_.tracks[track_of_[i]], sample, antenna_of(i).frame,
+             own.rays[own.visited - 1]);
       } else {
         lost(i, sample.fate == Fate::kKept ? Fate::kOffClock : sample.fate);
       }
@@ -141,66 +108,112 @@ class Smoother {
   }
 
   std::size_t slips = 0;
+  detail::BiasSteps steps;
 
  private:
   [[nodiscard]] const detail::Antenna& antenna_of(std::size_t record) const {
     return antennas_[static_cast<std::size_t>(data_->site[record])];
   }
 
-  void find_tracks(const std::optional<detail::Frequencies>& hz, SkyCache& sky,
-                   const DelayOptions& options) {
-    std::array<std::size_t, 512> recent{};  // a guess of the track, by the satellite's low bits
+  void find_tracks(SkyCache& sky) {
     std::vector<std::size_t> sizes;
-    track_of_.reserve(data_->records.size());
-    for (const StationObservation& seen : data_->records) {
-      const auto is_own = [&](const Track& t) {
-        return t.sat == seen.sat && t.signals == seen.signals;
-      };
-      std::size_t& index = recent[seen.sat % recent.size()];
-      if (tracks_.empty() || !is_own(tracks_[index]))
-        index = static_cast<std::size_t>(std::ranges::find_if(tracks_, is_own) - tracks_.begin());
-      if (index == tracks_.size()) {
-        tracks_.emplace_back(seen, hz ? *hz : detail::frequencies_of(seen.sat, seen.signals),
-                             data_->interval_s, sky, options);
-        sizes.push_back(0);
-      }
-      track_of_.push_back(static_cast<std::uint32_t>(index));
+    track_of_.resize(data_->records.size());
+    for (std::size_t i = 0; i < track_of_.size(); ++i) {
+      const std::size_t index = station_.find(data_->records[i]);
+      if (index == sizes.size()) sizes.push_back(0);
+      track_of_[i] = static_cast<std::uint32_t>(index);
       ++sizes[index];
     }
     for (std::size_t i = 0; i < sizes.size(); ++i) {
-      tracks_[i].samples.reserve(sizes[i]);
-      tracks_[i].rays.reserve(sizes[i]);
+      Samples& own =
+          samples_.emplace_back(Samples{TrackSky(sky, station_.tracks[i].sat, data_->interval_s)});
+      own.all.reserve(sizes[i]);
+      own.rays.reserve(sizes[i]);
     }
   }
 
   void collect() {
     const PairedObservations& data = *data_;
     fates_.resize(data.records.size());
-    double time_s = 0;
-    for (std::size_t i = 0; i < data.records.size(); ++i) {
-      if (i % 65536 == 0) detail::checkpoint();
-      if (i > 0 && data.time[i] != data.time[i - 1])
-        time_s = to_seconds(data.time[i] - data.time[0]);
-      Track& track = tracks_[track_of_[i]];
-      const bool repeats = !track.samples.empty() && track.samples.back().time_s >= time_s;
-      TrackSample& sample = track.samples.emplace_back();
-      sample.time_s = time_s;
-      fates_[i] =
-          track.sampler.take(data.records[i], antenna_of(i), track.positions.at(data.time[i]),
-                             sample, track.rays.emplace_back());
-      if (fates_[i] == Fate::kKept) {
-        require(!repeats, "a satellite occurs twice in one epoch");
-      } else {
-        track.samples.pop_back();
-        track.rays.pop_back();
+    auto change = data.new_equipment.begin();
+    for (std::size_t i = 0, epoch = 0; i < data.records.size(); ++epoch) {
+      if (epoch % 4096 == 0) detail::checkpoint();
+      const Time time = data.time[i];
+      for (; change != data.new_equipment.end() && *change <= time; ++change) {
+        station_.restart();
+        station_.events.push_back({.kind = StationEvent::Kind::kNewEquipment, .time = time});
       }
+      const double time_s = detail::seconds_of(time);
+      for (; i < data.records.size() && data.time[i] == time; ++i) {
+        Samples& own = samples_[track_of_[i]];
+        const bool repeats = !own.all.empty() && own.all.back().time_s >= time_s;
+        TrackSample& sample = own.all.emplace_back();
+        sample.time_s = time_s;
+        fates_[i] = station_.take(track_of_[i], data.records[i], antenna_of(i),
+                                  own.positions.at(time), sample, own.rays.emplace_back());
+        if (fates_[i] == Fate::kKept) {
+          require(!repeats, "a satellite occurs twice in one epoch");
+        } else {
+          own.all.pop_back();
+          own.rays.pop_back();
+        }
+      }
+      station_.close_epoch(time);
+    }
+  }
+
+  // Sets fate, delay, sigma and arc for the tracks of one channel.
+  void smooth(std::size_t channel, const DelayOptions& options) {
+    std::vector<std::size_t> members;
+    for (std::size_t i = 0; i < samples_.size(); ++i) {
+      if (station_.tracks[i].channel == channel) members.push_back(i);
+    }
+    if (options.smoothing == Smoothing::kLevel) level(station_.channels[channel], members, options);
+    for (const std::size_t i : members) {
+      auto& track = station_.tracks[i];
+      if (options.smoothing == Smoothing::kCode) {
+        detail::for_each_pass(samples_[i].all, [&, arc = 0](std::span<TrackSample> pass) mutable {
+          detail::average_code(pass, track.sat, data_->interval_s, options);
+          for (TrackSample& sample : pass) sample.arc = arc;
+          ++arc;
+        });
+      }
+      track.lasting.widen(samples_[i].all, false);
+    }
+  }
+
+  void level(detail::StationTracks::Channel& channel, std::span<const std::size_t> members,
+             const DelayOptions& options) {
+    std::vector<detail::Levelling> levels;
+    for (const std::size_t i : members) {
+      detail::checkpoint();
+      slips += levels.emplace_back(samples_[i].all, data_->interval_s, options).slips();
+    }
+    std::vector<const detail::DriftSums*> sums;
+    for (const detail::Levelling& each : levels) each.list_sums(sums);
+    channel.trailing.drift.solve(sums, data_->interval_s);
+    const bool faulty = station_.drifts_too_far(channel, data_->time.front());
+    for (auto own = levels.begin(); const std::size_t i : members) {
+      (own++)->apply(channel.trailing.drift, detail::lasting_variance(station_.tracks[i].sat));
+      if (!faulty) continue;
+      for (TrackSample& sample : samples_[i].all) sample.fate = Fate::kScreened;
+    }
+  }
+
+  // The levelling ran across the steps, but a row must hold the bias of its own time.
+  void put_back_steps() {
+    for (std::size_t i = 0; i < samples_.size(); ++i) {
+      const auto& track = station_.tracks[i];
+      for (TrackSample& sample : samples_[i].all)
+        sample.delay_m += steps.sum_m(sat_system(track.sat), track.signals, sample.time_s);
     }
   }
 
   const PairedObservations* data_;
   Time step_;
   std::vector<detail::Antenna> antennas_;
-  std::vector<Track> tracks_;
+  detail::StationTracks station_;
+  std::vector<Samples> samples_;         // by track
   std::vector<std::uint32_t> track_of_;  // by record,
   std::vector<Fate> fates_;              // and whether it became a sample
 };
@@ -210,7 +223,10 @@ class Smoother {
 StationDelays station_delays(const PairedObservations& data, SkyCache& sky,
                              const DelayOptions& options) {
   Smoother smoothed(data, {}, sky, options);
-  StationDelays out{.slips = smoothed.slips};
+  StationDelays out{.slips = smoothed.slips,
+                    .events = smoothed.steps.events(),
+                    .new_biases = smoothed.steps.starts()};
+  for (StationEvent& event : out.events) event.station = data.records.front().station;
   out.fates[Fate::kIncomplete] = data.incomplete;
   if (options.sampling_s == 0) out.rows.reserve(data.records.size());
   detail::PendingSights sights;
@@ -218,9 +234,13 @@ StationDelays station_delays(const PairedObservations& data, SkyCache& sky,
   smoothed.visit(
       [&](std::size_t i, Fate fate) {
         ++out.fates[fate];
-        if (fate == Fate::kNoOrbit) out.sats_without_orbit.insert(data.records[i].sat);
+        if (fate != Fate::kNoOrbit) return;
+        const bool healthy = sky.orbits().healthy(data.records[i].sat, data.time[i]) &&
+                             sky.orbits().healthy(data.records[i].sat, data.time[i] - kSecond);
+        (healthy ? out.sats_without_orbit : out.unhealthy_sats).insert(data.records[i].sat);
+        out.unhealthy += static_cast<std::size_t>(!healthy);
       },
-      [&](std::size_t i, Track& track, const TrackSample& sample, const LocalFrame& frame,
+      [&](std::size_t i, auto& track, const TrackSample& sample, const LocalFrame& frame,
           const detail::Direction& ray) {
         const std::int32_t arcs_before = next_arc;
         detail::fill_row(out.rows.emplace_back(), data.time[i], data.records[i], sample,
@@ -261,9 +281,10 @@ SlantDelays slant_delays(const DualFrequency& data, const Orbits& orbits,
     column->assign(rows, std::numeric_limits<double>::quiet_NaN());
   }
   out.fate.assign(rows, Fate::kKept);
-  smoothed.visit([&](std::size_t i, Fate fate) { out.fate[i] = fate; },
-                 [&](std::size_t i, const Track&, const TrackSample& sample,
-                     const LocalFrame& frame, const detail::Direction& ray) {
+  smoothed.visit([&](std::size_t i,
+                     Fate fate) { out.fate[i] = fate == Fate::kScreened ? Fate::kOutlier : fate; },
+                 [&](std::size_t i, const auto&, const TrackSample& sample, const LocalFrame& frame,
+                     const detail::Direction& ray) {
                    const Sight sight = detail::sight_along(frame, ray);
                    out.elevation_deg[i] = sight.elevation_deg;
                    out.azimuth_deg[i] = sight.azimuth_deg;

@@ -5,6 +5,7 @@
 #include "base/interrupt.hpp"
 #include "base/robust.hpp"
 #include "base/rows.hpp"
+#include "delays/position.hpp"
 #include "delays/signal_choice.hpp"
 #include "sbaskit/delays/signals.hpp"
 
@@ -15,7 +16,6 @@ using detail::SignalChoice;
 using detail::SignalSet;
 using detail::System;
 
-constexpr double kSamePlaceM = 1000;
 constexpr std::size_t kMostSignals = 64;
 constexpr std::size_t kNoColumn = std::numeric_limits<std::size_t>::max();
 
@@ -24,8 +24,9 @@ class Columns {
  public:
   Columns(const Observations& file, const System& system) : file_(&file) {
     of_signal_.fill(kNoColumn);
+    const bool lettered = std::ranges::find(file.codes, "LA") != file.codes.end();
     for (std::size_t column = 0; column < file.codes.size(); ++column) {
-      const int number = detail::signal_number(system, file.codes[column]);
+      const int number = detail::signal_number(system, file.codes[column], lettered);
       if (number >= 0) of_signal_[static_cast<std::size_t>(number)] = column;
     }
     for (std::size_t number = 0; number < kMostSignals; ++number) {
@@ -47,9 +48,18 @@ class Columns {
                                : file_->values[(record * file_->codes.size()) + column];
   }
 
-  [[nodiscard]] bool lost_lock(std::size_t record, int number) const {
+  [[nodiscard]] unsigned flags(std::size_t record, int number) const {
     const std::size_t column = column_of(number);
-    return column != kNoColumn && (file_->lli[(record * file_->codes.size()) + column] & 1U) != 0;
+    return column == kNoColumn ? 0U : file_->lli[(record * file_->codes.size()) + column];
+  }
+
+  // Any code, of the first band if it has one.
+  [[nodiscard]] double range_m(std::size_t record) const {
+    for (const auto& [column, number] : used_) {
+      const double value = file_->values[(record * file_->codes.size()) + column];
+      if (file_->codes[column][0] != 'L' && std::isfinite(value)) return value;
+    }
+    return NAN;
   }
 
   [[nodiscard]] std::string names(SignalSet set) const {
@@ -98,6 +108,83 @@ std::vector<Occupation> stated_positions(const Observations& file) {
   return stated;
 }
 
+// From a few pairs of epochs, spread between these two.
+std::optional<detail::PositionFix> fix_of(const Observations& file, std::size_t first,
+                                          std::size_t last, const Orbits& orbits,
+                                          const Eigen::Vector3d& guess_m) {
+  constexpr std::size_t kPairs = 4;
+  std::vector<Columns> columns;
+  for (const System& system : detail::systems()) columns.emplace_back(file, system);
+  std::vector<detail::EpochRanges> pairs;
+  const auto add = [&](std::size_t epoch) {
+    detail::EpochRanges& own = pairs.emplace_back(detail::EpochRanges{file.epochs[epoch]});
+    const auto records = std::ranges::equal_range(file.epoch, static_cast<std::int32_t>(epoch));
+    for (auto each = records.begin(); each != records.end(); ++each) {
+      const auto record = static_cast<std::size_t>(each - file.epoch.begin());
+      if (const System* system = detail::find_system(sat_system(file.sat[record]))) {
+        const auto index = static_cast<std::size_t>(system - detail::systems().data());
+        own.ranges_m.emplace_back(file.sat[record], columns[index].range_m(record));
+      }
+    }
+  };
+  for (std::size_t k = 0; k < kPairs && first + 1 < last; ++k) {
+    const std::size_t from = first + (k * (last - 1 - first) / kPairs);
+    std::size_t to = from + 1;
+    while (to + 1 < last && file.epochs[to] - file.epochs[from] < detail::kRangeSpan) ++to;
+    add(from);
+    add(to);
+  }
+  return detail::fix_position(pairs, orbits, guess_m);
+}
+
+std::vector<Time> equipment_changes(std::span<const Observations> files) {
+  std::vector<std::pair<Time, const Equipment*>> all;
+  for (const Observations& file : files) {
+    for (const Equipment& each : file.equipment) {
+      if (each.first_epoch < file.epochs.size())
+        all.emplace_back(file.epochs[each.first_epoch], &each);
+    }
+  }
+  std::ranges::stable_sort(all, {}, [](const auto& each) { return each.first; });
+  std::vector<Time> changes;
+  Equipment known;
+  const auto differs = [](std::string& last, const std::string& now) {
+    return !now.empty() && now != last && !std::exchange(last, now).empty();
+  };
+  for (const auto& [time, now] : all) {
+    const bool receiver = differs(known.receiver, now->receiver);
+    const bool antenna = differs(known.antenna, now->antenna);
+    // A clock that runs a little late must not put the change after its epoch.
+    if ((receiver || antenna) && time > all.front().first)
+      changes.push_back(time - (kSecond / 200));
+  }
+  return changes;
+}
+
+// The pair whose biases a record of GPS has, as its file's header tells.
+class TrueSignals {
+ public:
+  SignalPair of(const Observations& file, std::size_t record, SignalPair named) {
+    const auto epoch = static_cast<std::size_t>(file.epoch[record]);
+    if (&file == file_ && named == named_ && epoch >= first_ && epoch < last_) return true_;
+    const auto next = std::ranges::upper_bound(file.equipment, epoch, {}, &Equipment::first_epoch);
+    const bool known = next != file.equipment.begin();
+    const auto applied = file.biases_applied.find('G');
+    file_ = &file;
+    named_ = named;
+    first_ = known ? (next - 1)->first_epoch : 0;
+    last_ = next == file.equipment.end() ? file.epochs.size() : next->first_epoch;
+    return true_ = detail::true_gps_signals(
+               named, known ? (next - 1)->receiver_type : "",
+               applied == file.biases_applied.end() ? "" : applied->second);
+  }
+
+ private:
+  const Observations* file_ = nullptr;
+  std::size_t first_ = 0, last_ = 0;
+  SignalPair named_ = kUnknownSignals, true_ = kUnknownSignals;
+};
+
 struct Record {
   Time time;
   SignalSet present;
@@ -125,8 +212,7 @@ void sort_records(std::vector<Record>& records) {
 // All the files as one series.
 class Series {
  public:
-  Series(std::span<const Observations> files, const std::optional<Eigen::Vector3d>& position_m,
-         PairedObservations& out) {
+  Series(std::span<const Observations> files, PairedObservations& out) {
     std::vector<double> intervals_s;
     std::size_t records = 0;
     for (const Observations& file : files) {
@@ -138,10 +224,9 @@ class Series {
       out.interval_s = std::ranges::min(intervals_s);
       out.slowest_interval_s = std::ranges::max(intervals_s);
     }
-    if (position_m) out.sites_m.push_back(*position_m);
     records_.reserve(records);
     for (std::size_t i = 0; i < files.size(); ++i)
-      append(files[i], i, position_m ? std::vector<Occupation>() : stated_positions(files[i]), out);
+      append(files[i], i, stated_positions(files[i]), out);
     sort_records(records_);
     drop_repeats(out);
   }
@@ -228,8 +313,36 @@ double usual_interval_s(std::span<const Time> times) {
   return steps.empty() ? 30 : std::max(std::round(100 * detail::median(steps)) / 100, 0.01);
 }
 
-StationFiles::StationFiles(std::string name, std::optional<Eigen::Vector3d> position_m)
-    : name_(std::move(name)), position_m_(std::move(position_m)) {}
+StationFiles::StationFiles(std::string name, std::optional<Eigen::Vector3d> position_m,
+                           const Orbits* orbits)
+    : name_(std::move(name)), position_m_(std::move(position_m)), orbits_(orbits) {}
+
+std::vector<std::string> StationFiles::locate(Observations& file) const {
+  std::vector<std::string> notes;
+  std::vector<Occupation> stated = stated_positions(file);
+  if (position_m_ && std::ranges::any_of(stated, [listed = *position_m_](const Occupation& each) {
+        return (each.position_m - listed).norm() > 10e3;
+      }))
+    notes.emplace_back("its position is over 10 km from the station list's, which replaces it");
+  if (position_m_ || stated.empty()) stated = {{0, position_m_.value_or(Eigen::Vector3d::Zero())}};
+
+  for (std::size_t i = 0; orbits_ != nullptr && i < stated.size(); ++i) {
+    Eigen::Vector3d& own_m = stated[i].position_m;
+    const std::size_t last = i + 1 < stated.size() ? stated[i + 1].first_epoch : file.epochs.size();
+    const auto fix = fix_of(file, i == 0 ? 0 : stated[i].first_epoch, last, *orbits_, own_m);
+    if (!fix || !fix->contradicts(own_m, detail::kWrongPositionM)) continue;
+    const bool replaced = !position_m_ || fix->contradicts(own_m, detail::kWrongGivenPositionM);
+    const StationEvent event{.kind = replaced ? StationEvent::Kind::kPositionReplaced
+                                              : StationEvent::Kind::kPositionDoubted,
+                             .size_m = (own_m - fix->position_m).norm()};
+    notes.push_back("station " + name_ + ": " +
+                    (own_m.isZero(0) ? "it has no position, so that of its pseudoranges is used"
+                                     : event.describe()));
+    if (replaced) own_m = fix->position_m;
+  }
+  file.occupations = std::move(stated);
+  return notes;
+}
 
 void StationFiles::check_position(const Observations& file) const {
   const std::string remedy = "; give its position in a station list (--stations)";
@@ -241,7 +354,7 @@ void StationFiles::check_position(const Observations& file) const {
     throw UnusableFile("station " + name_ + " is not on the ground" + remedy);
   if (files_.empty()) return;
   const double apart_m = (stated[0].position_m - stated_positions(files_[0])[0].position_m).norm();
-  if (apart_m > kSamePlaceM) {
+  if (apart_m > detail::kWrongPositionM) {
     throw UnusableFile("it is " + std::to_string(std::lround(apart_m / 1000)) +
                        " km from another file that is also marked " + name_ +
                        "; give each station its own MARKER NAME");
@@ -250,14 +363,19 @@ void StationFiles::check_position(const Observations& file) const {
 
 std::vector<std::string> StationFiles::add(Observations file) {
   check_frequencies(file);
-  std::vector<std::string> notes;
-  if (!position_m_) {
-    check_position(file);
-  } else if (std::ranges::any_of(stated_positions(file),
-                                 [listed = *position_m_](const Occupation& each) {
-                                   return (each.position_m - listed).norm() > 10 * kSamePlaceM;
-                                 })) {
-    notes.emplace_back("its position is over 10 km from the station list's, which is used");
+  std::vector<std::string> notes = locate(file);
+  if (!position_m_) check_position(file);
+  for (const auto& [system, how] : file.biases_applied) {
+    if (std::ranges::none_of(file.sat,
+                             [own = system](SatId sat) { return sat_system(sat) == own; }))
+      continue;
+    if (system != 'G') {
+      notes.push_back(std::string("its codes of system ") + system +
+                      " are corrected already, so give no published biases for them");
+    } else if (how.find("CC2NONCC") == std::string::npos && how.find("P1C1") == std::string::npos &&
+               how.find("P2C2") == std::string::npos) {
+      notes.emplace_back("its GPS codes are corrected already; that is taken to be for P1-C1");
+    }
   }
   files_.push_back(std::move(file));
   return notes;
@@ -265,17 +383,21 @@ std::vector<std::string> StationFiles::add(Observations file) {
 
 PairedObservations StationFiles::choose_signals(std::int32_t station, bool with_phase) const {
   PairedObservations out;
-  const Series series(files_, position_m_, out);
+  const Series series(files_, out);
   const std::span<const Record> records = series.records();
   if (records.empty()) return out;
   detail::checkpoint();
   out.start = records.front().time;
   out.end = records.back().time;
+  out.new_equipment = equipment_changes(files_);
   const auto choices = choices_for(records, with_phase, out.systems);
 
   // By system and satellite number. A flag on a record that a choice does not take still counts at
   // the next one that it does.
   std::vector<std::array<std::uint64_t, 100>> lost(choices.size());
+  // The phases that may be half a cycle off. They can jump as that begins or ends.
+  std::vector<std::array<std::uint8_t, 100>> halves(choices.size());
+  TrueSignals true_signals;
   out.records.reserve(records.size());
   out.time.reserve(records.size());
   out.site.reserve(records.size());
@@ -286,12 +408,15 @@ PairedObservations StationFiles::choose_signals(std::int32_t station, bool with_
     const auto chosen =
         std::ranges::find_if(own, [&](const SignalChoice& c) { return c.suits(record.present); });
     for (std::size_t k = 0; k < own.size(); ++k) {
+      const unsigned first = columns.flags(record.index, own[k].numbers[2]);
+      const unsigned second = columns.flags(record.index, own[k].numbers[3]);
       // Other phases under the same codes have another ambiguity.
-      const bool displaced =
-          chosen != own.end() && &*chosen != &own[k] && chosen->signals == own[k].signals;
-      if (displaced || columns.lost_lock(record.index, own[k].numbers[2]) ||
-          columns.lost_lock(record.index, own[k].numbers[3]))
-        flags |= std::uint64_t{1} << k;
+      bool jumps = chosen != own.end() && chosen->signals == own[k].signals;
+      if (jumps && &*chosen == &own[k]) {
+        const auto half = static_cast<std::uint8_t>((first & 2U) | ((second & 2U) >> 1U));
+        jumps = std::exchange(halves[record.system][record.sat % 100], half) != half;
+      }
+      if (jumps || ((first | second) & 1U) != 0) flags |= std::uint64_t{1} << k;
     }
     if (chosen == own.end()) {
       ++out.incomplete;
@@ -301,7 +426,9 @@ PairedObservations StationFiles::choose_signals(std::int32_t station, bool with_
     StationObservation& seen = out.records.emplace_back();
     seen.station = station;
     seen.sat = record.sat;
-    seen.signals = chosen->signals;
+    seen.signals = sat_system(record.sat) == 'G'
+                       ? true_signals.of(files_[record.file], record.index, chosen->signals)
+                       : chosen->signals;
     seen.code1_m = columns.value(record.index, chosen->numbers[0]);
     seen.code2_m = columns.value(record.index, chosen->numbers[1]);
     seen.phase1_cycles = columns.value(record.index, chosen->numbers[2]);

@@ -6,9 +6,7 @@
 #include <utility>
 
 #include "base/require.hpp"
-#include "delays/hatch.hpp"
-#include "delays/sampling.hpp"
-#include "delays/slips.hpp"
+#include "delays/stream_station.hpp"
 
 namespace sbaskit {
 namespace {
@@ -16,62 +14,21 @@ namespace {
 using detail::require;
 using detail::TrackSample;
 
-// A jump is judged when the next sample comes, so the last one stays open until then.
-class Track {
- public:
-  Track(const StationObservation& seen, double interval_s, const DelayOptions& options)
-      : sampler(detail::frequencies_of(seen.sat, seen.signals), options),
-        arcs_(detail::longest_gap_s(options, interval_s)),
-        filter_(interval_s, options.warmup_s),
-        lasting_(seen.sat) {}
-
-  TrackSample push(const TrackSample& sample) {
-    if (std::exchange(started_, true)) {
-      arcs_.settle(open_, &sample);
-      filter_.settle(open_);
-      arc_ += static_cast<int>(open_.starts_arc && !open_.known_start);
-    }
-    open_ = sample;
-    arcs_.meet(open_);
-    filter_.apply(open_);
-    arc_ += static_cast<int>(open_.known_start);
-    TrackSample out = open_;
-    lasting_.widen({&out, 1}, true);
-    return out;
-  }
-
-  std::int32_t arc_number(std::int32_t& next) { return number_.of(arc_, next); }
-
-  detail::TrackSampler sampler;
-
- private:
-  detail::ArcFinder arcs_;
-  detail::HatchFilter filter_;
-  detail::LastingError lasting_;
-  detail::ArcNumber number_;
-  TrackSample open_;
-  std::int32_t arc_ = 0;
-  bool started_ = false;
-};
-
-struct Station {
-  detail::Antenna antenna;
-  std::map<std::pair<SatId, SignalPair>, Track> tracks;
-  std::int32_t next_arc = 0;
-};
-
 Biases listed_biases(std::span<const ReferenceStation> stations,
                      const std::map<SatId, CodeBias>& satellites) {
   Biases biases;
-  std::set<char> systems{'G'};
+  std::set<BiasKey> channels{{.kind = BiasKind::kReceiver}};
   for (const auto& [sat, bias] : satellites) {
-    biases.add({{BiasKind::kSatellite, sat, sat_system(sat)}, bias.dcb_ns, bias.sigma_ns});
-    systems.insert(sat_system(sat));
+    const StationObservation seen{.sat = sat};
+    biases.add({BiasKey::of(BiasKind::kSatellite, seen), bias.dcb_ns, bias.sigma_ns});
+    channels.insert(BiasKey::of(BiasKind::kReceiver, seen));
   }
   for (std::int32_t i = 0; const ReferenceStation& station : stations) {
     const auto& [dcb_ns, sigma_ns, shared_ns] = station.bias;
-    for (const char system : systems)
-      biases.add({{BiasKind::kReceiver, i, system}, dcb_ns, sigma_ns, shared_ns});
+    for (BiasKey key : channels) {
+      key.owner = i;
+      biases.add({key, dcb_ns, sigma_ns, shared_ns});
+    }
     ++i;
   }
   return biases;
@@ -89,10 +46,7 @@ class DelayStream::State {
  public:
   State(std::span<const ReferenceStation> stations, double interval_s, const DelayOptions& options,
         Calibration calibration, std::optional<GivenBiases> given)
-      : options_(options),
-        interval_s_(interval_s),
-        calibration_(std::move(calibration)),
-        given_(std::move(given)) {
+      : options_(options), calibration_(std::move(calibration)), given_(std::move(given)) {
     options.check();
     require(options.smoothing == Smoothing::kHatch,
             "a stream needs the smoothing hatch, as the others look ahead");
@@ -100,22 +54,27 @@ class DelayStream::State {
     for (const ReferenceStation& station : stations) {
       require(std::abs(station.position_m.norm() - 6.37e6) < 5e4,
               "a station is not on the ground; is its position in metres?");
-      stations_.push_back({detail::Antenna(station.position_m)});
+      stations_.push_back({detail::Antenna(station.position_m),
+                           {options, interval_s, detail::longest_gap_s(options, interval_s)}});
       names_.push_back(station.name);
     }
   }
 
   void push(Time time, std::span<const StationObservation> observations, const Orbits& orbits) {
     check_and_sort(time, observations);
-    if (!std::exchange(started_, true)) first_ = time;
+    started_ = true;
     last_ = time;
     sky_.clear();
     rows_.clear();
     sources_.clear();
     fates.resize(observations.size());
-    for (const std::size_t i : order_) {
-      fates[i] = take(time, observations[i], orbits);
-      if (fates[i] == Fate::kKept) sources_.push_back(i);
+    events.clear();
+    for (auto first = order_.begin(); first != order_.end();) {
+      const auto last = std::find_if(first, order_.end(), [&](std::size_t i) {
+        return observations[i].station != observations[*first].station;
+      });
+      take_station(time, observations, {first, last}, orbits);
+      first = last;
     }
     sights_.complete(rows_);
     const std::span<const Verdict> verdicts = screen_.push(rows_, calibration_.biases());
@@ -139,8 +98,15 @@ class DelayStream::State {
   std::vector<PiercePoint> points;
   std::vector<Fate> fates;
   std::vector<double> azimuths_deg;
+  std::vector<StationEvent> events;
 
  private:
+  struct Taken {
+    std::size_t track = 0;
+    TrackSample sample;
+    detail::Direction ray;
+  };
+
   void check_and_sort(Time time, std::span<const StationObservation> observations) {
     require(!started_ || time > last_, "an epoch must be later than the one before");
     for (const StationObservation& seen : observations) {
@@ -160,50 +126,88 @@ class DelayStream::State {
   bool has_bias(const BiasKey& key) {
     if (calibration_.biases().find(key) != Biases::kNone) return true;
     if (!given_ || lacking_.contains(key)) return false;
-    const auto found = given_->find(key.kind, key.id(names_), key.system, key.signals);
-    if (!found) {
-      lacking_.insert(key);
-      return false;
-    }
+    const std::string id = key.id(names_);
+    std::vector<Time> starts = given_->changes(key, id);
+    const Time first = starts.empty() ? BiasKey::kAlways : starts[0] - 1;
+    starts.insert(starts.begin(), BiasKey::kAlways);
     const double shared_ns = key.kind == BiasKind::kReceiver ? given_->shared_sigma_ns() : 0;
-    calibration_.add({key, found->dcb_ns, found->sigma_ns, shared_ns});
+    for (const Time start : starts) {
+      const auto found = given_->find(key.from(std::max(start, first)), id);
+      if (!found) {
+        lacking_.insert(key);
+        return false;
+      }
+      calibration_.add({key.from(start), found->dcb_ns, found->sigma_ns, shared_ns});
+    }
     return true;
   }
 
-  Fate take(Time time, const StationObservation& seen, const Orbits& orbits) {
+  // `own` are the indices of one station's observations.
+  void take_station(Time time, std::span<const StationObservation> observations,
+                    std::span<const std::size_t> own, const Orbits& orbits) {
+    const std::int32_t number = observations[own[0]].station;
+    detail::StreamStation& station = stations_[static_cast<std::size_t>(number)];
+    if (station.position.wants(time)) {
+      detail::EpochRanges ranges{time};
+      for (const std::size_t i : own)
+        ranges.ranges_m.emplace_back(observations[i].sat, observations[i].code1_m);
+      station.check_position(std::move(ranges), orbits);
+    }
+    taken_.assign(own.size(), {.sample = {.time_s = detail::seconds_of(time)}});
+    for (auto taken = taken_.begin(); const std::size_t i : own)
+      fates[i] = take(time, observations[i], orbits, station, *taken++);
+    station.tracks.close_epoch(time);
+    for (std::size_t k = 0; k < own.size(); ++k) {
+      Fate& fate = fates[own[k]];
+      if (fate == Fate::kKept) fate = give_row(time, observations[own[k]], station, taken_[k]);
+      if (fate == Fate::kKept) sources_.push_back(own[k]);
+    }
+    for (StationEvent event : std::exchange(station.tracks.events, {})) {
+      event.station = number;
+      events.push_back(event);
+    }
+  }
+
+  Fate take(Time time, const StationObservation& seen, const Orbits& orbits,
+            detail::StreamStation& station, Taken& taken) {
     if (!has_bias(BiasKey::of(BiasKind::kSatellite, seen)) ||
         !has_bias(BiasKey::of(BiasKind::kReceiver, seen)))
       return given_ ? Fate::kNoBias : Fate::kIncomplete;
-    Station& station = stations_[static_cast<std::size_t>(seen.station)];
-    Track& track = station.tracks.try_emplace({seen.sat, seen.signals}, seen, interval_s_, options_)
-                       .first->second;
     const auto [position, is_new] = sky_.try_emplace(seen.sat);
     if (is_new) position->second = orbits.apparent_position(seen.sat, time);
+    taken.track = station.tracks.find(seen);
+    return station.tracks.take(taken.track, seen, station.antenna, position->second, taken.sample,
+                               taken.ray);
+  }
 
-    TrackSample sample{.time_s = to_seconds(time - first_)};
-    detail::Direction ray;
-    const Fate fate = track.sampler.take(seen, station.antenna, position->second, sample, ray);
-    if (fate != Fate::kKept) return fate;
-    sample = track.push(sample);
-    if (sample.fate != Fate::kKept) return sample.fate;
+  Fate give_row(Time time, const StationObservation& seen, detail::StreamStation& station,
+                Taken& taken) {
+    TrackSample& sample = taken.sample;
+    if (sample.fate != Fate::kKept)
+      return sample.fate == Fate::kScreened && !given_ ? Fate::kOutlier : sample.fate;
     if (!detail::on_clock(time, options_.sampling_step())) return Fate::kOffClock;
-    detail::fill_row(rows_.emplace_back(), time, seen, sample, track.arc_number(station.next_arc));
-    sights_.add(station.antenna.frame, ray);
+    auto& track = station.tracks.tracks[taken.track];
+    station.steps[{track.channel, generation_of(seen.sat)}].apply(
+        sample, station.tracks.channels[track.channel].watch,
+        calibration_.biases().find(BiasKey::of(BiasKind::kReceiver, seen, time)));
+    detail::fill_row(rows_.emplace_back(), time, seen, sample,
+                     track.arc.of(sample.arc, station.next_arc));
+    sights_.add(station.antenna.frame, taken.ray);
     if (sights_.full()) sights_.complete(rows_);
     return Fate::kKept;
   }
 
   DelayOptions options_;
-  double interval_s_;
-  std::vector<Station> stations_;
+  std::vector<detail::StreamStation> stations_;
   std::vector<std::string> names_;
   Calibration calibration_;
   std::optional<GivenBiases> given_;
   std::set<BiasKey> lacking_;
   CausalScreen screen_;
   bool started_ = false;
-  Time first_ = 0, last_ = 0;
+  Time last_ = 0;
 
+  std::vector<Taken> taken_;  // of one station
   detail::PendingSights sights_;
   std::map<SatId, detail::Position> sky_;
   std::vector<PiercePoint> rows_;     // by station and satellite
@@ -238,6 +242,7 @@ EpochPoints DelayStream::push(Time time, std::span<const StationObservation> obs
 }
 
 std::span<const Fate> DelayStream::fates() const { return state_->fates; }
+std::span<const StationEvent> DelayStream::events() const { return state_->events; }
 std::span<const double> DelayStream::azimuths_deg() const { return state_->azimuths_deg; }
 
 }  // namespace sbaskit

@@ -146,15 +146,48 @@ struct IonexReader : Reader {
                        whole_number(line.substr(12, 6), 1, 31));
       end = start + kDay;
     }
+    if (label == "START OF AUX DATA") {
+      block = pair_in(after(line, "["));
+      named.clear();
+    }
+    if (const auto owner = trim(after(line, "Reference observables for")); !owner.empty()) {
+      // Such as "GPS    : C1W-C2W", or "ALIC 50137M001 (G): C1C-C2W".
+      const std::string_view system = after(owner, "(");
+      named[system.empty() ? in_capitals(owner.substr(0, 3))
+                           : in_capitals(owner.substr(0, 4)) + system[0]] =
+          pair_in(after(owner, ":"));
+    }
     const bool of_station = label == "STATION / BIAS / RMS";
     if (!of_station && label != "PRN / BIAS / RMS") return std::nullopt;
     const std::size_t at = of_station ? 26 : 6;
     BiasRecord record = dated(owned_by(line.substr(3, 3), line.substr(6, of_station ? 4 : 0)),
                               line.substr(at, 10), line.substr(at + 10, 10));
-    record.first = "C1W";
-    record.second = "C2W";
+    const auto own =
+        named.find(of_station ? record.id + record.system : system_word(record.system));
+    const std::optional<Codes> codes = own != named.end() ? own->second : block;
+    if (!codes && own != named.end()) throw BadLine("its reference observables are unreadable");
+    std::tie(record.first, record.second) = codes.value_or(Codes("C1W", "C2W"));
     return record;
   }
+
+  using Codes = std::pair<std::string, std::string>;
+
+  // From text that begins like "P1-C1]" or "C1C-C2W".
+  static std::optional<Codes> pair_in(std::string_view text) {
+    text = trim(text);
+    text = text.substr(0, text.find_first_of(" ]"));
+    const std::size_t dash = text.find('-');
+    if (dash < 2 || dash > 3 || text.size() != (2 * dash) + 1) return std::nullopt;
+    return Codes(rinex3_gps_code(text.substr(0, dash)), rinex3_gps_code(text.substr(dash + 1)));
+  }
+
+  static std::string system_word(char system) {
+    const System* own = find_system(system);
+    return own == nullptr ? "" : in_capitals(own->name.substr(0, 3));
+  }
+
+  std::optional<Codes> block;  // those that the title of this block of biases names
+  std::map<std::string, std::optional<Codes>> named;
 };
 
 struct SinexReader : Reader {

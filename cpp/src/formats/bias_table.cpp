@@ -86,13 +86,18 @@ BiasRecord record_of(const TableRow& row, bool dated) {
     row.refuse("signals", "is not like C1W-C2W");
 
   const bool of_satellite = record.kind == BiasKind::kSatellite;
-  record.id =
-      of_satellite ? tidy_sat_name(row.text("id")).value_or("") : in_capitals(row.text("id"));
-  if (record.id.empty()) row.refuse("id", "is not a name like G07 or MADR");
   const std::string system = in_capitals(row.text("system"));
   if (system.size() > 1) row.refuse("system", "is not a letter like G");
   if (!system.empty()) record.system = system[0];
+  record.id = in_capitals(row.text("id"));
+  if (of_satellite && to_int(record.id)) record.id.insert(0, 1, record.system);
+  if (of_satellite) record.id = tidy_sat_name(record.id).value_or("");
+  if (record.id.empty()) row.refuse("id", "is not a name like G07 or MADR");
   if (of_satellite) record.system = record.id[0];
+  const double generation = row.number("generation", false).value_or(0);
+  if (generation != 0 && generation != 2 && generation != 3)
+    row.refuse("generation", "is not 2 or 3");
+  record.generation = static_cast<std::uint8_t>(generation);
 
   const auto value = row.number("dcb_ns", true);
   const auto sigma = row.number("sigma_ns", false);

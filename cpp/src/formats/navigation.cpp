@@ -48,8 +48,7 @@ class NavigationReader {
  private:
   void read_header() {
     if (lines_.done()) throw FormatError(1, "the file is empty");
-    std::string_view line = lines_.next_unchecked();
-    while (is_blank(line) && !lines_.done()) line = lines_.next_unchecked();
+    std::string_view line = first_line(lines_, is_rinex_start);
     if (!has_label(line, "RINEX VERSION / TYPE")) {
       lines_.fail("not a RINEX file: it does not begin with RINEX VERSION / TYPE");
     }
@@ -103,43 +102,45 @@ class NavigationReader {
     ++out_.records_by_system[sat_system(*sat)];
   }
 
-  // The next line's four numbers. Those from `required` on may be blank or hold anything.
-  std::array<double, 4> read_line(std::size_t required) {
+  // The next line's four numbers. Those that are not `needed` ('+') are NaN if they are unreadable.
+  std::array<double, 4> read_line(std::string_view needed = "++++") {
     const std::string_view line = lines_.next();
     if (!continues(line)) lines_.fail("the record before has too few lines");
     std::array<double, 4> numbers{};
-    for (std::size_t i = 0; i < required; ++i) {
+    for (std::size_t i = 0; i < numbers.size(); ++i) {
       const std::string_view field = columns(line, indent_ + (kWidth * i), kWidth);
-      const auto number = to_real(field);
-      if (!number || field.size() < kWidth)
+      numbers[i] = field.size() < kWidth ? NAN : to_real(field).value_or(NAN);
+      if (needed[i] == '+' && std::isnan(numbers[i]))
         lines_.reject("an orbit parameter is not a number", field);
-      numbers[i] = *number;
     }
     return numbers;
+  }
+
+  // Writers disagree on the week number, so take the week that puts it nearest the clock epoch.
+  static Time near(Time toc, double of_week_s, SatId sat) {
+    Time time = toc - ((toc - kGpsEpoch) % kWeek) + (std::llround(of_week_s * 1e9) % kWeek);
+    while (time - toc > kWeek / 2) time -= kWeek;
+    while (toc - time > kWeek / 2) time += kWeek;
+    return to_gps_time(time, sat_system(sat) == 'C' ? "BDT" : "GPS").value_or(time);
   }
 
   Ephemeris read_ephemeris(SatId sat, std::string_view line) {
     const auto toc = to_time(columns(line, indent_, kWidth));
     if (!toc) lines_.reject("unreadable date", columns(line, indent_, kWidth));
-    const auto [iode, crs, delta_n, mean_anomaly] = read_line(4);
-    const auto [cuc, eccentricity, cus, sqrt_a] = read_line(4);
+    const auto [iode, crs, delta_n, mean_anomaly] = read_line("-+++");
+    const auto [cuc, eccentricity, cus, sqrt_a] = read_line();
     if (eccentricity < 0 || eccentricity > 0.5 || sqrt_a < 4000 || sqrt_a > 7000) {
       lines_.fail("the orbit's size or eccentricity is impossible");
     }
-    const auto [toe_of_week, cic, node, cis] = read_line(4);
+    const auto [toe_of_week, cic, node, cis] = read_line();
     if (toe_of_week < 0 || toe_of_week > 604'800)
       lines_.fail("the time of ephemeris is impossible");
-    const auto [inclination, crc, perigee, node_rate] = read_line(4);
-    const double inclination_rate = read_line(1)[0];
-    const auto [accuracy, health, tgd_s, iodc] = read_line(3);
-    read_line(0);
-
-    // Writers disagree on the week number, so take the week that puts toe nearest the clock epoch.
-    Time toe = *toc - ((*toc - kGpsEpoch) % kWeek) + std::llround(toe_of_week * 1e9);
-    if (toe - *toc > kWeek / 2) toe -= kWeek;
-    if (*toc - toe > kWeek / 2) toe += kWeek;
+    const auto [inclination, crc, perigee, node_rate] = read_line();
+    const double inclination_rate = read_line("+---")[0];
+    const auto [accuracy, health, tgd_s, iodc] = read_line("-+--");
+    const double sent_s = read_line("----")[0];
     return {.sat = sat,
-            .toe = to_gps_time(toe, sat_system(sat) == 'C' ? "BDT" : "GPS").value_or(toe),
+            .toe = near(*toc, toe_of_week, sat),
             .sqrt_a = sqrt_a,
             .eccentricity = eccentricity,
             .mean_anomaly = mean_anomaly,
@@ -156,7 +157,8 @@ class NavigationReader {
             .cic = cic,
             .cis = cis,
             .tgd_s = tgd_s,
-            .healthy = is_healthy(sat_system(sat), health)};
+            .healthy = is_healthy(sat_system(sat), health),
+            .sent = std::abs(sent_s) < 2 * 604'800 ? near(*toc, sent_s, sat) : Ephemeris().sent};
   }
 
   Lines lines_;

@@ -22,6 +22,12 @@ std::vector<std::string> words(std::string_view text) {
   return found;
 }
 
+std::string single_spaced(std::string_view text) {
+  std::string joined;
+  for (const std::string& word : words(text)) joined += (joined.empty() ? "" : " ") + word;
+  return in_capitals(joined);
+}
+
 bool is_code(const std::string& code) {
   return code.size() >= 2 && code.size() <= 3 && is_upper(code[0]) &&
          std::ranges::all_of(
@@ -41,8 +47,7 @@ void widen(std::vector<T>& table, std::size_t from, std::size_t to, std::size_t 
 
 void ObservationHeader::read_version(Lines& lines) {
   if (lines.done()) throw FormatError(1, "the file is empty");
-  std::string_view line = lines.next_unchecked();
-  while (is_blank(line) && !lines.done()) line = lines.next_unchecked();
+  std::string_view line = first_line(lines, is_rinex_start);
   out_.compact = has_label(line, "CRINEX VERS   / TYPE");
   double compact_version = 0;
   if (out_.compact) {
@@ -109,6 +114,15 @@ Time ObservationHeader::gps_time(Time time) const {
   return to_gps_time(time, time_system_).value_or(time);
 }
 
+Equipment& ObservationHeader::equipment() {
+  std::vector<Equipment>& all = out_.equipment;
+  if (all.empty() || all.back().first_epoch != out_.epochs.size()) {
+    all.push_back(all.empty() ? Equipment() : all.back());
+    all.back().first_epoch = out_.epochs.size();
+  }
+  return all.back();
+}
+
 void ObservationHeader::read_record(const Lines& lines, std::string_view line) {
   if (has_label(line, rinex2() ? "# / TYPES OF OBSERV" : "SYS / # / OBS TYPES")) {
     read_types(lines, line);
@@ -126,6 +140,16 @@ void ObservationHeader::read_record(const Lines& lines, std::string_view line) {
     }
   } else if (has_label(line, "REC # / TYPE / VERS")) {
     out_.receiver = trim(columns(line, 20, 20));
+    equipment().receiver_type = in_capitals(out_.receiver);
+    equipment().receiver = single_spaced(columns(line, 0, 60));
+  } else if (has_label(line, "ANT # / TYPE")) {
+    equipment().antenna = single_spaced(columns(line, 0, 40));
+  } else if (has_label(line, "SYS / DCBS APPLIED")) {
+    const std::string how = single_spaced(columns(line, 1, 59));
+    if (is_upper(line[0]) && !how.empty() && how != "NONE") out_.biases_applied[line[0]] = how;
+  } else if (has_label(line, "COMMENT") || has_label(line, "PGM / RUN BY / DATE")) {
+    if (in_capitals(line).find("CC2NONCC") != std::string::npos)
+      out_.biases_applied.try_emplace('G', "CC2NONCC");
   } else if (has_label(line, "TIME OF FIRST OBS")) {
     const std::string_view system = trim(columns(line, 44, 16));
     if (system.empty()) return;

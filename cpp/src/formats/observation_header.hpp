@@ -49,6 +49,8 @@ class ObservationHeader {
     std::vector<std::string> codes;  // empty for all
   };
 
+  /// The entry that holds from the next epoch on.
+  Equipment& equipment();
   void read_version(Lines& lines);
   void read_record(const Lines& lines, std::string_view line);
   void read_types(const Lines& lines, std::string_view line);

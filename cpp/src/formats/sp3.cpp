@@ -22,8 +22,9 @@ void read_position(const Lines& lines, std::string_view line, Time time, OrbitFi
 
 // Reads up to the first epoch, and returns the time system.
 std::string read_header(Lines& lines) {
-  std::string_view line;
-  while (is_blank(line) && !lines.done()) line = lines.next_unchecked();
+  std::string_view line = first_line(lines, [](std::string_view each) {
+    return each.starts_with('#') && to_int(columns(each, 3, 4)) > 1900 && column(each, 7) == ' ';
+  });
   if (!line.starts_with('#')) throw FormatError(1, "not an SP3 file: it does not begin with '#'");
   std::string system;
   while (!lines.done()) {

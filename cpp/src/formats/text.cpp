@@ -73,6 +73,20 @@ std::string quoted_field(std::string_view text) {
   return '\'' + shown + '\'';
 }
 
+std::string_view first_line(Lines& lines, bool (*begins)(std::string_view)) {
+  constexpr std::size_t kTitleLines = 50;
+  std::string_view first;
+  while (is_blank(first) && !lines.done()) first = lines.next_unchecked();
+  Lines ahead = lines;
+  for (std::string_view line = first;; line = ahead.next_unchecked()) {
+    if (begins(line)) {
+      lines = ahead;
+      return line;
+    }
+    if (ahead.done() || ahead.number() > lines.number() + kTitleLines) return first;
+  }
+}
+
 bool has_label(std::string_view line, std::string_view label) {
   if (columns(line, 60).starts_with(label)) return true;
   return !columns(line, 60).starts_with("COMMENT") && trim(line).ends_with(label);

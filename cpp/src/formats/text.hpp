@@ -97,6 +97,13 @@ std::string quoted_field(std::string_view text);
 /// Whether a header line carries `label`. Text in a multi-byte encoding can shift its column.
 bool has_label(std::string_view line, std::string_view label);
 
+/// Passes over a title, up to the line that `begins` the format. Without one near the top, it gives
+/// the first line that is not blank.
+std::string_view first_line(Lines& lines, bool (*begins)(std::string_view));
+inline bool is_rinex_start(std::string_view line) {
+  return has_label(line, "RINEX VERSION / TYPE") || has_label(line, "CRINEX VERS   / TYPE");
+}
+
 inline bool take_minus(std::string_view& text) {
   const bool minus = text.starts_with('-');
   if (minus || text.starts_with('+')) text.remove_prefix(1);

@@ -58,7 +58,7 @@ void read_biases(std::string_view text) {
   GivenBiases given(kDay, kDay);
   given.add(file);
   for (const BiasRecord& record : file.records)
-    (void)given.find(record.kind, record.id, record.system, *signal_pair("C1C-C2W"));
+    (void)given.find({record.kind, 0, record.system, *signal_pair("C1C-C2W")}, record.id);
 }
 
 /// Returns how many parsers took the text.

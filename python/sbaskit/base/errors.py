@@ -15,6 +15,14 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f"did you mean {close[0]}?" if close else f"the choices are {listing(choices, 12)}"
 
 
+def choice(what: str, word: str, choices: Iterable[str]) -> str:
+    """The choice that `word` spells, in capitals or not."""
+    known = {name.lower(): name for name in choices}
+    if (plain := str(word).strip().lower()) not in known:
+        raise InputError(f"unknown {what} {word!r}; {suggestion(plain, known.values())}")
+    return known[plain]
+
+
 def listing(names: Iterable[object], most: int = 6) -> str:
     """A list that stays short."""
     texts = [str(name) for name in names]

@@ -1,9 +1,10 @@
 """Options classes. Their fields become flags and configuration keys, and C++ checks them."""
 
+from collections.abc import Iterable
 from dataclasses import field, fields
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from sbaskit.base.errors import InputError
+from sbaskit.base.errors import InputError, choice
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -37,3 +38,8 @@ def to_core(options: "DataclassInstance", core: Core, **converted: Any) -> Core:
     except ValueError as error:
         raise InputError(str(error)) from None
     return core
+
+
+def settle_choice(options: object, name: str, choices: Iterable[str], what: str = "") -> None:
+    """Give a field of a frozen options class the spelling of its choice."""
+    object.__setattr__(options, name, choice(what or name, getattr(options, name), choices))

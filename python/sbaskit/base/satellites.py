@@ -20,6 +20,12 @@ def tidy_sat_name(text: str) -> str | None:
     return f"{match[1]}{int(match[2]):02d}" if match else None
 
 
+def gps_sat_name(text: str) -> str | None:
+    """As `tidy_sat_name`, but a bare PRN is one of GPS."""
+    bare = re.fullmatch(r"(?i)(?:PRN ?)?0*([1-9]|[12][0-9]|3[0-2])(?:\.0*)?", text.strip())
+    return f"G{int(bare[1]):02d}" if bare else tidy_sat_name(text)
+
+
 def sat_numbers(names: Iterable[str]) -> NDArray[np.uint16]:
     numbers = []
     for text in names:

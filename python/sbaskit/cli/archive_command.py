@@ -30,7 +30,9 @@ def archive(
     keep_delays: Annotated[
         bool, typer.Option("--keep-delays", help="Write each day's delays.")
     ] = False,
-    strict: Annotated[bool, typer.Option("--strict", help="A bad file fails its day.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="A bad file fails its day and the command.")
+    ] = False,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler.")
     ] = None,
@@ -62,3 +64,5 @@ def archive(
             progress=progress,
         )
     print(result)
+    if strict and (result.days["status"] == "failed").any():
+        raise typer.Exit(1)

@@ -208,7 +208,9 @@ def command(name: str) -> Callable[[Command], Command]:
                 elif kind is Method:
                     arguments[group] = make_methods([named or "planar"], settings)[0]
                 elif kind == list[Method]:
-                    listed = METHODS if named == "all" else (named or "planar").split(",")
+                    listed = (
+                        METHODS if str(named).lower() == "all" else (named or "planar").split(",")
+                    )
                     arguments[group] = make_methods(listed, settings)
                 else:
                     arguments[group] = kind(**settings)

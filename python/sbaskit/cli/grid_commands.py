@@ -3,7 +3,7 @@
 import json
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -61,18 +61,24 @@ def inspect(
     as_json: shell.Json = False,
     strict: shell.Strict = False,
 ) -> None:
-    """Read one file of any kind, and say what it holds."""
+    """Read a file of any kind, or a folder, and say what it holds."""
     found = sbaskit.inspect_file(file, strict=strict)
     if as_json:
         print(json.dumps(found, indent=2))
         return
+    print("\n\n".join(map(_described, found.get("files", [found]))))
+
+
+def _described(found: dict[str, Any]) -> str:
+    lines = []
     for key, value in {**found, "warnings": len(found["warnings"])}.items():
         if isinstance(value, dict):
             value = "; ".join(
                 f"{name} {' '.join(entry) if isinstance(entry, list) else entry}"
                 for name, entry in value.items()
             )
-        print(f"{key:12}{'none' if value is None else value}")
+        lines.append(f"{key:12}{'none' if value is None else value}")
+    return "\n".join(lines)
 
 
 @command("delays")
@@ -91,10 +97,10 @@ def delays(
     Of the method, only --sigma-sat-m and --sigma-station-m count: worse biases widen their rows.
     """
     from sbaskit.files import staging
-    from sbaskit.formats import results
+    from sbaskit.formats import ownership, results
     from sbaskit.report import summary
 
-    staging.refuse_overwriting([*inputs, stations], [output, biases_out])
+    ownership.refuse_overwriting([*inputs, stations], [output, biases_out])
     with ExitStack() as stack:
         table, biases = (
             path and stack.enter_context(staging.staged_file(path)) for path in (output, biases_out)
@@ -128,10 +134,10 @@ def grid(
     threads: shell.Threads = None,
 ) -> None:
     """Estimate delay and GIVE at the grid points, as netCDF."""
-    from sbaskit.files import staging
+    from sbaskit.formats import ownership
     from sbaskit.report import summary
 
-    staging.refuse_overwriting([delays], [output])
+    ownership.refuse_overwriting([delays], [output])
     with shell.progress_display() as progress:
         result = sbaskit.estimate_grid(
             delays,

@@ -26,10 +26,10 @@ def calibrate(
     metrics: Annotated[Path | None, typer.Option(help="More metrics, from sqm design.")] = None,
 ) -> None:
     """Learn the receivers' biases and the thresholds from clean samples, as JSON."""
-    from sbaskit.files import staging
+    from sbaskit.formats import ownership
     from sbaskit.report import summary
 
-    staging.refuse_overwriting([samples, metrics], [output])
+    ownership.refuse_overwriting([samples, metrics], [output])
     with shell.progress_display() as progress:
         found = sbaskit.calibrate_signals(samples, options, metrics=metrics, progress=progress)
     sbaskit.write_thresholds(found, output)
@@ -51,13 +51,13 @@ def monitor(
     save_state: Annotated[Path | None, typer.Option(help="Save the state at the end.")] = None,
 ) -> None:
     """List deformed signals as CSV. The receivers' health and a picture go beside it."""
-    from sbaskit.files import staging
+    from sbaskit.formats import ownership
     from sbaskit.workflows.signal_monitoring import beside
 
-    staging.refuse_overwriting(
+    ownership.refuse_overwriting(
         [samples, thresholds], [output, *beside(output).values(), series, save_state]
     )
-    staging.refuse_overwriting([state], [output, series])
+    ownership.refuse_overwriting([state], [output, series])
     with shell.progress_display() as progress:
         report = sbaskit.monitor_signals(
             samples,
@@ -108,10 +108,10 @@ def design(
     user_receivers: UserTable = None,
 ) -> None:
     """Design alpha metrics for a calibrated monitor, as JSON for sqm calibrate --metrics."""
-    from sbaskit.files import staging
+    from sbaskit.formats import ownership
     from sbaskit.report import summary
 
-    staging.refuse_overwriting([thresholds, user_receivers], [output])
+    ownership.refuse_overwriting([thresholds, user_receivers], [output])
     found = sbaskit.read_thresholds(thresholds)
     metrics = sbaskit.design_metrics(
         found, options, count=count, error_m=error_m, users=user_receivers, output=output

@@ -30,10 +30,10 @@ def encode(
     iodi: Annotated[int, typer.Option(help="The issue of the masks, from 0 to 3.")] = 0,
 ) -> None:
     """Write a grid as the messages MT18, MT26 and MT10."""
-    from sbaskit.files import staging
+    from sbaskit.formats import ownership
     from sbaskit.report import summary
 
-    staging.refuse_overwriting([grid], [output])
+    ownership.refuse_overwriting([grid], [output])
     found = sbaskit.read_grid(grid)
     counts = sbaskit.encode_messages(
         found, output, prn=prn, format=format, iodi=iodi, degradation=degradation
@@ -51,10 +51,10 @@ def decode(
     strict: shell.Strict = False,
 ) -> None:
     """Turn a log of SBAS messages into the grid that a receiver would hold."""
-    from sbaskit.files import staging
+    from sbaskit.formats import ownership
     from sbaskit.report import summary
 
-    staging.refuse_overwriting([messages], [output])
+    ownership.refuse_overwriting([messages], [output])
     grid = sbaskit.decode_messages(messages, prn=prn, interval_s=interval, strict=strict)
     sbaskit.write_grid(grid, output)
     summary.show(
@@ -73,12 +73,12 @@ def ionex(
     ] = False,
 ) -> None:
     """Write a grid as IONEX, or IONEX maps as a grid."""
-    from sbaskit.files import staging
     from sbaskit.files.compression import as_source
+    from sbaskit.formats import ownership
     from sbaskit.formats.kinds import Kind, kind_of
     from sbaskit.report import summary
 
-    staging.refuse_overwriting([file, like], [output])
+    ownership.refuse_overwriting([file, like], [output])
     if kind_of(as_source(file)) is Kind.IONEX:
         grid = sbaskit.read_ionex(file, like=like, interval_s=interval, rms_as_bound=rms_as_bound)
         sbaskit.write_grid(grid, output)
@@ -129,11 +129,11 @@ def availability(
 
     Station outages and the flags of a method need a delay table.
     """
-    from sbaskit.files import staging
+    from sbaskit.formats import ownership
     from sbaskit.report import summary
     from sbaskit.report.service import picture_of
 
-    staging.refuse_overwriting([grid, *orbits], [output, picture_of(output)])
+    ownership.refuse_overwriting([grid, *orbits], [output, picture_of(output)])
     with shell.progress_display() as progress:
         found = sbaskit.compute_availability(
             grid,

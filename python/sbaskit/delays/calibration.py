@@ -10,6 +10,7 @@ from sbaskit import _core
 from sbaskit.base.errors import InputError, counted, listing
 from sbaskit.base.running import Log
 from sbaskit.base.satellites import sat_name
+from sbaskit.delays.uncalibrated import Uncalibrated
 from sbaskit.formats.delay_table import check_sign
 from sbaskit.store import source
 from sbaskit.store.source import DelaySource
@@ -30,17 +31,25 @@ class Calibrated:
 
 
 def solve_biases(
-    delays: DelaySource,
+    read: Uncalibrated,
     given: _core.GivenBiases,
-    orbits: _core.Orbits,
     scratch: Path | None,
     control: _core.RunControl,
+    log: Log,
 ) -> tuple[_core.BiasSamples, _core.BiasSolution]:
+    group_delays_s = read.orbits._core.group_delays_s()
     try:
-        samples = _core.BiasSamples(delays.core, source.MEMORY_BYTES, scratch, control)
-        return samples, _core.solve_biases(samples, given, orbits.group_delays_s(), control)
+        samples = _core.BiasSamples(read.delays.core, source.MEMORY_BYTES, scratch, control)
+        solution = _core.solve_biases(samples, given, group_delays_s, control, read.breaks)
     except ValueError as error:
         raise InputError(str(error)) from None
+    if not solution.settled:
+        log.warn("the bias solution did not settle; the data may hold faults that screening missed")
+    if solution.wandering_m:
+        names = read.delays.core.stations
+        sizes = listing(f"{names[at]} by {size:.1f} m" for at, size in solution.wandering_m.items())
+        log.warn(f"a receiver's bias wanders, and so is estimated for each half hour ({sizes})")
+    return samples, solution
 
 
 def _report_screening(screening: _core.Screening, stations: list[str], log: Log) -> pd.DataFrame:
@@ -61,32 +70,37 @@ def _report_screening(screening: _core.Screening, stations: list[str], log: Log)
 
 def _bias_table(biases: _core.Biases, delays: DelaySource) -> pd.DataFrame:
     found, stations = biases.all, delays.core.stations
-    keys = found["key"].tolist()
-    start, end = (pd.Timestamp(time).isoformat() for time in delays.span_ns)
+    keys, (first_ns, last_ns) = found["key"], delays.span_ns
+    owners = zip(keys["kind"].tolist(), keys["owner"].tolist(), strict=True)
+    follows = keys["start"] > first_ns
+    starts = np.maximum(keys["start"], first_ns)
+    ends = np.where(np.roll(follows, -1), np.roll(starts, -1), last_ns)
     return pd.DataFrame(
         {
-            "kind": [_core.BiasKind(kind).name for kind, *_ in keys],
-            "id": [stations[owner] if kind else sat_name(owner) for kind, owner, *_ in keys],
-            "signals": [_core.signal_pair_name(signals) for *_, signals in keys],
+            "kind": [_core.BiasKind(kind).name for kind in keys["kind"]],
+            "id": [stations[owner] if kind else sat_name(owner) for kind, owner in owners],
+            "signals": [_core.signal_pair_name(signals) for signals in keys["signals"]],
             "dcb_ns": found["dcb_ns"].round(4),
             "sigma_ns": found["sigma_ns"].round(4),
             "source": [_core.BiasOrigin(code).name.replace("_", " ") for code in found["origin"]],
             "shared_sigma_ns": found["shared_sigma_ns"].round(4),
-            "start": start,
-            "end": end,
-            "system": [chr(system) for _, _, system, _ in keys],
+            "start": [pd.Timestamp(time).isoformat() for time in starts],
+            "end": [pd.Timestamp(time).isoformat() for time in ends],
+            "system": [chr(system) for system in keys["system"]],
+            "generation": keys["generation"].astype(int),
         }
     )
 
 
-def _report_poor(poor: pd.DataFrame, used: int, log: Log) -> None:
+def _report_poor(poor: pd.DataFrame, used: pd.DataFrame, log: Log) -> None:
     if poor.empty:
         return
     owners = poor.sort_values("sigma_ns", ascending=False, kind="stable").drop_duplicates("id")
     worst = listing((f"{row.id} ±{row.sigma_ns:.1f} ns" for row in owners.itertuples()), 4)
     log.warn(
-        f"{len(poor)} of {used} biases are poorly determined (those of {worst}), so their "
-        "sigmas are widened; more hours, more stations or a bias file would help"
+        f"the biases of {len(owners)} of {used['id'].nunique()} stations and satellites are poorly "
+        f"determined ({worst}), so their sigmas are widened; more hours, more stations or a bias "
+        "file would help"
     )
 
 
@@ -101,7 +115,7 @@ def calibrate(
     calibration = _core.Calibration(biases, nominal)
     table, used = _bias_table(biases, delays), np.array(screening.biases_used)
     poor = np.array([calibration.is_poor(index) for index in range(len(table))])
-    _report_poor(table[used & poor], int(used.sum()), log)
+    _report_poor(table[used & poor], table[used], log)
     calibrated = replace(
         delays,
         core=_core.CalibratedDelays(delays.core, screening, calibration),

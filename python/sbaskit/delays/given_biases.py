@@ -20,7 +20,7 @@ def read_given_biases(
     given, timely, count = _core.GivenBiases(*span_ns, systems), {}, 0
     for source, kind in files:
         try:
-            file = read_bias_file(source, kind, log)
+            file = read_bias_file(source, kind, span_ns[0], log)
         except InputError as error:
             log.lose(str(error), "the file is skipped")
             continue

@@ -42,7 +42,8 @@ class Delays:
     table: pd.DataFrame
     """The delay table, screened and with the biases removed."""
     biases: pd.DataFrame
-    """`kind`, `id`, `signals`, `dcb_ns` (first less second), `sigma_ns`, `source` and `system`."""
+    """`kind`, `id`, `signals`, `dcb_ns` (first less second), `sigma_ns`, `source`, `system`,
+    BeiDou's `generation`, and the `start` and `end` of the period for which each holds."""
     quality: pd.DataFrame
     """For each `station`, how many records were kept, how many were left out and why."""
     warnings: tuple[str, ...]
@@ -76,10 +77,8 @@ class Network:
 
 
 def _quality(read: Uncalibrated, calibrated: Calibrated) -> pd.DataFrame:
-    counts = pd.DataFrame.from_dict(read.counts, "index").drop(
-        columns=list(calibrated.counts), errors="ignore"
-    )
-    both = calibrated.counts.join(counts, how="outer").reindex(columns=list(_COUNTS))
+    own = pd.DataFrame.from_dict(read.counts, "index").drop(columns="kept", errors="ignore")
+    both = calibrated.counts.add(own, fill_value=0).reindex(columns=list(_COUNTS))
     return both.fillna(0).astype(int).sort_index().reset_index(names="station")
 
 
@@ -100,9 +99,7 @@ def network_delays(
     given, files = read_given_biases(
         inputs.of(*BIAS_KINDS), read.delays.span_ns, options._used_systems, log
     )
-    samples, solution = solve_biases(read.delays, given, read.orbits._core, scratch, control)
-    if not solution.settled:
-        log.warn("the bias solution did not settle; the data may hold faults that screening missed")
+    samples, solution = solve_biases(read, given, scratch, control, log)
     causal = options.smoothing == "hatch" and not read.has_tables
     screening = _core.Screening(
         read.delays.core, samples, solution.biases, causal, read.has_tables, control

@@ -13,6 +13,8 @@ from sbaskit.delays.options import DelayOptions
 from sbaskit.files.compression import Source
 from sbaskit.formats.observations import SIMULATED_RECEIVER, parse_observations
 
+_MOST_EVENTS = 4
+
 
 @dataclass
 class StationReport:
@@ -25,6 +27,9 @@ class StationReport:
     """Those that give delays."""
     span: tuple[np.datetime64, np.datetime64] | None = None
     sats_without_orbit: set[int] = field(default_factory=set)
+    unhealthy_sats: set[int] = field(default_factory=set)
+    new_biases: list[int] = field(default_factory=list)
+    """The times from which the receiver has a new bias."""
     simulated: bool = False
     notes: list[str] = field(default_factory=list)
     losses: list[tuple[str, str]] = field(default_factory=list)
@@ -49,11 +54,15 @@ def _add_file(files: _core.StationFiles, source: Source, systems: str, out: Stat
 def _why_empty(counts: Counter[str], options: DelayOptions) -> str:
     if counts["off_clock"]:
         return f"no epoch falls on a multiple of {options.sampling_s:g} s (--sampling-s)"
+    if counts["screened"]:
+        return "its code and phase run apart"
     if counts["short_arc"]:
         name = "min_arc_s" if options.smoothing == "level" else "warmup_s"
         return f"no arc lasts {getattr(options, name):g} s (--{name.replace('_', '-')})"
     if counts["below_mask"]:
         return "no satellite is above the elevation mask; is its position right?"
+    if counts["unhealthy"] and counts["unhealthy"] >= counts["no_orbit"] / 2:
+        return "its satellites are flagged unhealthy"
     if counts["no_orbit"]:
         return "the orbits do not cover its observations"
     bands = "both L1 and L2" if options.systems == "G" else "two bands"
@@ -65,11 +74,12 @@ def station_rows(
     number: int,
     sources: list[Source],
     listed_m: NDArray[np.float64] | None,
+    orbits: _core.Orbits,
     sky: _core.SkyCache,
     options: DelayOptions,
 ) -> NDArray[np.void] | None:
     """The uncalibrated rows, with `number` for their station."""
-    files = _core.StationFiles(out.name, None if listed_m is None else listed_m.tolist())
+    files = _core.StationFiles(out.name, None if listed_m is None else listed_m.tolist(), orbits)
     for source in sources:
         try:
             _add_file(files, source, options._used_systems, out)
@@ -82,9 +92,14 @@ def station_rows(
     delays = _core.station_delays(paired, sky, options._to_core())
     out.span = (np.datetime64(paired.start, "ns"), np.datetime64(paired.end, "ns"))
     out.systems, out.sats_without_orbit = delays.systems, delays.sats_without_orbit
+    out.unhealthy_sats, out.new_biases = delays.unhealthy_sats, delays.new_biases
+    if events := list(dict.fromkeys(map(str, delays.events))):
+        more = f"; and {len(events) - _MOST_EVENTS} more" if len(events) > _MOST_EVENTS else ""
+        out.notes.append(f"station {out.name}: {'; '.join(events[:_MOST_EVENTS])}{more}")
     out.counts.update(
         {fate.name: delays.count(fate) for fate in _core.Fate},
         slips=delays.slips,
+        unhealthy=delays.unhealthy,
         other_systems=sum(n for system, n in out.records.items() if system not in paired.systems),
     )
     if paired.clashes:

@@ -30,6 +30,8 @@ from sbaskit.formats.stations import read_stations
 from sbaskit.store import source
 from sbaskit.store.source import BIAS_SIGMAS, COLUMNS, KEY, DelaySource, has_arcs
 
+_WITH_ORBIT = ("kept", "off_clock", "below_mask", "short_arc", "screened")
+
 
 @dataclass(frozen=True)
 class Uncalibrated:
@@ -39,6 +41,8 @@ class Uncalibrated:
     orbits: Orbits
     simulated: bool
     has_tables: bool
+    breaks: dict[str, list[int]]
+    """By station, the times from which its receiver has a new bias."""
 
 
 def _listed_positions(
@@ -77,7 +81,17 @@ def _load_orbits(inputs: Inputs, systems: str, log: Log) -> Orbits:
             f"the inputs hold no {names_of(systems)} orbits; "
             "add a navigation or SP3 file for that day"
         )
+    orbits._report_rejected(log)
     return orbits
+
+
+def _check_health(stations: list[StationReport], orbits: Orbits, log: Log) -> None:
+    if not (count := sum(station.counts["unhealthy"] for station in stations)):
+        return
+    sats = listing(map(sat_name, sorted(set().union(*(own.unhealthy_sats for own in stations)))))
+    if not any(station.counts[fate] for station in stations for fate in _WITH_ORBIT):
+        raise InputError(f"{listing(orbits._spans)}: the satellites are flagged unhealthy ({sats})")
+    log.warn(f"left out {counted(count, 'record')} of {sats}, from times when flagged unhealthy")
 
 
 def _check_coverage(stations: list[StationReport], orbits: Orbits, log: Log) -> None:
@@ -86,12 +100,8 @@ def _check_coverage(stations: list[StationReport], orbits: Orbits, log: Log) -> 
         return
     first, last = min(span[0] for span in spans), max(span[1] for span in spans)
     observed = days(first, last)
-    missing = sum(station.counts["no_orbit"] for station in stations)
-    found = sum(
-        station.counts[fate]
-        for station in stations
-        for fate in ("kept", "off_clock", "below_mask", "short_arc")
-    )
+    missing = sum(station.counts["no_orbit"] - station.counts["unhealthy"] for station in stations)
+    found = sum(station.counts[fate] for station in stations for fate in _WITH_ORBIT)
     covered = days(
         min(span[0] for span in orbits._spans.values()),
         max(span[1] for span in orbits._spans.values()),
@@ -118,7 +128,7 @@ def _check_coverage(stations: list[StationReport], orbits: Orbits, log: Log) -> 
             cause = f"add a navigation or SP3 file that has {names_of(lacking)}"
         log.warn(
             f"left out {counted(missing, 'record')} of {listing(map(sat_name, sats))} that have no "
-            f"healthy orbit ({cause})"
+            f"orbit ({cause})"
         )
 
 
@@ -232,12 +242,15 @@ def read_uncalibrated(
 
     def read(name: str) -> StationReport:
         report, files = StationReport(name), inputs.stations[name]
-        rows = station_rows(report, numbers[name], files, positions.get(name), sky, options)
+        rows = station_rows(
+            report, numbers[name], files, positions.get(name), orbits._core, sky, options
+        )
         if rows is not None:
             store.add(rows, 0)
         return report
 
     observed = list(log.map("Reading stations", read, list(numbers), threads)) if numbers else []
+    _check_health(observed, orbits, log)
     _check_coverage(observed, orbits, log)
     _report(observed, bool(inputs.of(Kind.DELAY_TABLE)), log)
     _report_systems(observed, options.systems, log)
@@ -252,4 +265,5 @@ def read_uncalibrated(
         log.warn(f"left out {counted(repeats, 'delay')} that an earlier input also gives")
     delays = DelaySource(store, store.stations, size, {}, *_own_columns(tables, giving))
     simulated = any(each.simulated for each in observed) or any(map(results.is_simulated, tables))
-    return Uncalibrated(delays, counts, orbits, simulated, bool(tables))
+    breaks = {station.name: station.new_biases for station in observed if station.new_biases}
+    return Uncalibrated(delays, counts, orbits, simulated, bool(tables), breaks)

@@ -2,13 +2,14 @@
 
 import bz2
 import io
+import lzma
 import os
 import re
 import zipfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,21 +18,24 @@ from isal import igzip_lib
 
 from sbaskit.base.errors import InputError
 from sbaskit.files import limits
+from sbaskit.files.tar import TarMember, is_tar, tar_members
 
 PathLike = str | os.PathLike[str]
 
 _PIECE_BYTES = 2**22
 _NOT_LINES = (b"PAR1", b"\x89HDF", b"CDF", b"{")
 _ZIP = b"PK\x03\x04"
+_GZIP, _XZ = b"\x1f\x8b", b"\xfd7zXZ\0"
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or one member of a zip archive."""
+    """A file, or one member of an archive."""
 
     path: Path
     member: str | None = None
+    in_tar: TarMember | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
         return f"{self.path}:{self.member}" if self.member else str(self.path)
@@ -60,8 +64,20 @@ def _members(archive: zipfile.ZipFile) -> list[str]:
     ]
 
 
+def holds_tar(path: Path) -> bool:
+    try:
+        return is_tar(_unpacked(Source(path), 2**12).data)
+    except InputError:
+        return False
+
+
 def sources_in(path: Path) -> list[Source]:
     """One source for each member of an archive that has several, else the file itself."""
+    if holds_tar(path):
+        found = tar_members(path, lambda: _unpacked(Source(path), None).data)
+        if not found:
+            raise InputError(f"{path}: the archive holds no files")
+        return [Source(path, name, member) for name, member in found.items()]
     try:
         with zipfile.ZipFile(path) as archive:
             members = _members(archive)
@@ -109,7 +125,7 @@ def _inflate(source: Source, data: bytes, limit: int, kind: str, new: Callable[[
         room = limits.room_for(at + len(piece))
         try:
             parts.append(stream.decompress(piece, min(limit, room + 1) - size))
-        except (OSError, igzip_lib.IsalError) as error:  # type: ignore[misc]
+        except (OSError, lzma.LZMAError, igzip_lib.IsalError) as error:  # type: ignore[misc]
             # Only the checksum at the end vouches for any of it.
             raise InputError(f"{source}: the {kind} data are corrupt ({error})") from None
         size += len(parts[-1])
@@ -158,7 +174,9 @@ def _gzip_stream() -> igzip_lib.IgzipDecompressor:
 
 
 def _unpack(source: Source, data: bytes, limit: int) -> Content | None:
-    if data.startswith(b"\x1f\x8b"):
+    if data.startswith(_XZ):
+        return _inflate(source, data, limit, "xz", lambda: lzma.LZMADecompressor(memlimit=2**30))
+    if data.startswith(_GZIP):
         return _inflate(source, data, limit, "gzip", _gzip_stream)
     if data.startswith(b"BZh"):
         return _inflate(source, data, limit, "bzip2", bz2.BZ2Decompressor)
@@ -168,21 +186,36 @@ def _unpack(source: Source, data: bytes, limit: int) -> Content | None:
 
 
 def _is_packed(data: bytes) -> bool:
-    return data.startswith((b"\x1f\x8b", b"BZh", b"\x1f\x9d", _ZIP))
+    return data.startswith((_GZIP, _XZ, b"BZh", b"\x1f\x9d", _ZIP))
 
 
-def read_content(source: Source, head: int | None = None) -> Content:
-    """Undo up to three layers of packing, told by content. With `head`, read about that much."""
+def _stored(source: Source, head: int | None) -> tuple[bytes, int]:
+    """The bytes as they lie, all or enough for a head, and the number of all."""
+
+    def count(start: bytes, size: int) -> int:
+        if head and (start.startswith((_GZIP, _XZ)) or not _is_packed(start)):
+            return head
+        if size > limits.LARGEST_BYTES:
+            raise limits.too_large(source, size)
+        return -1
+
     try:
+        if member := source.in_tar:
+            if member.fault:
+                raise InputError(f"{source}: {member.fault}")
+            wanted = count(member.read(6), member.size)
+            return member.read(member.size if wanted < 0 else wanted), member.size
         with source.path.open("rb", buffering=0) as file:
-            start, size = file.read(4), file.seek(0, os.SEEK_END)
+            start, size = file.read(6), file.seek(0, os.SEEK_END)
             file.seek(0)
-            whole = head is None or (_is_packed(start) and not start.startswith(b"\x1f\x8b"))
-            if whole and size > limits.LARGEST_BYTES:
-                raise limits.too_large(source, size)
-            content = Content(file.readall() if whole else file.read(head or 0))
+            return file.read(count(start, size)), size
     except OSError as error:
         raise InputError(f"{source}: {error.strerror}") from None
+
+
+def _unpacked(source: Source, head: int | None) -> Content:
+    data, size = _stored(source, head)
+    content = Content(data)
     room = limits.room_for(size)
     for _ in range(3):
         inner = _unpack(source, content.data, head or room + 1)
@@ -191,8 +224,20 @@ def read_content(source: Source, head: int | None = None) -> Content:
         if len(inner.data) > room:
             raise limits.too_large(source, room)
         if head and _is_packed(inner.data):
-            return Content(read_content(source).data[:head])
+            return Content(_unpacked(source, None).data[:head])
         content = Content(inner.data, content.damage + inner.damage)
+    return content
+
+
+def read_content(source: Source, head: int | None = None) -> Content:
+    """Undo up to three layers of packing, told by content. With `head`, read about that much."""
+    content = _unpacked(source, head)
+    if is_tar(content.data):
+        if source.member:
+            raise InputError(f"{source}: it is an archive in an archive; unpack the outer one")
+        if len(members := sources_in(source.path)) != 1 or not members[0].in_tar:
+            raise InputError(f"{source}: the archive holds {len(members)} files, not one")
+        return read_content(members[0], head)
     if content.data.startswith(_NOT_LINES):
         return content
     text = _plain_text(content.data)

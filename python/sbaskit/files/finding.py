@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from sbaskit.base.errors import InputError
+from sbaskit.files.compression import PathLike, Source, holds_tar, sources_in
 
 
 def files_in(path: Path, ignored: set[Path]) -> list[Path]:
@@ -19,3 +20,12 @@ def files_in(path: Path, ignored: set[Path]) -> list[Path]:
         seen.update(real.values())
         found += [Path(folder, name) for name in names if name[0] != "."]
     return sorted(file for file in found if file.resolve() not in ignored)
+
+
+def is_collection(path: PathLike) -> bool:
+    """Whether it is a folder, or an archive that is read as one."""
+    return Path(path).is_dir() or holds_tar(Path(path)) or len(sources_in(Path(path))) > 1
+
+
+def sources_under(path: PathLike) -> list[Source]:
+    return [source for file in files_in(Path(path), set()) for source in sources_in(file)]

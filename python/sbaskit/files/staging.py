@@ -1,13 +1,20 @@
 """Writing files so that none is ever half written."""
 
+import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from sbaskit.base.errors import InputError
 from sbaskit.files.compression import PathLike
+
+
+def _try_writing(folder: Path) -> None:
+    """Libraries misreport a full disk, netCDF as "Permission denied". This raises the cause."""
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        probe.write(os.urandom(2**20))
 
 
 @contextmanager
@@ -26,6 +33,9 @@ def staged_folder(folder: PathLike) -> Iterator[Path]:
             for file in files:
                 file.replace(folder / file.name)
             made = []
+        except OSError:
+            _try_writing(scratch)
+            raise
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
@@ -41,16 +51,6 @@ def staged_file(path: PathLike) -> Iterator[Path]:
     """A scratch path that replaces `path` once it is written."""
     with staged_folder(Path(path).parent) as scratch:
         yield scratch / Path(path).name
-
-
-def refuse_overwriting(
-    inputs: Iterable[PathLike | None], outputs: Iterable[PathLike | None]
-) -> None:
-    taken = {Path(path).resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if Path(path).resolve() in taken:
-            raise InputError(f"{path}: the output would overwrite an input or another output")
-        taken.add(Path(path).resolve())
 
 
 class WrittenFile:

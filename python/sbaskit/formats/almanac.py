@@ -14,7 +14,7 @@ WEEK_S = 604800
 # The bytes C2 and A0 are a no-break space, which text copied from a web page has.
 YUMA = re.compile(rb"(?im)^(?:\xef\xbb\xbf)?[\s\xc2\xa0]*ID:[\s\xc2\xa0]*\d+[\s\xc2\xa0]+Health:")
 SEM = re.compile(
-    rb"(?:\xef\xbb\xbf)?\s*\d\d?(?:_[^\n]*)?\n_*\d+_+\d+_*\n[\s\xc2\xa0]*\d\d?_*\n".replace(
+    rb"(?m)^(?:\xef\xbb\xbf)?_*\d\d?(?:_[^\n]*)?\n_*\d+_+\d+_*\n[\s\xc2\xa0]*\d\d?_*\n".replace(
         b"_", rb"[ \t\r\xc2\xa0]"
     )
 )
@@ -88,7 +88,8 @@ def read_almanac(source: Source, near: pd.Timestamp) -> list[Elements]:
             )
         ]
     else:
-        words = [(i, word) for i, line in lines if line.strip() for word in line.split()]
+        above = data.count(b"\n", 0, start.start()) if (start := SEM.search(data[:2000])) else 0
+        words = [(i, word) for i, line in lines[above:] for word in line.split()]
         title, words = words[:1], [(i, word) for i, word in words if i > words[0][0]]
         if len(words) < 2:
             raise InputError(f"{source}: not a YUMA or SEM almanac")

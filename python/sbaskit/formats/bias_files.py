@@ -6,6 +6,7 @@ from sbaskit.base.running import Log
 from sbaskit.files.compression import Content, Source, read_content
 from sbaskit.formats import results
 from sbaskit.formats.kinds import Kind
+from sbaskit.formats.table_times import restored_dates
 from sbaskit.formats.text_table import read_text_table
 
 _PARSERS = {
@@ -18,7 +19,7 @@ BIAS_KINDS = tuple(_PARSERS)
 """In order of preference."""
 
 
-def _plain_table(source: Source, log: Log) -> Content:
+def _plain_table(source: Source, near_ns: int | None, log: Log) -> Content:
     """What a spreadsheet made of the table, as sbaskit would write it, and on the same lines."""
     table = read_text_table(source, ["dcb_ns"], log)
     table.require(["kind", "id", "signals", "dcb_ns", "sigma_ns"])
@@ -28,12 +29,17 @@ def _plain_table(source: Source, log: Log) -> Content:
             results.parse_provenance(source, "biases", text)
     for name in {"dcb_ns", "sigma_ns", "shared_sigma_ns"} & set(cells):
         cells[name] = table.numbers(name)
+    if {"start", "end"} <= set(cells):
+        cells[["start", "end"]] = restored_dates(table.name, cells[["start", "end"]], near_ns, log)
     lines = cells.reindex(range(2, max(cells.index, default=0) + 1))
     return Content(lines.to_csv(index=False).encode())
 
 
-def read_bias_file(source: Source, kind: Kind, log: Log) -> _core.BiasFile:
-    content = _plain_table(source, log) if kind is Kind.BIAS_TABLE else read_content(source)
+def read_bias_file(source: Source, kind: Kind, near_ns: int | None, log: Log) -> _core.BiasFile:
+    """`near_ns` is when the biases are wanted, which tells day from month in a rewritten date."""
+    content = (
+        _plain_table(source, near_ns, log) if kind is Kind.BIAS_TABLE else read_content(source)
+    )
     try:
         file = _PARSERS[kind](content.data)
     except _core.FormatError as error:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sbaskit.base.errors import InputError, counted, listing
 from sbaskit.base.running import Log
-from sbaskit.base.satellites import tidy_sat_name
+from sbaskit.base.satellites import gps_sat_name
 from sbaskit.files.compression import PathLike, as_source, read_content
 from sbaskit.formats import results
 from sbaskit.formats.table_times import read_times
@@ -152,7 +152,7 @@ class SampleReader:
             [self._names.setdefault(name.upper(), len(self._names)) for name in names], np.int32
         )[codes]
         codes, names = self._codes(table, "sat")
-        sats = [tidy_sat_name(name) or "" for name in names]
+        sats = [gps_sat_name(name) or "" for name in names]
         table.refuse(np.array([not name for name in sats])[codes], "sat", "is not a name like G07")
         prns = np.array([int(name[1:]) if "G01" <= name <= "G32" else 0 for name in sats], np.int32)
         columns: dict[str, NDArray[Any]] = {

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from sbaskit.base.errors import InputError, counted
 from sbaskit.base.running import Log
-from sbaskit.base.satellites import tidy_sat_name
+from sbaskit.base.satellites import gps_sat_name, tidy_sat_name
 from sbaskit.base.timing import time_order
 from sbaskit.files import staging
-from sbaskit.files.compression import PathLike, Source, as_source, read_content
+from sbaskit.files.compression import PathLike, Source, read_content
 from sbaskit.formats import gps_tec, results
-from sbaskit.formats.kinds import Kind, kind_of
+from sbaskit.formats.kinds import Kind, kind_of, sources_of_kind
 from sbaskit.formats.parquet import parquet_writer
 from sbaskit.formats.results import PROVENANCE
 from sbaskit.formats.table_times import read_times
@@ -101,6 +101,18 @@ def _names(table: Table, column: str, tidy: Callable[[str], str | None]) -> pd.C
     return tidied.take(codes)
 
 
+def _sat_names(table: Table, log: Log) -> pd.Categorical:
+    texts = [str(value) for value in table.cells["sat"].unique()]
+    systems = {name[0] for name in map(tidy_sat_name, texts) if name}
+    if "system" in table.cells:
+        systems |= {str(own).upper().replace("GPS", "G") for own in table.cells["system"].unique()}
+    if systems - {"G"}:
+        return _names(table, "sat", tidy_sat_name)
+    if any(gps_sat_name(text) != tidy_sat_name(text) for text in texts):
+        log.warn(f"{table.name}: satellites with a bare number are taken to be those of GPS")
+    return _names(table, "sat", gps_sat_name)
+
+
 def in_order(table: pd.DataFrame) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
     """The table by time, station and satellite, and which of its rows repeat the one before."""
     time = table["time"].to_numpy()
@@ -148,7 +160,7 @@ def checked_columns(
     columns: dict[str, Any] = {
         "time": read_times(table, log),
         "station": _names(table, "station", lambda name: spellings.setdefault(name.upper(), name)),
-        "sat": _names(table, "sat", tidy_sat_name),
+        "sat": _sat_names(table, log),
     }
     usable = ~(pd.isna(columns["time"]) | columns["station"].isna() | columns["sat"].isna())
     for name in table.cells.columns.difference(list(columns), sort=False):
@@ -201,7 +213,31 @@ def load_delays(
     """
     if isinstance(delays, pd.DataFrame):
         return _checked(from_frame(delays, "the delay table"), log, incomplete)
-    source = as_source(delays)
+    sources = sources_of_kind(delays, [Kind.DELAY_TABLE], "delay table", log)
+    if len(sources) == 1:
+        return _load_file(sources[0], log, incomplete)
+    tables = []
+    for source in sources:
+        try:
+            tables.append(_load_file(source, log, incomplete))
+        except InputError as error:
+            log.lose(str(error), "the file is skipped")
+    if not tables:
+        raise InputError(f"{delays}: none of its delay tables can be read")
+    return _checked(from_frame(_joined(tables, log), str(delays)), log, None)
+
+
+def _joined(tables: list[pd.DataFrame], log: Log) -> pd.DataFrame:
+    if any("sigma_m" in table for table in tables):
+        tables = [with_sigma(table, log) for table in tables]
+    # A table without these has the estimator's own figures, as one with zeros has.
+    joined = pd.concat(tables).fillna({"sat_bias_sigma_m": 0.0, "station_bias_sigma_m": 0.0})
+    if any(map(results.is_simulated, tables)):
+        joined.attrs = {PROVENANCE: results.provenance("delays", {}, True)}
+    return joined
+
+
+def _load_file(source: Source, log: Log, incomplete: Counter[str] | None) -> pd.DataFrame:
     head = read_content(source, 2**16).data
     if head.startswith(b"PAR1"):
         return _checked(_load_parquet(source), log, incomplete)
@@ -240,8 +276,9 @@ def load_calibrated(delays: pd.DataFrame | PathLike, log: Log) -> pd.DataFrame:
 
 
 def read_delays(path: PathLike, *, strict: bool = False) -> pd.DataFrame:
-    """Read and check a delay table in Parquet or CSV, ordered by time, station and satellite.
+    """Read and check a delay table, ordered by time, station and satellite.
 
+    It is Parquet, CSV or a .Cmn file of GPS-TEC. A folder or archive gives all its tables as one.
     Rows with a missing value are left out with a warning; with `strict` they raise `InputError`.
     """
     return load_delays(path, Log(strict=strict))

@@ -5,14 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from sbaskit import _core
+from sbaskit.base.constants import METRES_PER_TECU
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
 from sbaskit.files.compression import Source, read_content
 from sbaskit.formats.text_table import Table, decode
 
 HEADER = re.compile(rb"(?im)^\s*M?Jdatet?\s+Time\s+PRN\s+Az\s+Ele\s+Lat\s+Lon\s+Stec\b[^\r\n]*")
-_DELAY_PER_TECU_M = 40.3e16 / _core.L1_HZ**2
 _MJD_OF_1970, _JD_OF_MJD = 40587, 2400000.5
 _MISSING = -99
 _COLUMNS = {
@@ -72,7 +71,7 @@ def load_gps_tec(source: Source, log: Log) -> Table:
         "station": _station(title, source, log),
         "sat": [f"G{number:02.0f}" for number in prn],
         **{name: table.numbers(own) for own, name in _COLUMNS.items()},
-        "slant_delay_m": np.where(stec > _MISSING, stec * _DELAY_PER_TECU_M, np.nan),
+        "slant_delay_m": np.where(stec > _MISSING, stec * METRES_PER_TECU, np.nan),
     }
     if "s4" in table.cells and ((s4 := table.numbers("s4")) >= 0).any():
         columns["s4"] = np.where(s4 >= 0, s4, np.nan)

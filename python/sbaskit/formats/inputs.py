@@ -1,24 +1,20 @@
 """Sorting any mix of files and folders by content."""
 
 import os
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
 from sbaskit.files.compression import PathLike, Source, read_content, sources_in
 from sbaskit.files.finding import files_in
-from sbaskit.files.staging import refuse_overwriting
 from sbaskit.formats.kinds import HEAD_BYTES, Kind, UnknownKindError, kind_of
 from sbaskit.formats.observations import station_of
-from sbaskit.formats.results import PROVENANCE
+from sbaskit.formats.ownership import own_format, refuse_overwriting
 
 
 @dataclass
@@ -43,12 +39,19 @@ def find_inputs(
     files = {file.resolve(): file for path in named for file in files_in(path, skip)}
     if not files:
         raise InputError(f"{', '.join(map(str, named)) or 'the input'}: there are no files")
-    sources = [source for file in files.values() for source in sources_in(file)]
+    sources = []
+    for file in files.values():
+        try:
+            sources += sources_in(file)
+        except InputError as error:
+            if len(files) == 1:
+                raise
+            log.lose(str(error), "the file is skipped")
     inputs = Inputs()
     for source in log.track("Sorting files", sources):
         try:
             head = read_content(source, HEAD_BYTES).data
-            if source.path not in named and _own_format(source, head) in ("truth", "simulation"):
+            if source.path not in named and own_format(source, head) in ("truth", "simulation"):
                 continue  # the simulator's answers lie beside its data
             kind = kind_of(source, head)
             if kind is Kind.OBSERVATIONS:
@@ -66,23 +69,12 @@ def find_inputs(
                 log.lose(str(error), "the file is skipped")
     # Beside observations, an earlier result would quietly override this run's options.
     for source, kind in inputs.of(Kind.DELAY_TABLE, Kind.BIAS_TABLE) if inputs.stations else ():
-        if source.path not in named and _own_format(source, read_content(source, HEAD_BYTES).data):
+        if source.path not in named and own_format(source, read_content(source, HEAD_BYTES).data):
             inputs.others[kind].remove(source)
             log.warn(
                 f"{source}: not used, as it is an earlier result; name it as an input to use it"
             )
     return inputs
-
-
-def _own_format(source: Source, head: bytes) -> str | None:
-    """Which of sbaskit's results the file is, if any."""
-    if head.startswith(b"PAR1"):
-        try:
-            head = (pq.read_schema(source.path).metadata or {}).get(PROVENANCE.encode(), b"")
-        except (pa.ArrowException, OSError):
-            return None
-    found = re.search(rb'format"+: "+sbaskit-(\w+)', head[:4000])
-    return found[1].decode() if found else None
 
 
 def _is_stray(source: Source, named: list[Path]) -> bool:

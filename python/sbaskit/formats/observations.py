@@ -1,6 +1,7 @@
 """RINEX observation files."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +43,8 @@ class Observations:
     warnings: tuple[str, ...]
     _epoch: NDArray[np.int32]
     _sat: NDArray[np.uint16]
+    _receivers: Sequence[tuple[int, bytes]] = field(default=(), repr=False)
+    _biases_applied: dict[str, bytes] = field(default_factory=dict, repr=False)
 
     @cached_property
     def time(self) -> NDArray[np.datetime64]:
@@ -63,11 +66,11 @@ class Observations:
 
     def to_pairs(self) -> pd.DataFrame:
         """The table that `DelayStream` takes, on the signals that `compute_delays` would choose."""
-        files = _core.StationFiles(self.station, [0, 0, 0])
-        arrays = (np.column_stack([*each.values()]) for each in (self.values, self.lli))
+        files = _core.StationFiles(self.station, [0, 0, 0], None)
+        values, lli = (np.column_stack([*each.values()]) for each in (self.values, self.lli))
+        records = self.epochs.view(np.int64), list(self.values), self._epoch, self._sat, values, lli
         try:
-            epochs, codes = self.epochs.view(np.int64), list(self.values)
-            files.take(_core.ObservationFile(epochs, codes, self._epoch, self._sat, *arrays))
+            files.take(_core.ObservationFile(*records, self._receivers, self._biases_applied))
         except ValueError as error:
             raise InputError(f"{self.station}: {error}") from None
         paired = files.choose_signals(0, True)
@@ -121,6 +124,8 @@ def load_observations(source: Source, systems: str) -> tuple[Observations, list[
         warnings=(*damage, *(f"{source}: {text}" for text in read.notes)),
         _epoch=read.epoch,
         _sat=read.sat,
+        _receivers=read.receivers,
+        _biases_applied=read.biases_applied,
     )
     return observations, damage
 
@@ -131,7 +136,7 @@ def report(observations: Observations, damage: list[str], log: Log) -> None:
 
 
 def read_observations(path: PathLike, systems: str = "G", *, strict: bool = False) -> Observations:
-    """Read a RINEX 2, 3 or 4 observation file, plain or Hatanaka, in .gz, .Z, .bz2 or .zip.
+    """Read a RINEX 2, 3 or 4 observation file, plain or Hatanaka, in .gz, .Z, .bz2, .xz or .zip.
 
     `systems` holds the RINEX letters of the systems to read. A damaged epoch is left out with a
     warning that names its line; with `strict` it raises `InputError`, as an unusable file does.

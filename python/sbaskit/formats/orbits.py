@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from sbaskit import _core
-from sbaskit.base.errors import InputError
+from sbaskit.base.errors import InputError, listing
 from sbaskit.base.running import Log
-from sbaskit.base.satellites import sat_numbers
+from sbaskit.base.satellites import sat_name, sat_numbers
 from sbaskit.base.systems import names_of, system_letters
-from sbaskit.files.compression import PathLike, Source, as_source, read_content
-from sbaskit.formats.kinds import HEAD_BYTES, Kind, kind_of
+from sbaskit.files.compression import PathLike, Source, read_content
+from sbaskit.formats.kinds import HEAD_BYTES, Kind, kind_of, sources_of_kind
 
 
 def load_orbit_file(source: Source, systems: str, log: Log) -> _core.OrbitFile:
@@ -54,11 +54,22 @@ class Orbits:
         self._core.add(file)
         self._spans[source] = (times.min(), times.max())
 
+    def _report_rejected(self, log: Log) -> None:
+        for sat, toe, twin in self._core.rejected:
+            when = np.datetime64(toe, "ns")
+            files = [file for file, (first, last) in self._spans.items() if first <= when <= last]
+            orbit = f"that of {sat_name(twin)}" if twin else "far from its others"
+            log.lose(
+                f"{listing(files)}: the orbit of {sat_name(sat)} for "
+                f"{pd.Timestamp(toe):%Y-%m-%d %H:%M} is {orbit}",
+                "that ephemeris is rejected",
+            )
+
     def position(self, sat: ArrayLike, time: ArrayLike) -> NDArray[np.float64]:
         """Earth-fixed positions in metres, on a last axis of 3; NaN where there is no orbit.
 
         Names like 'G07' and GPS times broadcast against each other. SP3 is preferred; else the
-        nearest healthy ephemeris within four hours is used.
+        nearest ephemeris within four hours is used. An unhealthy satellite has no position.
         """
         names, times = np.broadcast_arrays(np.asarray(sat), np.asarray(time, "datetime64[ns]"))
         codes, distinct = pd.factorize(names.ravel())
@@ -71,10 +82,13 @@ def read_orbits(
 ) -> Orbits:
     """Read navigation files (RINEX 2 to 4) and SP3 files, in any mix and order.
 
-    Ephemerides are read for `systems`, any of the letters GEJC. SP3 files are read whole.
+    A folder or an archive stands for the orbit files in it. Ephemerides are read for `systems`,
+    any of the letters GEJC. SP3 files are read whole.
     """
     orbits = Orbits()
     log = Log(strict=strict)
     for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        orbits._add(as_source(path), system_letters(systems), log)
+        for source in sources_of_kind(path, (Kind.SP3, Kind.NAVIGATION), "orbit file", log):
+            orbits._add(source, system_letters(systems), log)
+    orbits._report_rejected(log)
     return orbits

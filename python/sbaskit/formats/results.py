@@ -2,6 +2,7 @@
 
 import json
 import re
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from sbaskit.files.staging import staged_file
 
 FORMAT_VERSIONS = {
     "delays": 2,
-    "biases": 1,
+    "biases": 2,
     "quality": 1,
     "grid": 1,
     "validation": 1,
@@ -98,8 +99,20 @@ def marked(table: pd.DataFrame, first: bool = True) -> pd.DataFrame:
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    if (record := table.attrs[PROVENANCE])["format"] == "sbaskit-biases":
+        # Users edit these, and a later run must then take the file for theirs.
+        text = marked(table, first=False).to_csv(index=False, lineterminator="\n")
+        table = table.copy(deep=False)
+        table.attrs = {PROVENANCE: record | {"checksum": zlib.crc32(text.encode())}}
     with staged_file(path) as scratch:
         marked(table).to_csv(scratch, index=False, lineterminator="\n")
+
+
+def was_edited(text: bytes) -> bool:
+    """Whether a CSV file differs from the checksum in its record of origin, if it has one."""
+    stated = re.search(rb'""checksum"": (\d+)', text)
+    plain = re.sub(rb'"\{""format.*\}"', b"-", text, count=1)
+    return stated is not None and int(stated[1]) != zlib.crc32(plain)
 
 
 def write_json(content: Mapping[str, Any], path: PathLike) -> None:

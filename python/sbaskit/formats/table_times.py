@@ -1,5 +1,7 @@
 """The time column of a user's table."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -10,6 +12,7 @@ from sbaskit.formats.text_table import Table
 
 _ZONE = r"(?:Z|\s?UTC|\s?[+-]\d\d:?\d\d)$"
 _YEAR_LAST = r"^(\d{1,2})[./-](\d{1,2})[./-](\d{4}|\d\d)\b"
+_ISO = re.compile(r"$|\d{4}-\d\d-\d\d($|[ T]\d\d)")
 _CLOCK_SLACK_NS = 20_000_000
 
 
@@ -68,3 +71,35 @@ def read_times(table: Table, log: Log) -> NDArray[np.datetime64]:
     if not offset.any():
         return times
     return np.asarray(times - np.where(offset < _CLOCK_SLACK_NS, offset, 0).astype("m8[ns]"))
+
+
+def _readings(texts: "pd.Series[str]") -> "list[pd.Series[pd.Timestamp]]":
+    """Each way in which all of them are dates."""
+    if texts.str.fullmatch(r"\d{5}([.,]\d*)?").all():
+        days = pd.to_timedelta(texts.str.replace(",", ".").astype(float), "D")
+        return [(days + pd.Timestamp("1899-12-30")).dt.round("s")]
+    year = "%y" if texts.str.match(r"\d\d?[./-]\d\d?[./-]\d\d\b").all() else "%Y"
+    parts = texts.str.extract(r"^(\d+)[./-] ?(\d+)[./-] ?(\d+)\.?,?(.*)").astype("string")
+    dates, midnight = parts[0] + " " + parts[1] + " " + parts[2], pd.Timestamp("2000-01-01")
+    clock = pd.to_datetime("2000-01-01 " + parts[3], format="mixed", errors="coerce", utc=True)
+    readings: list[pd.Series[pd.Timestamp]] = []
+    for layout in (f"{year} %m %d", f"%m %d {year}", f"%d %m {year}"):
+        times = pd.to_datetime(dates, format=layout, errors="coerce")
+        times += clock.dt.tz_localize(None) - midnight
+        if times.dt.year.between(1980, 2200).all() and not any(map(times.equals, readings)):
+            readings.append(times)
+    return readings
+
+
+def restored_dates(name: str, cells: pd.DataFrame, near_ns: int | None, log: Log) -> pd.DataFrame:
+    """ISO text for dates that a spreadsheet rewrote. What cannot be read stays as it is.
+
+    Where day and month could be either way round, the reading nearer to `near_ns` counts.
+    """
+    texts = pd.Series(sorted(text for text in set(cells.to_numpy().flat) if not _ISO.match(text)))
+    if texts.empty or not (readings := _readings(texts)):
+        return cells
+    best = min(readings, key=lambda times: (times - pd.Timestamp(near_ns or 0)).abs().min())
+    if len(readings) > 1 and near_ns is not None:
+        log.warn(f"{name}: its date '{texts.iloc[0]}' is read as {best.iloc[0]:%Y-%m-%d}")
+    return cells.replace(dict(zip(texts, best.dt.strftime("%Y-%m-%dT%H:%M:%S"), strict=True)))

@@ -16,8 +16,8 @@ from sbaskit.files import limits
 from sbaskit.files.compression import Source, read_content
 from sbaskit.formats.results import FORMULA
 
-_SEPARATORS = ",;\t|"
-_TITLE_LINES = 50
+SEPARATORS = ",;\t|"
+TITLE_LINES = 50
 _MISSING = ["", "nan", "na", "n/a", "#n/a", "null", "none", "-"]
 
 
@@ -46,8 +46,8 @@ def column_name(text: object) -> str:
 
 
 def _find_header(text: str, names: Sequence[str]) -> tuple[int, str] | None:
-    for number, line in enumerate(text[: 2**16].splitlines()[:_TITLE_LINES]):
-        separator = max(_SEPARATORS, key=line.count)
+    for number, line in enumerate(text[: 2**16].splitlines()[:TITLE_LINES]):
+        separator = max(SEPARATORS, key=line.count)
         if set(names) <= {column_name(cell) for cell in line.split(separator)}:
             return number, separator
     return None
@@ -106,10 +106,7 @@ class Table:
         return values
 
 
-def read_text_table(
-    source: Source, key_columns: Sequence[str], log: Log, others: Sequence[str] = ()
-) -> Table:
-    """Every cell as text, so that names like 0759 and 1E10 stay names."""
+def read_text(source: Source, log: Log) -> str:
     content = read_content(source)
     if content.damage:
         raise InputError(f"{source}: {content.damage[0]}")
@@ -121,11 +118,18 @@ def read_text_table(
         log.warn(f"{source}: not clean UTF-8, so it is read as {code_page}")
     if text[-1:].isdigit():
         log.warn(f"{source}: its last line has no end; if it was cut off, the last number is wrong")
-    header = _find_header(text, key_columns)
-    if header is None:
-        wanted = ", ".join([*key_columns, *others])
-        raise InputError(f"{source}: no header line with the column {wanted}")
-    skipped, separator = header
+    return text
+
+
+def read_text_table(source: Source, key_columns: Sequence[str], log: Log) -> Table:
+    text = read_text(source, log)
+    if (header := _find_header(text, key_columns)) is None:
+        raise InputError(f"{source}: no header line with the column {', '.join(key_columns)}")
+    return parse_table(source, text, *header)
+
+
+def parse_table(source: Source, text: str, skipped: int, separator: str) -> Table:
+    """Every cell as text, so that names like 0759 and 1E10 stay names."""
     columns = text[: 2**16].splitlines()[skipped].count(separator) + 1
     if columns > limits.MOST_COLUMNS or columns * text.count("\n") > 2**24 + len(text):
         raise InputError(

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from sbaskit import _core
-from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.errors import InputError, choice
 from sbaskit.base.options import option, to_core
 from sbaskit.base.running import Log
 
@@ -264,7 +264,7 @@ class Reference(_Lejeune):
     delays_from: str = option("planar", "The method that gives the grid delays.")
 
     def _estimator(self) -> _core.Estimator:
-        if self.delays_from == self.name:
+        if self.delays_from.strip().lower() == self.name:
             raise InputError("delays_from must be another method")
         core = to_core(self, _core.ReferenceOptions(), delays_from=None)
         return core.estimator(as_method(self.delays_from)._estimator())
@@ -277,9 +277,7 @@ METHODS: dict[str, type[Method]] = {
 
 
 def method_class(name: str) -> type[Method]:
-    if name not in METHODS:
-        raise InputError(f"unknown method {name!r}; {suggestion(name, METHODS)}")
-    return METHODS[name]
+    return METHODS[choice("method", name, METHODS)]
 
 
 def as_method(method: str | Method) -> Method:

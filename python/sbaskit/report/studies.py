@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from sbaskit._core import BOUND_SIGMAS
 from sbaskit.base.study import Study
-from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
+from sbaskit.formats.ownership import result_folder
 from sbaskit.report import risk, service, signals
 from sbaskit.report.maps import COLOURS, save
 
@@ -153,7 +153,7 @@ def write_study(study: Study, output: PathLike) -> None:
     """Write each table as CSV in the folder `output`, with NAME.json and the picture NAME.png."""
     simulated = study.summary["simulated"]
     record = results.provenance("study", study.summary["options"], simulated)
-    with staging.staged_folder(output) as scratch:
+    with result_folder(output) as scratch:
         for name, table in study.tables.items():
             marked = table.copy()
             marked.attrs = {results.PROVENANCE: record}

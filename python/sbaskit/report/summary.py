@@ -27,10 +27,12 @@ LEFT_OUT = {
 }
 
 
+def period_of(biases: pd.DataFrame) -> list[str]:
+    return [f"{pd.Timestamp(t):%Y-%m-%d %H:%M}" for t in (min(biases["start"]), max(biases["end"]))]
+
+
 def describe_delays(biases: pd.DataFrame, quality: pd.DataFrame) -> str:
-    start, end = (
-        f"{pd.Timestamp(biases[name].iloc[0]):%Y-%m-%d %H:%M}" for name in ("start", "end")
-    )
+    start, end = period_of(biases)
     stations = counted(int((quality["kept"] > 0).sum()), "station")
     sats = counted(biases["id"][biases["kind"] == "satellite"].nunique(), "satellite")
     left_out = [

@@ -9,11 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.errors import InputError, choice
 from sbaskit.base.geometry import earth_fixed
 from sbaskit.base.running import Log, Progress, thread_count
 from sbaskit.base.satellites import sat_categorical, sat_name, sat_numbers
-from sbaskit.files import staging
 from sbaskit.files.compression import PathLike, as_source, read_content
 from sbaskit.formats import results
 from sbaskit.formats.almanac import read_almanac
@@ -21,6 +20,7 @@ from sbaskit.formats.delay_table import in_single_precision
 from sbaskit.formats.ionex import read_maps
 from sbaskit.formats.kinds import Kind, kind_of
 from sbaskit.formats.orbits import read_orbits
+from sbaskit.formats.ownership import result_folder
 from sbaskit.formats.parquet import parquet_writer
 from sbaskit.simulate import constellation, receiver, rinex, weather
 from sbaskit.simulate.ionosphere import daily
@@ -42,9 +42,7 @@ class Simulation:
 def _features(text: str) -> tuple[str, ...]:
     presets = {"quiet": weather.QUIET, "storm": weather.STORM, "none": ()}
     choices = presets | {name: (name,) for name in weather.STORM}
-    words = [word.strip() for word in text.split(",")]
-    if unknown := [word for word in words if word not in choices]:
-        raise InputError(f"unknown ionosphere {unknown[0]!r}; {suggestion(unknown[0], choices)}")
+    words = [choice("ionosphere", word, choices) for word in text.split(",")]
     return tuple(name for word in words for name in choices[word])
 
 
@@ -166,7 +164,7 @@ def simulate_network(
         "ionex": ionex and str(ionex),
     }
     biases = {}
-    with staging.staged_folder(folder) as scratch:
+    with result_folder(folder) as scratch:
         sky = _sky(places, chosen, orbits, ionex, scratch)
         with ExitStack() as stack:
             truth = stack.enter_context(

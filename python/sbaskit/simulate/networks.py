@@ -58,6 +58,8 @@ def choose_network(
     network: PathLike, stations: int | None, log: Log
 ) -> tuple[pd.DataFrame, list[str]]:
     """The stations, and the names of those that are meant as users."""
+    if str(network).lower() in NETWORKS and not Path(network).is_file():
+        network = str(network).lower()
     if stations is not None and (network != "geonet" or not 1 <= stations <= 9999):
         raise InputError("a number of stations, from 1 to 9999, applies to the network geonet only")
     users: dict[str, tuple[float, float]] = {}

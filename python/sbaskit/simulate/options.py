@@ -3,8 +3,8 @@
 from dataclasses import dataclass, fields
 from datetime import datetime
 
-from sbaskit.base.errors import InputError, suggestion
-from sbaskit.base.options import option
+from sbaskit.base.errors import InputError
+from sbaskit.base.options import option, settle_choice
 
 FORMATS = ("rinex", "hatanaka", "table")
 
@@ -31,8 +31,7 @@ class SimulationOptions:
     gaps_per_hour: float = option(0.02, "Five-minute outages of a station.")
 
     def __post_init__(self) -> None:
-        if self.format not in FORMATS:
-            raise InputError(f"unknown format {self.format!r}; {suggestion(self.format, FORMATS)}")
+        settle_choice(self, "format", FORMATS)
         for item in fields(self):
             value = getattr(self, item.name)
             if not isinstance(item.default, str) and not 0 <= value < float("inf"):

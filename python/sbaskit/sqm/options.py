@@ -3,13 +3,8 @@
 import math
 from dataclasses import dataclass, fields
 
-from sbaskit.base.errors import InputError, suggestion
-from sbaskit.base.options import option
-
-
-def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"unknown {name} {value!r}; {suggestion(value, choices)}")
+from sbaskit.base.errors import InputError
+from sbaskit.base.options import option, settle_choice
 
 
 def _check_sizes(
@@ -45,12 +40,12 @@ class SqmOptions:
     tracking_chips: float = option(0.05, "The spacing at which they track.")
 
     def __post_init__(self) -> None:
-        _check_choice("prompt", self.prompt, ("auto", "true", "virtual"))
-        _check_choice("bias_reference", self.bias_reference, ("median", "mean"))
-        _check_choice("bins", self.bins, ("elevation", "udre"))
+        settle_choice(self, "prompt", ("auto", "true", "virtual"))
+        settle_choice(self, "bias_reference", ("median", "mean"))
+        settle_choice(self, "bins", ("elevation", "udre"))
         _check_sizes(self, "warmup_s")
         if self.window[:1].isalpha():
-            _check_choice("window", self.window, ("flat", "triangular"))
+            settle_choice(self, "window", ("flat", "triangular"))
 
     def _weights(self, interval_s: float) -> list[float]:
         """One for each epoch of the window."""

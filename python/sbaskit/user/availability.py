@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.base.errors import InputError, counted, listing
 from sbaskit.base.running import Log, Progress, thread_count
-from sbaskit.base.satellites import tidy_sat_name
+from sbaskit.base.satellites import gps_sat_name
 from sbaskit.base.timing import interval_ns, usual_interval_s
 from sbaskit.files.compression import PathLike, as_source
 from sbaskit.formats import results
@@ -256,7 +256,7 @@ def compute_availability(
     paths = [orbits] if isinstance(orbits, str | os.PathLike) else list(orbits)
     names, positions_m = satellite_positions(paths, times, log)
     for text, out in _outages(sat_outages, times):
-        if (name := tidy_sat_name(text)) not in names:
+        if (name := gps_sat_name(text)) not in names:
             raise InputError(f"the orbits have no satellite {text}; they have {listing(names, 40)}")
         positions_m[out, names.index(name)] = np.nan
 

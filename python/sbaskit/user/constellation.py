@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.base.errors import InputError, listing
 from sbaskit.base.running import Log
+from sbaskit.base.satellites import sat_numbers
 from sbaskit.base.timing import days
 from sbaskit.files.compression import PathLike, as_source
+from sbaskit.files.finding import is_collection
 from sbaskit.formats.almanac import Elements, read_almanac
 from sbaskit.formats.kinds import Kind, kind_of
 from sbaskit.formats.orbits import read_orbits
@@ -56,7 +58,8 @@ def satellite_positions(
     paths: Sequence[PathLike], times: NDArray[np.datetime64], log: Log
 ) -> tuple[list[str], NDArray[np.float64]]:
     """The names, and Earth-fixed metres by time and satellite; NaN without an orbit."""
-    if len(paths) == 1 and kind_of(as_source(paths[0])) is Kind.ALMANAC:
+    one_file = len(paths) == 1 and not is_collection(paths[0])
+    if one_file and kind_of(as_source(paths[0])) is Kind.ALMANAC:
         almanac = read_almanac(as_source(paths[0]), pd.Timestamp(times[0]))
         if abs(almanac[0].time - pd.Timestamp(times[0])) > _OLD_ALMANAC:
             log.warn(
@@ -71,6 +74,9 @@ def satellite_positions(
     positions_m = orbits.position(names, times[:, None])
     known = np.isfinite(positions_m[..., 0])
     if not (covered := known.any(axis=1)).all():
+        when_ns = pd.Timestamp(times[covered.argmin()]).value
+        if sum(not orbits._core.healthy(sat, when_ns) for sat in sat_numbers(names)) > 12:
+            raise InputError(f"{listing(paths)}: the satellites are flagged unhealthy")
         spans = np.array(list(orbits._spans.values()))
         raise InputError(
             f"{listing(paths)}: the orbits are of {days(spans.min(), spans.max())} and do not "
@@ -79,5 +85,5 @@ def satellite_positions(
         )
     flying = known.any(axis=0)
     if (fewest := known.sum(axis=1).min()) < 0.75 * max(flying.sum(), 24):
-        log.warn(f"{listing(paths)}: at times only {fewest} satellites have an orbit")
+        log.warn(f"{listing(paths)}: at times only {fewest} satellites have a healthy orbit")
     return names[flying].tolist(), positions_m[:, flying]

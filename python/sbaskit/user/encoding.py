@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.base.errors import InputError, suggestion
+from sbaskit.base.errors import InputError, choice
 from sbaskit.base.running import Log
 from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
@@ -82,8 +82,7 @@ def encode_messages(
     """
     name = Path(output).name.lower()
     format = format or _FORMATS[bool(re.search(r"\.(\d\db|b|rnx)(\.gz)?$", name))]
-    if format not in _FORMATS:
-        raise InputError(f"unknown format {format!r}; {suggestion(format, _FORMATS)}")
+    format = choice("format", format, _FORMATS)
     if prn not in range(120, 159):
         raise InputError(f"an SBAS PRN is from 120 to 158, not {prn}")
     if iodi not in range(4):

@@ -6,7 +6,7 @@ from typing import Any
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError, suggestion
-from sbaskit.base.options import option
+from sbaskit.base.options import option, settle_choice
 
 # The horizontal and vertical alert limits in metres.
 OPERATIONS = {
@@ -56,9 +56,8 @@ class Service:
         if self.operation.upper() not in OPERATIONS:
             hint = suggestion(self.operation.upper(), OPERATIONS)
             raise InputError(f"unknown operation {self.operation!r}; {hint}")
-        if self.airborne is not None and self.airborne not in _AIRBORNE:
-            hint = suggestion(self.airborne, _AIRBORNE)
-            raise InputError(f"unknown airborne model {self.airborne!r}; {hint}")
+        if self.airborne is not None:
+            settle_choice(self, "airborne", _AIRBORNE, "airborne model")
         if self.udrei is not None and self.sigma_udre_m is not None:
             raise InputError("give one of udrei and sigma_udre_m")
         if self.udrei not in (None, *range(len(UDRE_VARIANCE))):

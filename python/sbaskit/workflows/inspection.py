@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
 from sbaskit.base.systems import USED
 from sbaskit.base.timing import usual_interval_s
 from sbaskit.files.compression import PathLike, Source, as_source
+from sbaskit.files.finding import is_collection, sources_under
 from sbaskit.formats import observations as rinex
 from sbaskit.formats.almanac import read_almanac
 from sbaskit.formats.bias_files import BIAS_KINDS, read_bias_file
 from sbaskit.formats.delay_table import load_delays
 from sbaskit.formats.grid_file import read_grid
-from sbaskit.formats.kinds import Kind, kind_of
+from sbaskit.formats.kinds import Kind, UnknownKindError, kind_of
 from sbaskit.formats.message_log import count_frames, load_log, prns_of
 from sbaskit.formats.orbits import load_orbit_file, times_of
 from sbaskit.formats.stations import read_stations
@@ -63,7 +65,7 @@ def _summary(source: Source, kind: Kind, log: Log) -> dict[str, Any]:
         sats = {*file.ephemeris_sat.tolist(), *file.sample_sat.tolist()}
         return {**_period(times_of(file)), "records": file.records, "satellites": len(sats)}
     if kind in BIAS_KINDS:
-        records = read_bias_file(source, kind, log).records
+        records = read_bias_file(source, kind, None, log).records
         return {"biases": dict(Counter(record.kind.name for record in records))}
     if kind is Kind.ALMANAC:
         return {"satellites": len(read_almanac(source, pd.Timestamp.now()))}
@@ -93,10 +95,25 @@ def inspect_file(path: PathLike, *, strict: bool = False) -> dict[str, Any]:
     """Read a whole file of any kind that sbaskit takes, and describe it in values fit for JSON.
 
     There is always `file`, `kind` and `warnings`. Observations also give `epochs`, and `records`
-    by system letter.
+    by system letter. A folder or an archive gives the description of each of its `files`.
     """
-    source = as_source(path)
-    log = Log(strict=strict)
+    if not is_collection(path):
+        return _inspect(as_source(path), Log(strict=strict))
+    files, log = [], Log(strict=strict)
+    for source in sources_under(path):
+        try:
+            files.append(_inspect(source, Log(strict=strict)))
+            log.warnings += files[-1]["warnings"]
+        except UnknownKindError as error:
+            log.warn(str(error))
+        except InputError as error:
+            log.lose(str(error))
+    if not files:
+        raise InputError(f"{path}: it holds no file that sbaskit reads")
+    return {"file": str(path), "kind": "folder", "files": files, "warnings": log.warnings}
+
+
+def _inspect(source: Source, log: Log) -> dict[str, Any]:
     kind = kind_of(source)
     return {
         "file": str(source),

@@ -20,6 +20,7 @@ from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.grid_file import read_grid
 from sbaskit.formats.inputs import find_inputs
+from sbaskit.formats.ownership import result_folder
 from sbaskit.grid import selection
 from sbaskit.grid.estimate import fit_grid
 from sbaskit.grid.estimation import Estimation, Sampling
@@ -114,7 +115,7 @@ def run(
     chosen, workers, folder = as_method(method), thread_count(threads), Path(output)
     interval_ns(interval_s)
     files = find_inputs(inputs, log, outputs=[folder / name for name in _FILES])
-    with staging.staged_folder(folder) as scratch:
+    with result_folder(folder) as scratch:
         network = network_delays(
             files,
             options or DelayOptions(),
@@ -166,7 +167,7 @@ def demo(
     from sbaskit.simulate import demo as network
 
     folder = Path(output) / "rinex"
-    with staging.staged_folder(folder) as scratch:
+    with result_folder(folder) as scratch:
         network.write_network(scratch, Log(progress=progress))
         written = [folder / file.name for file in sorted(scratch.iterdir())]
     return run(written, output, users=network.USERS, threads=threads, progress=progress)

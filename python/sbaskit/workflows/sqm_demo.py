@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from sbaskit.base.running import Progress
-from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
+from sbaskit.formats.ownership import result_folder
 from sbaskit.report.studies import write_study
 from sbaskit.simulate.correlators import simulate_signals
 from sbaskit.sqm.calibration import calibrate_signals
@@ -21,7 +21,7 @@ def sqm_demo(
     """Simulate, calibrate, design metrics, judge them, and monitor an hour with faults."""
     clean, threats = SqmSimulationOptions(receivers=12, hours=2), ThreatOptions(steps=4)
     faults = "G08:A:0.05@600-1200,G13:B:10:3@1200-1800,G21:C:-0.04:9:5@1800-2400,ZAU2:fail@2400"
-    with staging.staged_folder(output) as folder:
+    with result_folder(output) as folder:
         simulate_signals(folder / "clean.parquet", clean, progress=progress)
         simulate_signals(
             folder / "faulty.parquet",

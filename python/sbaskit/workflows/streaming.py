@@ -107,7 +107,10 @@ class DelayStream:
         usual = self._asked or _signal_pair(_USUAL_SIGNALS)
         if _core.frequencies_hz(system, usual) and self._given.find(kind, name, system, usual):
             return {usual}
-        return set() if self._asked else self._given.stated_pairs(kind, name, system)
+        stated = self._given.stated_pairs(kind, name, system)
+        if self._asked == _signal_pair(_USUAL_SIGNALS):
+            return stated & {_signal_pair("C1C-C2D")}  # a cross-correlating receiver's C1 and P2
+        return set() if self._asked else stated
 
     def _check_biases(self) -> None:
         sats = [f"{system}{number:02d}" for system in self._systems for number in range(1, 100)]
@@ -181,6 +184,8 @@ class DelayStream:
         except ValueError as error:
             raise InputError(f"{moment}: {error}") from None
         self._report(moment, observations[wanted & (fates == _core.Fate.no_bias)], fates[wanted])
+        for event in self._stream.events:
+            self._log.warn(f"station {self._stations.categories[event.station]}: {event}")
         self.counts.update(other_systems=int((~wanted).sum()))
         if not wanted.all():
             self._log.warn(f"the observations of systems other than {self._systems} are left out")
@@ -195,7 +200,9 @@ class DelayStream:
         if len(lacking):
             self._warn_of(lacking)
         if tally[_core.Fate.no_orbit]:
-            self._log.warn("some observations have no orbit, and are left out; see `counts`")
+            self._log.warn(
+                "some observations have no healthy orbit, and are left out; see `counts`"
+            )
         if tally[_core.Fate.screened]:
             self._log.warn("some delays are screened out as faulty; see `counts`")
         self._first = self._first or moment

@@ -18,8 +18,22 @@ using SignalPair = std::uint16_t;
 /// That of a delay from other software. Its biases are counted as those of GPS L1 and L2.
 inline constexpr SignalPair kUnknownSignals = 0;
 
+namespace detail {
+inline constexpr int kModes = 26, kCodes = 9 * kModes;
+}
+
 /// From RINEX 3 codes, such as "C1C-C2W". None if the name is not of that form.
-std::optional<SignalPair> signal_pair(std::string_view name);
+constexpr std::optional<SignalPair> signal_pair(std::string_view name) {
+  if (name == "unknown") return kUnknownSignals;
+  if (name.size() != 7 || name[3] != '-') return std::nullopt;
+  int number = 0;
+  for (const std::string_view code : {name, name.substr(4)}) {
+    if (code[0] != 'C' || code[1] < '1' || code[1] > '9' || code[2] < 'A' || code[2] > 'Z')
+      return std::nullopt;
+    number = (number * detail::kCodes) + ((code[1] - '1') * detail::kModes) + (code[2] - 'A');
+  }
+  return static_cast<SignalPair>(1 + number);
+}
 std::string signal_pair_name(SignalPair pair);
 
 /// One slant delay. It holds its code biases until a Calibration removes them. For an estimator,

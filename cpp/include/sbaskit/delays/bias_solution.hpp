@@ -22,17 +22,23 @@ struct BiasSamples {
   /// By station, the direction in which it looks from the Earth's centre; zero without rows.
   std::vector<Eigen::Vector3d> directions;
   std::size_t station_hours = 0;
-  double interval_s = 30;  ///< the usual time between the source's epochs
+  double interval_s = 30;   ///< the usual time between the source's epochs
+  Time start = 0, end = 0;  ///< its first and last
 };
+
+/// By station name, the times from which its receiver has a new bias.
+using BiasBreaks = std::map<std::string, std::vector<Time>>;
 
 struct BiasSolution {
   /// Their equations would take 6 GiB.
   static constexpr std::size_t kMostBiases = 20'000;
 
-  Biases biases;  ///< in the order of the samples' keys
+  Biases biases;  ///< in the order of their keys
   /// Whether the last pass moved no bias by more than its sigma.
   bool settled = true;
   std::set<std::size_t> files_used;  ///< of the GivenBiases
+  /// The receivers whose bias the network shows to wander, with its range as a slant delay.
+  std::map<std::int32_t, double> wandering_m;
 
   /// Of the estimates as slant delays, in square metres. It is zero for the given biases, and
   /// lacks the thin shell's error, which the receivers' sigmas include.
@@ -42,9 +48,11 @@ struct BiasSolution {
 };
 
 /// Slant delay = obliquity times a quadratic for each region and hour + satellite bias + receiver
-/// bias. Given biases are held fixed. The `group_delays_s` of Orbits help a small network.
+/// bias. Given biases are held fixed. The `group_delays_s` of Orbits help a small network. A
+/// receiver gets a bias for each period between its `breaks`, and one for each half hour if its
+/// residuals wander.
 BiasSolution solve_biases(const BiasSamples& samples, const GivenBiases& given = GivenBiases(),
                           const std::map<SatId, double>& group_delays_s = {},
-                          const RunControl& control = {});
+                          const RunControl& control = {}, const BiasBreaks& breaks = {});
 
 }  // namespace sbaskit

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <limits>
 #include <map>
 #include <optional>
 #include <set>
@@ -15,18 +16,41 @@
 
 namespace sbaskit {
 
-/// A satellite has a bias for each pair of signals, and a receiver for each system's pairs.
+/// A cross-correlating receiver's two codes differ by the satellite's bias between the P codes.
+inline constexpr SignalPair kCrossCorrelatedSignals = signal_pair("C1C-C2D").value_or(0);
+inline constexpr SignalPair kPreciseSignals = signal_pair("C1W-C2W").value_or(0);
+
+/// 2 or 3 for BeiDou, whose generations receivers delay differently; otherwise 0.
+constexpr std::uint8_t generation_of(SatId sat) {
+  if (sat_system(sat) != 'C') return 0;
+  return sat <= sat_id('C', 18) ? 2 : 3;
+}
+
+/// A satellite has a bias for each pair of signals, and a receiver for each system's pairs. It
+/// holds from its start until that of the next with the same key.
 struct BiasKey {
+  static constexpr Time kAlways = std::numeric_limits<Time>::min();
+
   BiasKind kind = BiasKind::kSatellite;
   std::int32_t owner = 0;  ///< a SatId, or the index of a station
   char system = 'G';
   SignalPair signals = kUnknownSignals;
+  std::uint8_t generation = 0;
+  Time start = kAlways;
 
-  /// For a row or an observation.
+  /// For a row or an observation, at that time.
   template <class Row>
-  static BiasKey of(BiasKind kind, const Row& row) {
-    return {kind, kind == BiasKind::kSatellite ? row.sat : row.station, sat_system(row.sat),
-            row.signals};
+  static BiasKey of(BiasKind kind, const Row& row, Time time = kAlways) {
+    const bool of_sat = kind == BiasKind::kSatellite;
+    return {kind,
+            of_sat ? row.sat : row.station,
+            sat_system(row.sat),
+            of_sat && row.signals == kCrossCorrelatedSignals ? kPreciseSignals : row.signals,
+            generation_of(row.sat),
+            time};
+  }
+  [[nodiscard]] BiasKey from(Time time) const {
+    return {kind, owner, system, signals, generation, time};
   }
 
   /// The name of the owner.
@@ -53,24 +77,25 @@ class Biases {
  public:
   static constexpr std::int32_t kNone = -1;
 
-  /// Throws std::invalid_argument for a key that is there already, or for impossible numbers.
+  /// The periods of a bias must come in their order. Throws std::invalid_argument otherwise, or for
+  /// impossible numbers.
   void add(const Bias& bias);
 
-  /// An index, or kNone.
+  /// The index of the bias that holds at the key's start, or kNone.
   [[nodiscard]] std::int32_t find(const BiasKey& key) const {
     const std::vector<std::int32_t>& latest = latest_[static_cast<std::size_t>(key.kind)];
     const auto owner = static_cast<std::size_t>(key.owner);
     std::int32_t index = owner < latest.size() ? latest[owner] : kNone;
     while (index != kNone &&
-           (link(index).signals != key.signals || link(index).system != key.system))
+           (link(index).channel != channel_of(key) || link(index).start > key.start))
       index = link(index).previous;
     return index;
   }
 
   /// Those of a row's satellite and receiver. Throws std::invalid_argument if one is missing.
   [[nodiscard]] std::pair<std::size_t, std::size_t> of(const PiercePoint& row) const {
-    const std::int32_t sat = find(BiasKey::of(BiasKind::kSatellite, row));
-    const std::int32_t receiver = find(BiasKey::of(BiasKind::kReceiver, row));
+    const std::int32_t sat = find(BiasKey::of(BiasKind::kSatellite, row, row.time));
+    const std::int32_t receiver = find(BiasKey::of(BiasKind::kReceiver, row, row.time));
     if (sat == kNone || receiver == kNone) refuse(row);
     return {sat, receiver};
   }
@@ -85,10 +110,14 @@ class Biases {
  private:
   struct Link {
     std::int32_t previous;  // of the same owner
-    SignalPair signals;
-    char system;
+    std::uint32_t channel;
+    Time start;
   };
 
+  static std::uint32_t channel_of(const BiasKey& key) {
+    return (std::uint32_t{key.signals} << 16U) | (std::uint32_t{key.generation} << 8U) |
+           static_cast<std::uint8_t>(key.system);
+  }
   [[nodiscard]] const Link& link(std::int32_t index) const {
     return links_[static_cast<std::size_t>(index)];
   }
@@ -108,6 +137,8 @@ class GivenBiases {
     double dcb_ns = 0;
     double sigma_ns = 0;
     std::set<std::size_t> files;  ///< those that it came from, counted as they were added
+    /// The earliest start and the latest end of its records.
+    Time start = std::numeric_limits<Time>::max(), end = std::numeric_limits<Time>::min();
   };
 
   /// For observations from `start` to `end`, of the `systems` with these letters.
@@ -117,9 +148,11 @@ class GivenBiases {
   /// for the same signals the nearer in time counts, and then the one added first.
   std::size_t add(const BiasFile& file);
 
-  /// By the shortest chain.
-  [[nodiscard]] std::optional<Found> find(BiasKind kind, const std::string& id, char system,
-                                          SignalPair signals) const;
+  /// By the shortest chain, for the owner named `id`. With a start, the key is for that time, and
+  /// otherwise for the whole period.
+  [[nodiscard]] std::optional<Found> find(const BiasKey& key, const std::string& id) const;
+  /// The times after the period's start at which one record of that owner follows another, rising.
+  [[nodiscard]] std::vector<Time> changes(const BiasKey& key, const std::string& id) const;
   /// The pairs that the files state outright, and that make delays.
   [[nodiscard]] std::set<SignalPair> stated_pairs(BiasKind kind, const std::string& id,
                                                   char system) const;
@@ -134,6 +167,11 @@ class GivenBiases {
     double distance_s;
     std::size_t file;
   };
+
+  [[nodiscard]] std::vector<const Entry*> entries_of(const BiasKey& key,
+                                                     const std::string& id) const;
+  static std::optional<Found> chain(std::span<const Entry* const> entries, SignalPair signals,
+                                    Time time);
 
   Time start_, end_;
   std::string systems_;

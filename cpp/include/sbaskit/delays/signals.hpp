@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "sbaskit/base/pierce_point.hpp"
+#include "sbaskit/geo/orbits.hpp"
 #include "sbaskit/rinex/observations.hpp"
 
 namespace sbaskit {
@@ -23,12 +24,37 @@ struct StationObservation {
 /// Those of the two bands, the higher first. None if that system makes no delay from this pair.
 std::optional<std::pair<double, double>> frequencies_hz(char system, SignalPair signals);
 
+/// Something amiss at a station, and dealt with, that its operator should hear of.
+struct StationEvent {
+  enum class Kind : std::uint8_t {
+    kReversedPhase,
+    kCodeStep,
+    kNewEquipment,
+    kCodeDrift,
+    kRunaway,  ///< code and phase part too fast or too far for either to be believed
+    kRecovery,
+    kPositionReplaced,
+    kPositionDoubted,
+  };
+
+  /// Words to follow the station's name.
+  [[nodiscard]] std::string describe() const;
+
+  Kind kind = Kind::kReversedPhase;
+  std::int32_t station = 0;
+  Time time = 0;
+  double size_m = 0;
+  char system = 'G';
+  SignalPair signals = kUnknownSignals;
+};
+
 /// A station's records that have a pair of signals, in order of time and satellite.
 struct PairedObservations {
   std::vector<StationObservation> records;
   std::vector<Time> time;          ///< of each record
   std::vector<std::int32_t> site;  ///< of each record, an index into `sites_m`
   std::vector<Eigen::Vector3d> sites_m;
+  std::vector<Time> new_equipment;  ///< when the headers name another receiver or antenna
 
   double interval_s = 30;          ///< the usual time between the epochs of the fastest file,
   double slowest_interval_s = 30;  ///< and of the slowest
@@ -48,8 +74,10 @@ class UnusableFile : public std::invalid_argument {
 /// One station's observation files, in any order and with any overlap.
 class StationFiles {
  public:
-  /// `position_m`, if given, replaces those of the headers.
-  explicit StationFiles(std::string name, std::optional<Eigen::Vector3d> position_m = {});
+  /// `position_m`, if given, replaces those of the headers. With `orbits`, which must outlive it,
+  /// a position that is missing or wrong comes from the pseudoranges.
+  explicit StationFiles(std::string name, std::optional<Eigen::Vector3d> position_m = {},
+                        const Orbits* orbits = nullptr);
 
   /// Returns notes on what is odd. Throws UnusableFile, and leaves the file out, if it has one
   /// frequency only, or no position, or that of another place.
@@ -62,10 +90,12 @@ class StationFiles {
                                                   bool with_phase = true) const;
 
  private:
+  std::vector<std::string> locate(Observations& file) const;
   void check_position(const Observations& file) const;
 
   std::string name_;
   std::optional<Eigen::Vector3d> position_m_;
+  const Orbits* orbits_;
   std::vector<Observations> files_;
 };
 

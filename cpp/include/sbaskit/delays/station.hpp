@@ -24,9 +24,9 @@ enum class Smoothing : std::uint8_t {
 struct DelayOptions {
   Smoothing smoothing = Smoothing::kLevel;
   double elevation_mask_deg = 10;
-  double max_gap_s = 150;      ///< a longer gap ends an arc; at least 2.5 sampling intervals
-  double min_arc_s = 600;      ///< kLevel leaves shorter arcs out
-  double warmup_s = 120;       ///< kHatch leaves this much out at the start of an arc
+  double max_gap_s = 150;      ///< a longer gap ends a pass; at least 2.5 sampling intervals
+  double min_arc_s = 600;      ///< kLevel leaves shorter passes out
+  double warmup_s = 120;       ///< kHatch leaves this much out at the start of a pass
   double code_window_s = 600;  ///< the width of kCode's average
   /// Only epochs at multiples of this give rows, or all if it is 0. Slips and smoothing use all.
   double sampling_s = 0;
@@ -45,8 +45,8 @@ enum class Fate : std::uint8_t {
   kShortArc,
   kOutlier,
   kOffClock,  ///< sound, but between the multiples of sampling_s
-  kScreened,  ///< in a stream,
-  kNoBias,    ///< likewise
+  kScreened,  ///< its station is faulty
+  kNoBias,    ///< in a stream
 };
 
 /// How many records met each fate.
@@ -63,7 +63,11 @@ struct StationDelays {
   std::vector<PiercePoint> rows;  ///< by time and satellite, with the code biases still in
   FateCounts fates;
   std::size_t slips = 0;  ///< found in the data or flagged by the receiver
-  std::set<SatId> sats_without_orbit;
+  std::set<SatId> sats_without_orbit, unhealthy_sats;
+  std::size_t unhealthy = 0;  ///< the records of those, which are among the kNoOrbit
+  std::vector<StationEvent> events;
+  /// The times from which the receiver has a new bias, for solve_biases.
+  std::vector<Time> new_biases;
   std::set<char> systems;  ///< the letters of those that give rows
 };
 

@@ -49,6 +49,8 @@ class DelayStream {
 
   /// What became of each of those observations.
   [[nodiscard]] std::span<const Fate> fates() const;
+  /// What that epoch brought to light.
+  [[nodiscard]] std::span<const StationEvent> events() const;
   /// Of each of those delays.
   [[nodiscard]] std::span<const double> azimuths_deg() const;
 

@@ -27,6 +27,7 @@ struct BiasRecord {
   double shared_sigma_ns = 0;
   Time start = std::numeric_limits<Time>::min();  ///< of the time that it holds for
   Time end = std::numeric_limits<Time>::max();
+  std::uint8_t generation = 0;  ///< 2 or 3, if a receiver's bias is for BeiDou-2 or -3 alone
 };
 
 struct BiasFile {

@@ -19,6 +19,14 @@ struct Occupation {
   Eigen::Vector3d position_m;
 };
 
+/// A receiver and its antenna, from one epoch until the next entry.
+struct Equipment {
+  std::size_t first_epoch = 0;
+  std::string receiver_type;
+  /// Number, type and firmware, and number and type, with single blanks. Empty if unknown.
+  std::string receiver, antenna;
+};
+
 /// One record per satellite and epoch, in the order of the file.
 struct Observations {
   double version = 0;
@@ -37,6 +45,10 @@ struct Observations {
 
   std::map<char, std::size_t> records_by_system;  ///< of the whole file, selected or not
   Diagnostics diagnostics;
+
+  std::vector<Equipment> equipment;
+  /// By system, the program and source of the code biases that are already removed.
+  std::map<char, std::string> biases_applied;
 };
 
 /// Reads the records of `systems`, a string of RINEX letters. A damaged epoch is left out whole

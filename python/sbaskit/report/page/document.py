@@ -28,6 +28,7 @@ from sbaskit.report.page.service_preview import preview_service
 from sbaskit.report.page.shown_rows import ShownRows
 from sbaskit.report.page.slider import slider_data
 from sbaskit.report.service import availability_maps
+from sbaskit.report.summary import period_of
 from sbaskit.user.options import Service
 
 
@@ -58,7 +59,15 @@ def _service(found: xr.Dataset, places: pd.DataFrame) -> dict[str, Any]:
 
 def _stations(found: Network, validation: Validation, shown: ShownRows) -> list[dict[str, Any]]:
     biases: dict[str, list[dict[Any, Any]]] = {}
-    for bias in found.biases[found.biases["kind"] == "receiver"].to_dict("records"):
+    periods = found.biases[found.biases["kind"] == "receiver"].groupby(
+        ["id", "system", "generation", "signals"], as_index=False, sort=False
+    )
+    for bias in periods.agg(
+        dcb_ns=("dcb_ns", "min"),
+        highest_ns=("dcb_ns", "max"),
+        sigma_ns=("sigma_ns", "max"),
+        source=("source", "last"),
+    ).to_dict("records"):
         biases.setdefault(bias["id"], []).append(bias)
     scores, located = validation.summary["stations"], shown.places.to_dict("index")
     return [
@@ -121,7 +130,7 @@ def write_report(
         **content,
         version=__version__,
         simulated=simulated,
-        period=[found.biases[name].iloc[0][:16].replace("T", " ") for name in ("start", "end")],
+        period=period_of(found.biases),
         validation=validation.summary,
         preview=service,
         users=shown.users,

@@ -1,17 +1,59 @@
 """Days on Dask distributed."""
 
 import logging
+import multiprocessing
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from types import ModuleType
 from typing import Any
 
 from sbaskit.base.errors import InputError
 from sbaskit.workflows.archive.day import Day, process_day
 
+_GUARD = (
+    "each Dask worker imports this script again, so it must call sbaskit.archive under "
+    '`if __name__ == "__main__":`, or with serial=True'
+)
+Outcome = tuple[str, dict[str, Any]]
+_KILLED: Outcome = "failed", {"error": "its workers died again and again; out of memory?"}
+
+
+def _local_cluster(distributed: ModuleType, workers: int) -> Any:
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(1)  # a worker, importing a script without a guard; its parent says so
+    try:
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=0,  # Dask cannot spill what a task holds, only kill it
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        )
+    except RuntimeError as error:
+        raise InputError(f"the local workers did not start ({error}); {_GUARD}") from None
+
+
+def _outcomes(
+    distributed: ModuleType, client: Any, days: Sequence[Day]
+) -> Iterator[tuple[Day, Outcome]]:
+    futures = {client.submit(process_day, day, pure=False): day for day in days}
+    for future in distributed.as_completed(futures, loop=client.loop):
+        try:
+            outcome = future.result()
+        except distributed.KilledWorker:
+            outcome = _KILLED
+        except Exception as error:
+            if future.status != "error":
+                raise InputError(f"the Dask scheduler was lost; rerun to go on ({error})") from None
+            outcome = "failed", {"error": f"the worker could not run it: {error!r}"}
+        yield futures[future], outcome
+
 
 def on_dask(
     days: Sequence[Day], scheduler: str | None, workers: int
-) -> Iterator[tuple[Day, tuple[str, dict[str, Any]]]]:
+) -> Iterator[tuple[Day, Outcome]]:
     """Each day's outcome as it comes. Without a `scheduler`, on a local cluster of `workers`."""
     try:
         import distributed
@@ -20,31 +62,17 @@ def on_dask(
             "an archive needs Dask: install sbaskit with its extra, as '.[dask]', or use --serial"
         ) from None
     with ExitStack() as stack:
-        address: Any = scheduler or stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                memory_limit=0,  # Dask cannot spill what a task holds, only kill it
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                silence_logs=logging.CRITICAL,
-            )
-        )
+        address = scheduler or stack.enter_context(_local_cluster(distributed, workers))
         try:
             client = stack.enter_context(distributed.Client(address, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(f"{scheduler}: no Dask scheduler answers there ({error})") from None
-        futures = {client.submit(process_day, day, pure=False): day for day in days}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except distributed.KilledWorker:
-                outcome = "failed", {"error": "its workers died again and again; out of memory?"}
-            except Exception as error:
-                if future.status != "error":
-                    raise InputError(
-                        f"the Dask scheduler was lost; rerun to go on ({error})"
-                    ) from None
-                outcome = "failed", {"error": f"the worker could not run it: {error!r}"}
-            yield futures[future], outcome
+        suspects = []
+        for day, outcome in _outcomes(distributed, client, days):
+            if outcome is _KILLED:
+                suspects.append(day)
+            else:
+                yield day, outcome
+        # Dask blames every day that waited on a worker when it died, so each is tried alone.
+        for suspect in suspects:
+            yield from _outcomes(distributed, client, [suspect])

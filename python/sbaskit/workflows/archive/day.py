@@ -19,6 +19,7 @@ from sbaskit.files.finding import files_in
 from sbaskit.formats import results
 from sbaskit.formats.inputs import find_inputs
 from sbaskit.formats.kinds import Kind
+from sbaskit.formats.ownership import is_own
 from sbaskit.grid import selection
 from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Adaptive, Method
@@ -29,6 +30,7 @@ from sbaskit.workflows.run import fit_and_score
 
 RECORD = "day.json"
 SAMPLES = "bounding_samples.parquet"
+_RESULTS = (RECORD, "grid.nc", "delays.parquet", "biases.csv", "quality.csv")
 _PARTIAL = ".sbaskit-partial-"
 
 
@@ -138,6 +140,15 @@ def _compute(day: Day, scratch: Path) -> dict[str, Any]:
     return record | found | {"warnings": log.warnings}
 
 
+def _refuse_foreign_files(folder: Path) -> None:
+    """The folder is replaced whole. Beside its record, a damaged result is still a result."""
+    with suppress(FileNotFoundError):
+        for path in folder.iterdir():
+            known = path.name == SAMPLES or (path.name in _RESULTS and (folder / RECORD).exists())
+            if not known and path.name[0] != "." and not is_own(path) and path.exists():
+                raise InputError(f"{path}: it is no result of sbaskit, and would be lost; move it")
+
+
 def _put_in_place(result: Path, folder: Path, fingerprint: str) -> None:
     """Each rename is atomic, and a twin task that got there first has the same result."""
     if finished(folder, fingerprint):
@@ -166,6 +177,7 @@ def process_day(day: Day) -> tuple[str, dict[str, Any]]:
         fingerprint = _fingerprint(day)
         if record := finished(day.folder, fingerprint):
             return "skipped", record
+        _refuse_foreign_files(day.folder)
         scratch = Path(tempfile.mkdtemp(prefix=_PARTIAL, dir=day.folder.parent))
         try:
             (result := scratch / "result").mkdir()

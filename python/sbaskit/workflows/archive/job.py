@@ -12,9 +12,9 @@ from sbaskit.base.errors import InputError, counted, listing
 from sbaskit.base.running import Log, Progress, thread_count
 from sbaskit.base.timing import interval_ns
 from sbaskit.delays.options import DelayOptions
-from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
+from sbaskit.formats.ownership import refuse_overwriting, result_folder
 from sbaskit.grid.methods import Kriging, Method, Planar, as_method
 from sbaskit.integrity.threats import check_life
 from sbaskit.report import summary
@@ -133,6 +133,7 @@ def archive(
         Day(path, each / name, settings, thread_count(threads))
         for name, path in find_days(days, folder, log).items()
     ]
+    refuse_overwriting([], [folder / "days.csv", folder / "validation.json"])
     each.mkdir(parents=True, exist_ok=True)
     local = workers or min(len(jobs), max(thread_count(None) // threads, 1))
     coming = (
@@ -172,7 +173,7 @@ def _write(
         "days": days.replace({"status": {"skipped": "done"}}),
         "biases": merging.merge_biases(good, folder / "days"),
     }
-    with staging.staged_folder(folder) as scratch:
+    with result_folder(folder) as scratch:
         for kind, table in tables.items():
             if table is not None:
                 record = results.provenance(kind, settings.record(), merged["simulated"])

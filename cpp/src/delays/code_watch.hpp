@@ -1,0 +1,76 @@
+// Faults that move the code on all of a receiver's satellites at once, and its phase not: a step of
+// its bias, and a runaway.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "delays/track.hpp"
+
+namespace sbaskit::detail {
+
+/// For one receiver, system and pair of signals. It sees an epoch's samples, and is then closed.
+class CodeWatch {
+ public:
+  /// A track's last sample.
+  struct Memory {
+    double time_s = -INFINITY, code_m = 0, phase_m = 0, phase_step_m = 0;
+  };
+
+  void see(const TrackSample& sample, Memory& last, double max_gap_s) {
+    const double elapsed_s = sample.time_s - last.time_s;
+    const double code_step_m = sample.code_m - last.code_m;
+    const double phase_step_m = sample.phase_m - last.phase_m;
+    const double apart_m = code_step_m - phase_step_m;
+    const double weight = square(sample.sin_elevation);
+    if (elapsed_s <= max_gap_s && (std::abs(phase_step_m - last.phase_step_m) < kSmoothM ||
+                                   std::abs(apart_m) < kLeastStepM)) {
+      tracked_.add(weight, apart_m);
+      bounded_m_ += weight * std::clamp(apart_m, -2 * kLeastStepM, 2 * kLeastStepM);
+    } else if (elapsed_s <= kLongestOutageS) {
+      restarted_.add(weight, code_step_m);
+      outage_s_ = std::max(outage_s_, elapsed_s);
+    }
+    last = {sample.time_s, sample.code_m, sample.phase_m, phase_step_m};
+  }
+
+  /// Returns the size of a step at this epoch, or 0.
+  double close(double time_s);
+
+  /// The sum of the steps so far, and its variance.
+  [[nodiscard]] double steps_m() const { return steps_m_; }
+  [[nodiscard]] double steps_variance() const { return steps_variance_; }
+  /// Whether code and phase are parting by metres an hour, so that one of them is wrong.
+  [[nodiscard]] bool running_away() const { return running_away_; }
+
+ private:
+  static constexpr double kSmoothM = 0.3, kLeastStepM = 1, kLongestOutageS = 3600;
+
+  struct Mean {
+    void add(double own_weight, double value) {
+      ++count;
+      weight += own_weight;
+      sum += own_weight * value;
+      squares += own_weight * value * value;
+    }
+    [[nodiscard]] double value() const { return sum / weight; }
+    [[nodiscard]] double variance() const {
+      return std::max((squares / weight) - square(value()), 0.0) / (count - 1);
+    }
+
+    int count = 0;
+    double weight = 0, sum = 0, squares = 0;
+  };
+
+  // Of this epoch.
+  Mean tracked_, restarted_;
+  double bounded_m_ = 0, outage_s_ = 0;
+
+  double last_s_ = 0;
+  double usual_variance_ = square(0.2);
+  double parted_m_ = 0;  // over the last hour or so
+  double steps_m_ = 0, steps_variance_ = 0;
+  bool running_away_ = false;
+};
+
+}  // namespace sbaskit::detail
