@@ -115,7 +115,7 @@ def test_a_stream_that_gives_nothing_says_so(folder, caplog):
     antispoofing = delay_stream(folder)
     for time, epoch in list(observations_of(folder).groupby("time"))[:20]:
         antispoofing.push(time, epoch.assign(lost_lock=4), orbits)
-        found = delays.push(time, epoch.assign(lost_lock=True), orbits)
+        found = delays.push(time, epoch.assign(phase1_cycles=np.nan), orbits)
         assert grids.push(time + pd.Timedelta("1s"), found) is None
     assert antispoofing.counts["kept"] > 100
     assert caplog.text.count("no observation gives a delay") == 1

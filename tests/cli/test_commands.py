@@ -63,9 +63,10 @@ def test_one_bad_station_is_skipped_unless_strict(shell, network):
 
 def test_a_failed_run_leaves_earlier_results(shell, network):
     Path("out").mkdir()
-    Path("out/grid.nc").write_text("earlier")
+    earlier = (Path(__file__).parents[1] / "promises/version1/grid.nc").read_bytes()
+    Path("out/grid.nc").write_bytes(earlier)
     assert "did you mean AAAA" in shell("run", network.folder, "--users", "AAAB", "-o", "out").error
-    assert [path.read_text() for path in Path("out").iterdir()] == ["earlier"]
+    assert [path.read_bytes() for path in Path("out").iterdir()] == [earlier]
 
 
 def test_config_file(shell, network):
@@ -99,7 +100,7 @@ def test_config_file(shell, network):
     [
         ("run missing -o out", "missing: no such file"),
         ("inspect missing", "missing: No such file"),
-        ("inspect .", "Is a directory"),
+        ("inspect .", "it holds no file that sbaskit reads"),
         ("grid t.csv -o g.nc --method plannar", "did you mean planar"),
         ("grid t.csv -o t.csv", "would overwrite an input"),
         ("grid t.csv -o g.nc --p-fa 2", "p_fa"),

@@ -36,7 +36,8 @@ def test_sigma_follows_elevation_arc_length_and_scatter(tmp_path):
     noisy = (
         Network(4, ONE, errors=dataclasses.replace(CALM, multipath_m=1.0)).delays(tmp_path).table
     )
-    assert noisy.sigma_m.median() > 3 * table.sigma_m.median()
+    # Beside the 0.14 m that no averaging removes.
+    assert noisy.sigma_m.median() ** 2 - 0.14**2 > 9 * (table.sigma_m.median() ** 2 - 0.14**2)
 
 
 @pytest.mark.parametrize(
@@ -55,12 +56,12 @@ def test_an_unflagged_slip_is_found(tmp_path, cycles, smoothing):
     assert (table.error_m / table.sigma_m).abs().max() < 4
 
 
-def test_a_flag_on_an_incomplete_record_still_ends_the_arc(tmp_path):
+def test_a_flag_on_an_incomplete_record_still_counts(tmp_path):
     network = Network(3, ONE)
-    before = network.delays(tmp_path).table.arc.nunique()
+    before = network.delays(tmp_path).quality.slips.sum()
     made, row, _ = longest_track(network)
     made.lli[row, 1], made.values[row, 2] = 1, np.nan
-    assert network.delays(tmp_path).table.arc.nunique() == before + 1
+    assert network.delays(tmp_path).quality.slips.sum() == before + 1
 
 
 @pytest.mark.parametrize(("column", "error"), [(0, 500.0), (1, 40.0)])
@@ -72,7 +73,12 @@ def test_one_wild_observation_does_no_harm(tmp_path, column, error, smoothing):
     made.values[row, column] += error
     joined = network.delays(tmp_path, smoothing=smoothing).table.merge(clean, on=KEY)
     assert len(joined) >= len(clean) - 1
-    assert (joined.slant_delay_m_x - joined.slant_delay_m_y).abs().max() < 0.1
+    moved = (joined.slant_delay_m_x - joined.slant_delay_m_y).abs()
+    # A causal filter cannot yet tell a wild phase from a slip, and gives that epoch its code.
+    doubted = joined.sigma_m_x > 2 * joined.sigma_m_y
+    assert doubted.sum() <= (smoothing == "hatch")
+    assert moved[~doubted].max() < 0.1
+    assert (moved < joined.sigma_m_x).all()
 
 
 @pytest.mark.parametrize("edge_km", [15, 60])

@@ -55,10 +55,13 @@ def test_epochs_a_few_milliseconds_off_are_the_same_epochs(network, folder, clea
     pd.testing.assert_frame_equal(sbaskit.compute_delays(folder).table, clean.table)
 
 
-def test_a_missing_position_comes_from_the_station_list(network, folder, clean, tmp_path):
+def test_a_missing_position_comes_from_the_ranges_or_a_list(network, folder, clean, tmp_path):
     rewrite(folder, "AAAA.rnx", network.made["AAAA"], position_m=np.zeros(3))
-    with pytest.raises(sbaskit.InputError, match=r"AAAA has no position.*--stations"):
-        sbaskit.compute_delays(folder, strict=True)
+    found = sbaskit.compute_delays(folder, strict=True)
+    assert any("AAAA: it has no position" in warning for warning in found.warnings)
+    both = found.table.merge(clean.table, on=["time", "station", "sat"])
+    assert len(both) > 0.999 * len(clean.table)
+    assert (both.ipp_lat_deg_x - both.ipp_lat_deg_y).abs().max() < 0.01
     (tmp_path / "list.csv").write_text(
         "station,lat_deg,lon_deg\naaaa,{},{}\n".format(*PLACES["AAAA"])
     )

@@ -107,6 +107,9 @@ def test_broadcast_orbits_equal_rtklib(data, tmp_path, name, day):
         ]
     )
     ours = sbaskit.read_orbits(path).position(sats, times.to_numpy()[:, None])
+    if name == "brdc1820.10n":  # RTKLIB believes its one healthy record of G01, which is G23's
+        assert np.isnan(ours[:, 0]).all()
+        theirs[:, 0] = np.nan
     known = np.isfinite(theirs)
     assert known.mean() > 0.6
     np.testing.assert_allclose(ours[known], theirs[known], rtol=0, atol=1e-3)

@@ -60,7 +60,7 @@ def test_other_spellings_read_the_same(read, content):
     [
         ("4.5", "4.5m", "line 3: slant_delay_m '4.5m' is not a number"),
         ("36,140", "140,36", "line 3: ipp_lat_deg '140' is outside"),
-        ("G12", "12", "line 3: sat '12' is not a name"),
+        ("G12", "120", "line 3: sat '120' is not a name"),
         ("2018-11-04 02:15:30", "04/11/2018 02:15:30", "line 4: .*day or month first"),
         ("2018-11-04 02:15:30", "8130", "line 4: time '8130' is not a date"),
         ("elevation_deg", "el", "the table lacks the column elevation_deg"),

@@ -28,7 +28,7 @@ constexpr std::array kQzssPairs{Name("12"), Name("15")};
 constexpr std::array kBeidouPairs{Name("26"), Name("27"), Name("15")};
 
 constexpr std::array kSystems{
-    System{'G', "GPS", kGps, kGpsPairs}, System{'E', "Galileo", kGalileo, kGalileoPairs, 0.6},
+    System{'G', "GPS", kGps, kGpsPairs}, System{'E', "Galileo", kGalileo, kGalileoPairs, 0.4},
     System{'J', "QZSS", kQzss, kQzssPairs}, System{'C', "BeiDou", kBeidou, kBeidouPairs}};
 
 }  // namespace

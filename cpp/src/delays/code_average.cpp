@@ -66,6 +66,9 @@ void average_code(std::span<TrackSample> pass, SatId sat, double interval_s,
                                 std::min(1.0, per_value / count) / square(sample.sin_elevation);
         sample.sigma_m = std::sqrt(variance + lasting_variance(sat));
       });
+  for (TrackSample& sample : pass) {
+    if (sample.sigma_m > 2 * kUselessSigmaM) sample.fate = Fate::kOutlier;
+  }
 }
 
 }  // namespace sbaskit::detail

@@ -15,6 +15,7 @@ class CodeWatch {
   /// A track's last sample.
   struct Memory {
     double time_s = -INFINITY, code_m = 0, phase_m = 0, phase_step_m = 0;
+    double parted_m = 0;  ///< how far code and phase have parted of late
   };
 
   void see(const TrackSample& sample, Memory& last, double max_gap_s) {
@@ -26,12 +27,17 @@ class CodeWatch {
     if (elapsed_s <= max_gap_s && (std::abs(phase_step_m - last.phase_step_m) < kSmoothM ||
                                    std::abs(apart_m) < kLeastStepM)) {
       tracked_.add(weight, apart_m);
-      bounded_m_ += weight * std::clamp(apart_m, -2 * kLeastStepM, 2 * kLeastStepM);
+      const double bounded_m = std::clamp(apart_m, -2 * kLeastStepM, 2 * kLeastStepM);
+      bounded_m_ += weight * bounded_m;
+      last.parted_m = (last.parted_m * fading(elapsed_s)) + bounded_m;
+      votes_ += static_cast<int>(last.parted_m > kRunawayM / 2) -
+                static_cast<int>(last.parted_m < -kRunawayM / 2);
     } else if (elapsed_s <= kLongestOutageS) {
       restarted_.add(weight, code_step_m);
       outage_s_ = std::max(outage_s_, elapsed_s);
     }
-    last = {sample.time_s, sample.code_m, sample.phase_m, phase_step_m};
+    last = {sample.time_s, sample.code_m, sample.phase_m, phase_step_m,
+            elapsed_s <= max_gap_s ? last.parted_m : 0};
   }
 
   /// Returns the size of a step at this epoch, or 0.
@@ -45,6 +51,10 @@ class CodeWatch {
 
  private:
   static constexpr double kSmoothM = 0.3, kLeastStepM = 1, kLongestOutageS = 3600;
+  static constexpr double kRunawayM = 4;
+
+  static double fading(double elapsed_s) { return std::max(1 - (elapsed_s * (1.0 / 3600)), 0.0); }
+  double tracked_step_m(double time_s);
 
   struct Mean {
     void add(double own_weight, double value) {
@@ -65,12 +75,18 @@ class CodeWatch {
   // Of this epoch.
   Mean tracked_, restarted_;
   double bounded_m_ = 0, outage_s_ = 0;
+  int votes_ = 0;  // the satellites that have parted upward, less those that have downward
 
   double last_s_ = 0;
   double usual_variance_ = square(0.2);
   double parted_m_ = 0;  // over the last hour or so
   double steps_m_ = 0, steps_variance_ = 0;
   bool running_away_ = false;
+
+  // The last step. Interference lifts all codes for a minute or two, and then they sink back.
+  struct {
+    double time_s = -INFINITY, size_m = 0, variance = 0, left_m = 0;
+  } latest_;
 };
 
 }  // namespace sbaskit::detail

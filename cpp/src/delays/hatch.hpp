@@ -26,8 +26,12 @@ class HatchFilter {
 
   [[nodiscard]] std::size_t slips() const { return slips_; }
   DriftSums& sums() { return sums_; }
-  /// Takes up a new solution.
-  void renew(const CodeDrift& drift) { share_ = drift.of(sums_); }
+  /// Takes up a new solution. Its zero is the mean of the last hours, which itself moves with the
+  /// drift, away from that of the bias.
+  void renew(const CodeDrift& drift) {
+    share_ = drift.of(sums_);
+    share_.variance += square(drift.spread_m() / 4);
+  }
 
  private:
   void begin_segment(const TrackSample& sample, const Link& link, TrailingDrift& receiver);

@@ -15,8 +15,10 @@ inline constexpr double kPhaseSigmaM = 0.015;
 // The usual scatter counts as this many independent values, so that a short arc is not believed.
 inline constexpr double kPriorCount = 2;
 inline constexpr double kOutlierSigmas = 6;
-// A delay that is less sure than this tells nothing.
-inline constexpr double kUselessSigmaM = 10;
+// A delay that is less sure than this rests on a lone code, whose errors no sigma describes.
+inline constexpr double kUselessSigmaM = 5, kUnsettledSigmaM = 2;
+// Under 15 degrees, a receiver that has just found a signal may have locked beside its peak.
+inline constexpr double kWeakSignalSine = 0.26;
 
 inline double samples_per_value(double interval_s) {
   return std::max(1.0, kCorrelationS / interval_s);
@@ -125,6 +127,9 @@ inline void set_delay(TrackSample& sample, const Level& level, double variance) 
   sample.sigma_m =
       std::sqrt(level.variance + variance + square(kPhaseSigmaM / sample.sin_elevation));
   if (!(sample.sigma_m < kUselessSigmaM)) sample.fate = Fate::kOutlier;
+  if (!sample.settling || sample.sigma_m < kUnsettledSigmaM) return;
+  sample.sigma_m *= 1.5;
+  if (sample.sin_elevation < kWeakSignalSine) sample.fate = Fate::kShortArc;
 }
 
 }  // namespace sbaskit::detail

@@ -31,7 +31,8 @@ class StationTracks {
     TrackSampler sampler;
     LastingError lasting;
     CodeWatch::Memory last;
-    bool cut = false;  ///< its next sample begins a pass
+    double found_s = 0;  ///< the time of its first sample after a missed one
+    bool cut = false;    ///< its next sample begins a pass
     ArcNumber arc;
     std::unique_ptr<HatchFilter> filter;
   };
@@ -56,6 +57,8 @@ class StationTracks {
     Track& track = tracks[index];
     const Fate fate = track.sampler.take(seen, antenna, satellite_m, sample, ray);
     if (fate != Fate::kKept) return fate;
+    if (sample.time_s - track.last.time_s > 1.5 * interval_s_) track.found_s = sample.time_s;
+    sample.settling = sample.time_s - track.found_s < 60;
     sample.starts_pass =
         std::exchange(track.cut, false) || sample.time_s - track.last.time_s > max_gap_s_;
     channels[track.channel].watch.see(sample, track.last, max_gap_s_);

@@ -32,6 +32,8 @@ struct TrackSample {
 
   bool lost_lock = false;
   bool starts_pass = false;
+  /// The receiver has only just found the signal, and its code may be tens of metres off.
+  bool settling = false;
   /// The next sample showed this one to be a lone wild phase.
   bool spike = false;
 };
