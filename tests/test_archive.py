@@ -194,3 +194,23 @@ def test_a_day_that_loses_its_scratch_folder_fails(days, tmp_path, monkeypatch):
     monkeypatch.setattr(task, "fit_and_score", after_a_cleanup)
     with pytest.raises(sbaskit.InputError, match="removed its scratch folder"):
         sbaskit.archive(days[1], tmp_path, users=USERS, serial=True, calibrate=False)
+
+
+def test_a_day_that_kills_its_workers_takes_no_other_with_it(days, tmp_path):
+    (tmp_path / "script.py").write_text(
+        f"""
+import os, sbaskit
+from sbaskit.workflows.archive import day
+
+compute = day._compute
+day._compute = lambda own, *rest: os._exit(1) if "day1" in str(own.source) else compute(own, *rest)
+if __name__ == "__main__":
+    days = {[str(path) for path in days[2:5]]}
+    found = sbaskit.archive(days, "out", users="U001", calibrate=False, workers=1, interval_s=3600)
+    print(*found.days.status)
+"""
+    )
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout.split() == ["failed", "done", "done"]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sbaskit
+from sbaskit import _core
 from sbaskit.grid.methods import METHODS
 
 
@@ -90,3 +91,34 @@ def test_published_biases_are_used_at_the_equator(data):
     assert set(delays.biases.source) == {"given"}
     assert delays.table.slant_delay_m.min() > 0
     assert delays.quality.screened.sum() == 0
+
+
+def twins(table, first, second):
+    """The difference of two receivers on one site, less each system's median, over its sigma."""
+    both = table[table.station == first].merge(table[table.station == second], on=["time", "sat"])
+    apart = both.slant_delay_m_x - both.slant_delay_m_y
+    apart -= apart.groupby(both.sat.astype(str).str[0]).transform("median")
+    return apart / np.hypot(both.sigma_m_x, both.sigma_m_y)
+
+
+@pytest.mark.parametrize("smoothing", ["level", "hatch"])
+def test_solar_maximum_has_true_sigmas_and_keeps_its_scintillation(data, smoothing):
+    options = sbaskit.DelayOptions(systems="GE", smoothing=smoothing)
+    table = sbaskit.compute_delays(data / "networks/solar-maximum-2025", options).table
+    normalized = twins(table, "IGMI", "IGM2")
+    assert 0.5 < np.sqrt((normalized**2).mean()) < 1.1
+    assert normalized.abs().max() < 5.33
+    evening = table[(table.station == "IZAN") & table.time.dt.hour.between(20, 22)]
+    assert evening.sat.astype(str).str.startswith("G").sum() > 0.95 * 2994  # those above the mask
+
+
+def test_the_flare_is_kept_and_no_delay_is_absurd(data):
+    table = sbaskit.compute_delays(data / "networks/flare-2003").table
+    flare = table[table.time.between("2003-10-28 11:02:30", "2003-10-28 11:06:30")]
+    assert (flare.station == "ANKR").sum() >= 0.9 * 57
+    assert (flare.station == "KOUR").sum() >= 0.9 * 50
+    assert (table.slant_delay_m / _core.obliquity(table.elevation_deg)).min() > -2
+
+
+def test_a_cross_correlating_receiver_agrees_with_its_neighbours(iberia):
+    assert sbaskit.validate(iberia, users="TLSE").summary["rms_residual_m"] < 0.14

@@ -27,7 +27,7 @@ class Network {
     for (int i = 0; i < side * side; ++i) {
       positions_m.emplace_back(6371e3 *
                                LocalFrame({33.0 + (2 * (i / side)), 135.0 + (2 * (i % side))}).up);
-      names.push_back("S" + std::to_string(100 + i));
+      names.push_back(std::to_string(100 + i).insert(0, 1, 'S'));
     }
   }
 

@@ -29,12 +29,12 @@ SIGNALS = {
 ALL = sbaskit.DelayOptions(systems="GEJC")
 
 
-def write_network(folder, version=3.04):
+def write_network(folder, version=3.04, first_prn=21, older_ns=0):
     """Returns the true delays, and the true biases by owner and system."""
     random = np.random.default_rng(0)
     times = pd.date_range(START, periods=240, freq="60s", unit="ns")
     text = constellation.navigation_text(nominal(START), times[0], times[-1])
-    names = [f"{'GEJC'[number // 2 % 4]}{number + 20}" for number in range(1, 31)]
+    names = [f"{'GEJC'[number // 2 % 4]}{number + first_prn - 1:02d}" for number in range(1, 31)]
     for number, name in enumerate(names, 1):
         text = text.replace(f"\nG{number:02d}", f"\n#{name}")
     (folder / "orbits").write_text(text.replace("#", ""))
@@ -59,6 +59,7 @@ def write_network(folder, version=3.04):
             for k in np.flatnonzero(elevation > 10):
                 name, values = names[k], []
                 bias_m = 1e-9 * LIGHT * (dcb_ns[name, name[0]] + dcb_ns[station, name[0]])
+                bias_m += 1e-9 * LIGHT * older_ns * (station == "AAAA" and name <= "C18")
                 for multiple, own_m in zip(SIGNALS[name[0]].values(), (bias_m, 0), strict=True):
                     delay = slant[k] * (1540 / multiple) ** 2
                     values.append(2e7 + delay + own_m + random.normal(0, 0.1))
@@ -202,3 +203,17 @@ def test_a_system_without_orbits_is_named(data):
         data / "networks/equator-2024", sbaskit.DelayOptions(systems=["G", "E"])
     )
     assert any("SP3 file that has Galileo" in text for text in found.warnings)
+
+
+def test_a_receiver_has_a_bias_for_each_generation_of_beidou(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    truth, _ = write_network(folder, first_prn=1, older_ns=6)
+    found = sbaskit.compute_delays(folder, ALL)
+    biases = found.biases.query("kind == 'receiver' and system == 'C'")
+    apart = biases.pivot(index="id", columns="generation", values="dcb_ns").diff(axis=1)[3]
+    assert apart["BBBB"] - apart["AAAA"] == pytest.approx(6, abs=0.7)
+    assert errors(found.table, truth).std()["C"] < 0.3
+
+    results.write_csv(found.biases, tmp_path / "biases.csv")
+    again = sbaskit.compute_delays([folder, tmp_path / "biases.csv"], ALL)
+    np.testing.assert_allclose(again.table.slant_delay_m, found.table.slant_delay_m, atol=1e-3)

@@ -174,3 +174,13 @@ def test_a_line_cut_before_its_sigma_is_not_used(files):
     assert biases.find("satellite", "G01", "C1W-C2W").sigma_ns == 0.1
     assert biases.find("satellite", "G02", "C1W-C2W") is None
     assert "cut off" in log.warnings[0]
+
+
+def test_an_ionex_header_says_which_codes_its_biases_are_of(data):
+    """The values are those of the files' own lines."""
+    cas = given([data / "formats/ionex/casg0010.99i.Z"], "1999-01-01")[0]
+    assert cas.find("satellite", "G01", "C1W-C2W").dcb_ns == -0.701
+    assert cas.find("satellite", "G01", "C1W-C1C").dcb_ns == -0.105
+    code = given([data / "formats/ionex/codg0080.20i.Z"], "2020-01-08")[0]
+    assert code.find("receiver", "ALIC", "C1C-C2W").dcb_ns == 20.106
+    assert code.find("receiver", "ALIC", "C1W-C2W") is None

@@ -103,3 +103,67 @@ def test_sp3_as_editors_save_it(tmp_path, encoding, end):
     assert orbits.position("G05", SUNDAY + pd.Timedelta("2h")) == pytest.approx(
         [15008e3, -15000e3, 16000e3]
     )
+
+
+def one_day(changes):
+    """Twelve sets of three satellites' records. `changes` edits a record by its hour and number."""
+    text = constellation.navigation_text(nominal(SUNDAY)[:3], SUNDAY, SUNDAY + pd.Timedelta("22h"))
+    head, body = text.split("END OF HEADER\n")
+    found = re.finditer(r"(?m)^G(\d\d) 2024 03 17 (\d\d).*\n(?: .*\n){7}", body)
+    records = {(int(each[2]), int(each[1])): each[0] for each in found}
+    edited = (changes.get(key, lambda own, _: own)(own, records) for key, own in records.items())
+    return f"{head}END OF HEADER\n{''.join(edited)}"
+
+
+def with_field(line, column, text):
+    def change(record, _):
+        lines, at = record.split("\n"), 4 + 19 * column
+        lines[line] = f"{lines[line][:at]:{at}}{text:>19}{lines[line][at + 19 :]}"
+        return "\n".join(lines)
+
+    return change
+
+
+HOURS = (SUNDAY + pd.to_timedelta(np.arange(0.5, 22), "h")).to_numpy()
+
+
+@pytest.mark.parametrize("hour", [0, 10, 22])
+def test_another_satellites_ephemeris_is_rejected(read, caplog, hour):
+    wanted = read(one_day({})).position("G01", HOURS)
+    text = one_day({(hour, 1): lambda _, records: "G01" + records[hour, 3][3:]})
+    np.testing.assert_allclose(read(text).position("G01", HOURS), wanted, atol=1)
+    assert f"the orbit of G01 for 2024-03-17 {hour:02d}:00 is that of G03" in caplog.text
+    with pytest.raises(sbaskit.InputError, match="G01"):
+        read(text, strict=True)
+
+
+def test_an_unhealthy_satellite_is_not_bridged(read):
+    changes = {(hour, 2): with_field(6, 1, "63.0") for hour in (10, 12)}
+    known = np.isfinite(read(one_day(changes)).position("G02", HOURS)[:, 0])
+    assert known[:8].all()
+    assert not known[10:12].any()
+    assert known[14:].all()
+
+
+@pytest.mark.parametrize(("line", "column"), [(1, 0), (6, 0), (6, 2), (6, 3), (7, 0)])
+def test_a_blank_field_that_no_orbit_needs_costs_nothing(read, line, column):
+    text = one_day({(hour, 1): with_field(line, column, "") for hour in range(0, 24, 2)})
+    found = read(text, strict=True).position("G01", HOURS)
+    np.testing.assert_array_equal(found, read(one_day({})).position("G01", HOURS))
+
+
+@pytest.mark.parametrize("prns", ["G07", r"G\d\d"])
+def test_poor_health_is_not_blamed_on_the_dates(network, tmp_path, caplog, prns):
+    sick = with_field(6, 1, "63.0")
+    prns = prns.replace("G07", f"G{network.made['AAAA'].sat[0] % 100:02d}")
+    text = re.sub(
+        rf"(?m)^{prns} .*\n(?: .*\n){{7}}", lambda own: sick(own[0], {}), network.navigation
+    )
+    (tmp_path / "orbits").write_text(text)
+    try:
+        sbaskit.compute_delays([tmp_path, *network.folder.glob("*.rnx")])
+        said = caplog.text
+    except sbaskit.InputError as error:
+        said = str(error)
+    assert "flagged unhealthy" in said
+    assert "2024-" not in said

@@ -92,3 +92,11 @@ def test_delay_tables_of_version_2():
     assert found.attrs["sbaskit"]["format_version"] == 2
     wanted = sbaskit.read_delays(OLD / "delays.parquet")
     pd.testing.assert_frame_equal(found, wanted, check_dtype=False, rtol=0, atol=1e-4)
+
+
+def test_biases_of_version_2(network):
+    path = OLD.with_name("version2") / "biases.csv"
+    found, wanted = sbaskit.compute_delays([network.folder, path]).biases, pd.read_csv(path)
+    assert (wanted.id == "AAAA").sum() == 2
+    for column in ("id", "dcb_ns", "sigma_ns", "start", "end"):
+        assert found[column].tolist() == wanted[column].tolist(), column

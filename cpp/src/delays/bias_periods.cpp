@@ -14,6 +14,8 @@ constexpr double kLeastWanderM = 0.25, kWanderScatters = 2.5;
 constexpr std::size_t kLeastHours = 3;
 // More than this is a fault, which screening must see whole.
 constexpr double kMostWanderM = 2.5, kMostHourlyChangeM = 1;
+// Temperature takes hours to move a bias by its whole range.
+constexpr double kLeastStepM = 0.08;
 // Each takes 48 unknowns a day.
 constexpr std::size_t kMostWandering = 40;
 
@@ -44,7 +46,7 @@ void add_periods(const BiasKey& key, const std::string& id, std::span<const Time
   }
 }
 
-// The size of the strongest run of hours that shows a wandering bias, or 0.
+// The largest misfit, if a run of hours shows a wandering bias, or else 0.
 double wander_m(std::span<const HourMisfit* const> hours) {
   const auto offset_m = [](const HourMisfit* hour) { return hour->right / hour->normal; };
   for (std::size_t i = 0; i < hours.size(); ++i) {
@@ -52,7 +54,8 @@ double wander_m(std::span<const HourMisfit* const> hours) {
         (i > 0 && std::abs(offset_m(hours[i]) - offset_m(hours[i - 1])) > kMostHourlyChangeM))
       return 0;
   }
-  double strongest_m = 0, sum_m = 0, normal = 0, right = 0;
+  bool shown = false;
+  double largest_m = 0, sum_m = 0, normal = 0, right = 0;
   std::size_t run = 0;
   for (const HourMisfit* hour : hours) {
     const double own_m = offset_m(hour);
@@ -67,10 +70,10 @@ double wander_m(std::span<const HourMisfit* const> hours) {
     right += hour->right - (hour->factors * hour->residuals / hour->weight);
     sum_m += own_m;
     const double mean_m = sum_m / static_cast<double>(++run);
-    if (run >= kLeastHours && right / normal / mean_m > 0.5)
-      strongest_m = std::max(strongest_m, std::abs(mean_m));
+    shown = shown || (run >= kLeastHours && right / normal / mean_m > 0.5);
+    largest_m = std::max(largest_m, std::abs(own_m));
   }
-  return strongest_m;
+  return shown ? largest_m : 0;
 }
 
 }  // namespace
@@ -88,8 +91,7 @@ std::vector<BiasPeriod> periods_of(const BiasSamples& samples, const GivenBiases
 }
 
 std::vector<BiasPeriod> with_wandering(std::span<const BiasPeriod> periods,
-                                       const std::set<std::size_t>& wandering,
-                                       const BiasSamples& samples) {
+                                       const Wandering& wandering, const BiasSamples& samples) {
   std::vector<BiasPeriod> finer;
   for (std::size_t i = 0; i < periods.size(); ++i) {
     finer.push_back(periods[i]);
@@ -100,12 +102,13 @@ std::vector<BiasPeriod> with_wandering(std::span<const BiasPeriod> periods,
     for (Time time =
              floor_to(std::max(key.start, samples.start), kWanderingPeriod) + kWanderingPeriod;
          time < end; time += kWanderingPeriod)
-      finer.push_back({.key = key.from(time), .follows = true});
+      finer.push_back(
+          {.key = key.from(time), .step_m = std::max(wandering.at(i) / 4, kLeastStepM)});
   }
   return finer;
 }
 
-std::set<std::size_t> find_wandering(std::span<const HourMisfit> misfits) {
+Wandering find_wandering(std::span<const HourMisfit> misfits) {
   std::map<std::size_t, std::vector<const HourMisfit*>> by_bias;
   for (const HourMisfit& hour : misfits) by_bias[hour.bias].push_back(&hour);
   std::vector<std::pair<double, std::size_t>> found;
@@ -114,8 +117,8 @@ std::set<std::size_t> find_wandering(std::span<const HourMisfit> misfits) {
   }
   std::ranges::sort(found);
   found.resize(std::min(found.size(), kMostWandering));
-  std::set<std::size_t> wandering;
-  for (const auto& [size_m, bias] : found) wandering.insert(bias);
+  Wandering wandering;
+  for (const auto& [size_m, bias] : found) wandering[bias] = -size_m;
   return wandering;
 }
 

@@ -8,7 +8,8 @@ namespace sbaskit::detail {
 struct BiasPeriod {
   BiasKey key;
   std::optional<GivenBiases::Found> given;
-  bool follows = false;  ///< the bias wanders here from that of the period before
+  /// If the bias wanders here from that of the period before, the sigma of that step.
+  double step_m = 0;
 };
 
 /// In the order of their keys. A bias changes at a station's breaks, and where the given ones do.
@@ -17,10 +18,12 @@ std::vector<BiasPeriod> periods_of(const BiasSamples& samples, const GivenBiases
 
 inline constexpr Time kWanderingPeriod = 1800 * kSecond;
 
-/// Cuts the periods at these indices into half hours.
+/// The largest misfit of each wandering bias, by its index.
+using Wandering = std::map<std::size_t, double>;
+
+/// Cuts those periods into half hours.
 std::vector<BiasPeriod> with_wandering(std::span<const BiasPeriod> periods,
-                                       const std::set<std::size_t>& wandering,
-                                       const BiasSamples& samples);
+                                       const Wandering& wandering, const BiasSamples& samples);
 
 /// How one receiver's samples of one hour miss the ionosphere of its region.
 struct HourMisfit {
@@ -46,6 +49,6 @@ struct HourMisfit {
 
 /// The biases that are off for hours on end, as a bias is and not as the sky would be. The misfits
 /// are in time order.
-std::set<std::size_t> find_wandering(std::span<const HourMisfit> misfits);
+Wandering find_wandering(std::span<const HourMisfit> misfits);
 
 }  // namespace sbaskit::detail

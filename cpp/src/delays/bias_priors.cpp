@@ -13,8 +13,6 @@ namespace {
 
 constexpr double kReceiversNs = 200;  // their spread
 constexpr double kDatumNs = 1e-3;
-// The random walk of a wandering bias, from one half hour to the next.
-constexpr double kWanderM = 0.06;
 
 struct SystemBiases {
   double satellites_ns = 10;      // their spread
@@ -88,8 +86,8 @@ class FamilyPriors {
         bias = {.key = bias.key, .dcb_ns = found->dcb_ns, .sigma_ns = found->sigma_ns};
         out_->files_used.insert(found->files.begin(), found->files.end());
         anchored_ = true;
-      } else if (periods_[i].follows) {
-        add({{i, 1}, {i - 1, -1}}, 0, kWanderM / std::abs(bias.key.metres_per_ns()));
+      } else if (periods_[i].step_m > 0) {
+        add({{i, 1}, {i - 1, -1}}, 0, periods_[i].step_m / std::abs(bias.key.metres_per_ns()));
       } else if (bias.key.kind == BiasKind::kReceiver) {
         add({{i, 1}}, 0, kReceiversNs);
       } else {

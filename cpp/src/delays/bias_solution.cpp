@@ -277,7 +277,7 @@ class Solver {
   [[nodiscard]] double wander_m(std::size_t i) const {
     const auto step = [&](std::size_t k) {
       const auto at = static_cast<Index>(k);
-      if (k == periods.size() || !periods[k].follows) return 0.0;
+      if (k == periods.size() || periods[k].step_m == 0) return 0.0;
       return std::abs(equations_.values_m[at] - equations_.values_m[at - 1]);
     };
     return std::max(step(i), step(i + 1)) / 2;
@@ -298,9 +298,10 @@ class Solver {
       biases[i].sigma_ns =
           std::sqrt(equations_.variances[at] + square(shell_m) + square(wander_m(i))) /
           std::abs(metres);
-      lowest_m = periods[i].follows ? std::min(lowest_m, value_m) : value_m;
-      highest_m = periods[i].follows ? std::max(highest_m, value_m) : value_m;
-      if (periods[i].follows)
+      const bool follows = periods[i].step_m > 0;
+      lowest_m = follows ? std::min(lowest_m, value_m) : value_m;
+      highest_m = follows ? std::max(highest_m, value_m) : value_m;
+      if (follows)
         solution.wandering_m[key.owner] =
             std::max(solution.wandering_m[key.owner], highest_m - lowest_m);
     }

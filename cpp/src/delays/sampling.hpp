@@ -61,8 +61,8 @@ class TrackSampler {
 
     const double elapsed_s = sample.time_s - std::exchange(last_s_, sample.time_s);
     const bool fresh = elapsed_s > max_gap_s_;
-    if (first_.see(seen.code1_m, wave1_m_ * seen.phase1_cycles, fresh)) lost_lock_ = true;
-    if (second_.see(seen.code2_m, wave2_m_ * seen.phase2_cycles, fresh)) lost_lock_ = true;
+    if (first_.see(seen.code1_m, wave1_m_ * seen.phase1_cycles, fresh)) flipped_ = true;
+    if (second_.see(seen.code2_m, wave2_m_ * seen.phase2_cycles, fresh)) flipped_ = true;
     double range_m = 0;
     const Direction toward = Direction::between(antenna.position_m, *satellite_m, range_m);
     const double moved_m = range_m - std::exchange(last_range_m_, range_m);
@@ -80,6 +80,7 @@ class TrackSampler {
     if (!fresh && std::abs(moved_m) < 2000 * elapsed_s)
       sample.range_rate = static_cast<float>(moved_m) / static_cast<float>(elapsed_s);
     sample.lost_lock = std::exchange(lost_lock_, false);
+    sample.starts_pass = std::exchange(flipped_, false);
     return Fate::kKept;
   }
 
@@ -90,6 +91,7 @@ class TrackSampler {
   double mask_sine_, max_gap_s_;
   bool with_phase_;
   bool lost_lock_ = false;  // since the last sample: a flag on one that is left out still counts
+  bool flipped_ = false;    // likewise: the phases before were of no use
   PhaseSign first_, second_;
   double last_s_ = -INFINITY, last_range_m_ = 0;
 };

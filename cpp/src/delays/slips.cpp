@@ -12,6 +12,16 @@ constexpr double kStormyJerkM = 0.5;
 
 }  // namespace
 
+// A slip can cancel a change of the ionosphere's rate, and leave no jump. The codes still show it.
+std::optional<double> SlipFinder::meet_in_storm(const TrackSample& sample) {
+  const double code_lag = std::abs(offset_.shift(sample.offset_m(), sample.offset_m()));
+  const bool moved = lane_moved(sample, sample);
+  const double hidden = std::max(6 * std::sqrt(jerk_variance_), moved ? 150 * std::abs(rate_) : 0);
+  in_doubt_ = in_doubt_ || moved || code_lag > 3 * offset_.sigma();
+  if (!in_doubt_) return std::nullopt;
+  return std::max(std::abs(jump(sample)), std::min(code_lag, hidden));
+}
+
 SlipFinder::Jump SlipFinder::judge(const TrackSample& sample, const TrackSample* next) const {
   const double size = jump(sample);
   const bool sudden =
@@ -58,10 +68,15 @@ std::optional<Link> SlipFinder::resolve(TrackSample& sample, const TrackSample* 
   if (verdict == Jump::kIonosphere) {
     // The same slip on both carriers leaves the wide lane alone, so some doubt stays.
     const bool moved = lane_moved(sample, sample);
-    const double variance =
+    double variance =
         moved || sample.lost_lock
             ? std::max(square(size) - square(kLeastJumpM / 2), 0.0) / 4
             : std::min((square(size) - square(kHarmlessM)) / 16, square(kStormyJerkM));
+    // More, if the code seems not to have followed.
+    const double lag =
+        offset_.shift(sample.offset_m(), (next != nullptr ? *next : sample).offset_m());
+    if (std::abs(lag) > std::max(1.5 * offset_.sigma(), kHarmlessM) && std::abs(size) > kHarmlessM)
+      variance = std::max(variance, std::min(square(lag), 4 * square(size)));
     accept(sample);
     if (variance <= 0) return std::nullopt;
     return Link{0, variance, moved && variance > square(2 * kStormyJerkM)};
@@ -71,6 +86,9 @@ std::optional<Link> SlipFinder::resolve(TrackSample& sample, const TrackSample* 
   sample.spike = verdict == Jump::kSpike;
   if (!sample.spike) {
     link = size_slip(sample, next, verdict == Jump::kSlip);
+    // Rates that differ on the two sides are roughness too.
+    if (rate_is_fresh_ && next != nullptr)
+      jerk_variance_ = std::max(jerk_variance_, std::min(link->variance / 8, square(kStormyJerkM)));
     rate_is_fresh_ = !link->ends_arc;
     if (rate_is_fresh_) rate_ += (size - link->jump_m) / (sample.time_s - last_.time_s);
     widelane_.restart();

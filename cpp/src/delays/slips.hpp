@@ -63,6 +63,7 @@ class SlipFinder {
     rough_m2_ += (std::min(variance, kRoughestM2) - rough_m2_) * 0.25;
     sample.rough_m2 = static_cast<float>(std::min(std::max(variance, rough_m2_), 1e9));
     in_doubt_ = sample.lost_lock || square(jump(sample)) > square(kLeastJumpM) * stretch(sample);
+    if (jerk_variance_ > square(0.1) || std::abs(rate_) > 0.005) return meet_in_storm(sample);
     return in_doubt_ ? std::optional(std::abs(jump(sample))) : std::nullopt;
   }
 
@@ -100,6 +101,7 @@ class SlipFinder {
            std::max(0.6, 3 * widelane_.sigma());
   }
 
+  std::optional<double> meet_in_storm(const TrackSample& sample);
   [[nodiscard]] Jump judge(const TrackSample& sample, const TrackSample* next) const;
   [[nodiscard]] Link size_slip(const TrackSample& sample, const TrackSample* next, bool sure) const;
   std::optional<Link> resolve(TrackSample& sample, const TrackSample* next);

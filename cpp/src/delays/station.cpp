@@ -80,6 +80,9 @@ class Smoother {
     if (options.smoothing == Smoothing::kHatch) {
       for (const auto& track : station_.tracks) slips += track.filter->slips();
     } else {
+      for (const StationEvent& event : station_.events) {
+        if (event.kind == StationEvent::Kind::kRunaway) screen_onset(event);
+      }
       for (std::size_t i = 0; i < station_.channels.size(); ++i) smooth(i, options);
     }
     steps = detail::BiasSteps(station_.events);
@@ -159,6 +162,20 @@ class Smoother {
         }
       }
       station_.close_epoch(time);
+    }
+  }
+
+  // A runaway takes up to an hour to show.
+  void screen_onset(const StationEvent& runaway) {
+    const double seen_s = detail::seconds_of(runaway.time);
+    for (std::size_t i = 0; i < samples_.size(); ++i) {
+      const auto& track = station_.tracks[i];
+      if (sat_system(track.sat) != runaway.system || track.signals != runaway.signals) continue;
+      for (TrackSample& sample : samples_[i].all) {
+        if (sample.time_s > seen_s || sample.time_s < seen_s - 3600) continue;
+        sample.fate = Fate::kScreened;
+        sample.starts_pass = true;
+      }
     }
   }
 

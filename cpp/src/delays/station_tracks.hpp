@@ -59,8 +59,8 @@ class StationTracks {
     if (fate != Fate::kKept) return fate;
     if (sample.time_s - track.last.time_s > 1.5 * interval_s_) track.found_s = sample.time_s;
     sample.settling = sample.time_s - track.found_s < 60;
-    sample.starts_pass =
-        std::exchange(track.cut, false) || sample.time_s - track.last.time_s > max_gap_s_;
+    sample.starts_pass = std::exchange(track.cut, false) || sample.starts_pass ||
+                         sample.time_s - track.last.time_s > max_gap_s_;
     channels[track.channel].watch.see(sample, track.last, max_gap_s_);
     open_.emplace_back(index, &sample);
     return fate;
