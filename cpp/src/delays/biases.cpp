@@ -61,6 +61,17 @@ void Biases::add(const Bias& bias) {
   sigmas_m_.push_back(std::abs(metres) * bias.sigma_ns);
 }
 
+void Biases::Finder::change(const PiercePoint& row) {
+  sats_ = 0;
+  last_ = BiasKey::of(BiasKind::kReceiver, row, row.time);
+  receiver_ = biases_->find(last_);
+  if (receiver_ == kNone) refuse(row);
+  sat_signals_ = BiasKey::of(BiasKind::kSatellite, row).signals;
+  first_sat_ = last_.generation == 3 ? kFirstOfBeidou3 : sat_id(last_.system, 0);
+  const int end = last_.generation == 2 ? kFirstOfBeidou3 : sat_id(last_.system, 100);
+  sats_ = static_cast<unsigned>(end - first_sat_);
+}
+
 std::size_t Biases::receivers() const {
   const std::vector<std::int32_t>& latest = latest_[static_cast<std::size_t>(BiasKind::kReceiver)];
   return latest.size() - static_cast<std::size_t>(std::ranges::count(latest, kNone));

@@ -31,8 +31,9 @@ void Calibration::add(const Bias& bias) {
 
 void Calibration::apply(std::span<PiercePoint> rows) const {
   const std::span<const double> values_m = biases_.values_m();
+  Biases::Finder finder(biases_);
   for (PiercePoint& row : rows) {
-    const auto [sat, receiver] = biases_.of(row);
+    const auto [sat, receiver] = finder.of(row);
     row.slant_delay_m -= values_m[sat] + values_m[receiver];
     if (const double excess = errors_[sat].excess_m2 + errors_[receiver].excess_m2; excess > 0)
       row.sigma_m = std::sqrt(square(row.sigma_m) + excess);

@@ -15,9 +15,9 @@ class CausalScreen::State {
     if (rows.empty()) return {};
     const Time time = rows[0].time;
     detail::require(time > last_, "an epoch must be later than the one before");
-    for (const PiercePoint& row : rows) {
+    for (Biases::Finder finder(biases); const PiercePoint& row : rows) {
       detail::require(row.time == time, "the rows must be of one epoch");
-      static_cast<void>(biases.of(row));
+      static_cast<void>(finder.of(row));
     }
     const Time span = detail::floor_to(time, kSampleSpacing);
     const bool renew = span > std::exchange(last_, time);

@@ -120,6 +120,7 @@ void Regions::split(EpochPoints rows, const Biases& biases, std::span<const doub
   out.regions.resize(size());
   for (std::size_t region = 0; region < size(); ++region) out.regions[region].resize(sizes[region]);
 
+  Biases::Finder finder(biases);
   for (std::size_t i = 0; i < rows.size(); ++i) {
     if (!usable(i)) continue;
     const PiercePoint& row = rows[i];
@@ -127,7 +128,7 @@ void Regions::split(EpochPoints rows, const Biases& biases, std::span<const doub
     const LocalFrame& frame = frames_[out.region_of[station]];
     const Direction point{1e-3 * out.shell.x[i], 1e-3 * out.shell.y[i], 1e-3 * out.shell.z[i]};
     const double to_vertical = out.shell.to_vertical[i];
-    const auto [sat, receiver] = biases.of(row);
+    const auto [sat, receiver] = finder.of(row);
     out.regions[out.region_of[station]][out.next[station]++] = {
         .row = static_cast<std::uint32_t>(i),
         .station = row.station,

@@ -20,6 +20,7 @@ constexpr std::size_t kSpikeRowsAtOnce = 400'000;
 struct HourVerdicts {
   void add(EpochPoints rows, std::span<const Verdict> verdicts, const Biases& biases) {
     const std::span<const double> values_m = biases.values_m();
+    Biases::Finder finder(biases);
     for (std::size_t i = 0; i < rows.size(); ++i) {
       const PiercePoint& row = rows[i];
       const auto station = static_cast<std::size_t>(row.station);
@@ -28,7 +29,7 @@ struct HourVerdicts {
         bad_tracks[row.time].push_back(detail::track_key(row));
         continue;
       }
-      const auto [sat, receiver] = biases.of(row);
+      const auto [sat, receiver] = finder.of(row);
       std::vector<std::size_t>& own = sat_biases[station];
       if (latest[sat] != row.station && std::ranges::find(own, sat) == own.end())
         own.push_back(sat);

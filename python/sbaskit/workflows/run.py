@@ -137,7 +137,7 @@ def run(
         return_freed_memory()
 
         def write_tables() -> None:
-            write_source(source, scratch / "delays.parquet", max(workers - 1, 1), Log())
+            write_source(source, scratch / "delays.parquet", workers, Log())
             results.write_csv(network.biases, scratch / "biases.csv")
             results.write_csv(network.quality, scratch / "quality.csv")
 

@@ -20,10 +20,12 @@ namespace sbaskit {
 inline constexpr SignalPair kCrossCorrelatedSignals = signal_pair("C1C-C2D").value_or(0);
 inline constexpr SignalPair kPreciseSignals = signal_pair("C1W-C2W").value_or(0);
 
+inline constexpr SatId kFirstOfBeidou3 = sat_id('C', 19);
+
 /// 2 or 3 for BeiDou, whose generations receivers delay differently; otherwise 0.
 constexpr std::uint8_t generation_of(SatId sat) {
   if (sat_system(sat) != 'C') return 0;
-  return sat <= sat_id('C', 18) ? 2 : 3;
+  return sat < kFirstOfBeidou3 ? 2 : 3;
 }
 
 /// A satellite has a bias for each pair of signals, and a receiver for each system's pairs. It
@@ -92,13 +94,32 @@ class Biases {
     return index;
   }
 
-  /// Those of a row's satellite and receiver. Throws std::invalid_argument if one is missing.
-  [[nodiscard]] std::pair<std::size_t, std::size_t> of(const PiercePoint& row) const {
-    const std::int32_t sat = find(BiasKey::of(BiasKind::kSatellite, row, row.time));
-    const std::int32_t receiver = find(BiasKey::of(BiasKind::kReceiver, row, row.time));
-    if (sat == kNone || receiver == kNone) refuse(row);
-    return {sat, receiver};
-  }
+  /// Finds the biases of rows, most of which have the receiver's of the one before.
+  class Finder {
+   public:
+    explicit Finder(const Biases& biases) : biases_(&biases) {}
+
+    /// Those of the satellite and the receiver. Throws std::invalid_argument if one is missing.
+    std::pair<std::size_t, std::size_t> of(const PiercePoint& row) {
+      if (row.station != last_.owner || row.time != last_.start || row.signals != last_.signals ||
+          static_cast<unsigned>(row.sat - first_sat_) >= sats_)
+        change(row);
+      const std::int32_t sat = biases_->find(
+          {BiasKind::kSatellite, row.sat, last_.system, sat_signals_, last_.generation, row.time});
+      if (sat == kNone) refuse(row);
+      return {sat, receiver_};
+    }
+
+   private:
+    void change(const PiercePoint& row);
+
+    const Biases* biases_;
+    BiasKey last_;
+    SignalPair sat_signals_ = kUnknownSignals;
+    int first_sat_ = 0;  // of the range that has the same system and generation
+    unsigned sats_ = 0;
+    std::int32_t receiver_ = kNone;
+  };
 
   [[nodiscard]] std::span<const Bias> all() const { return biases_; }
   /// As slant delays at L1.
