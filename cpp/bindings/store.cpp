@@ -61,7 +61,7 @@ class Table {
   // These two need no GIL.
   void append(EpochPoints rows) {
     const auto fill = [&](auto& column, auto value) {
-      auto* to = column.mutable_data() + size_;
+      auto* to = column.mutable_data() + size_;  // NOLINT(misc-const-correctness): it is written
       for (const PiercePoint& row : rows)
         *to++ = static_cast<std::decay_t<decltype(*to)>>(value(row));
     };

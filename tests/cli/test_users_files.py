@@ -166,7 +166,14 @@ def test_a_station_list_in_kilometres_is_refused(tmp_path):
 
 @pytest.mark.parametrize(
     "layout",
-    ["%-m/%-d/%Y %-H:%M", "%d.%m.%Y %H:%M", "%d/%m/%y %H:%M", "%Y/%m/%d %I:%M:%S %p", "serial"],
+    [
+        "%-m/%-d/%Y %-H:%M",
+        "%d.%m.%Y %H:%M",
+        "%d/%m/%y %H:%M",
+        "%Y/%m/%d %I:%M:%S %p",
+        "%d-%b-%y",
+        "serial",
+    ],
 )
 def test_biases_whose_dates_a_spreadsheet_rewrote(network, clean, tmp_path, layout):
     table = clean.biases.copy()

@@ -11,7 +11,7 @@ namespace sbaskit::detail {
 template <class Isa>
 class TrigonometryLanes {
   using Vector = Isa::Vector;
-  static constexpr std::size_t kLanes = sizeof(Vector) / sizeof(double);
+  static constexpr std::size_t kLanes = sizeof(Vector) / 8;
 
  public:
   static Trigonometry functions() { return {sin_cos, angles}; }

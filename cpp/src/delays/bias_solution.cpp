@@ -352,9 +352,9 @@ Eigen::MatrixXd BiasSolution::covariance_m2() const {
     if (biases.all()[static_cast<std::size_t>(i)].origin != BiasOrigin::kGiven)
       estimated.push_back(i);
   }
-  Eigen::MatrixXd inverse = Eigen::MatrixXd::Identity(factor.rows(), factor.rows());
-  factor.triangularView<Eigen::Lower>().solveInPlace(inverse);
-  factor.triangularView<Eigen::Lower>().transpose().solveInPlace(inverse);
+  const Eigen::MatrixXd root = factor.triangularView<Eigen::Lower>().solve(
+      Eigen::MatrixXd::Identity(factor.rows(), factor.rows()));
+  const Eigen::MatrixXd inverse = factor.triangularView<Eigen::Lower>().transpose().solve(root);
   Eigen::MatrixXd covariance = Eigen::MatrixXd::Zero(count, count);
   covariance(estimated, estimated) = inverse;
   return covariance;

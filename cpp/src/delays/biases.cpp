@@ -62,14 +62,13 @@ void Biases::add(const Bias& bias) {
 }
 
 void Biases::Finder::change(const PiercePoint& row) {
-  sats_ = 0;
+  end_sat_ = 0;
   last_ = BiasKey::of(BiasKind::kReceiver, row, row.time);
   receiver_ = biases_->find(last_);
   if (receiver_ == kNone) refuse(row);
   sat_signals_ = BiasKey::of(BiasKind::kSatellite, row).signals;
   first_sat_ = last_.generation == 3 ? kFirstOfBeidou3 : sat_id(last_.system, 0);
-  const int end = last_.generation == 2 ? kFirstOfBeidou3 : sat_id(last_.system, 100);
-  sats_ = static_cast<unsigned>(end - first_sat_);
+  end_sat_ = last_.generation == 2 ? kFirstOfBeidou3 : sat_id(last_.system, 100);
 }
 
 std::size_t Biases::receivers() const {

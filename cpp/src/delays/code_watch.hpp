@@ -14,7 +14,7 @@ class CodeWatch {
  public:
   /// A track's last sample.
   struct Memory {
-    double time_s = -INFINITY, code_m = 0, phase_m = 0, phase_step_m = 0;
+    double time_s = kLongAgoS, code_m = 0, phase_m = 0, phase_step_m = 0;
     double parted_m = 0;  ///< how far code and phase have parted of late
   };
 
@@ -85,7 +85,7 @@ class CodeWatch {
 
   // The last step. Interference lifts all codes for a minute or two, and then they sink back.
   struct {
-    double time_s = -INFINITY, size_m = 0, variance = 0, left_m = 0;
+    double time_s = kLongAgoS, size_m = 0, variance = 0, left_m = 0;
   } latest_;
 };
 

@@ -22,7 +22,7 @@ inline constexpr std::size_t kMomentSlots = 125;
 template <class Isa>
 void sum_region(const RegionSums& task) {
   using Vector = Isa::Vector;
-  constexpr std::size_t kLanes = sizeof(Vector) / sizeof(double);
+  constexpr std::size_t kLanes = sizeof(Vector) / 8;
   const auto load = [](const double* from) {
     Vector value;
     std::memcpy(&value, from, sizeof value);

@@ -93,7 +93,7 @@ class TrackSampler {
   bool lost_lock_ = false;  // since the last sample: a flag on one that is left out still counts
   bool flipped_ = false;    // likewise: the phases before were of no use
   PhaseSign first_, second_;
-  double last_s_ = -INFINITY, last_range_m_ = 0;
+  double last_s_ = kLongAgoS, last_range_m_ = 0;
 };
 
 /// Levelling cannot average away the multipath of a satellite that stands still, nor the code error

@@ -151,7 +151,9 @@ bool is_possible(const RegionRow& row, std::span<const double> bias_sigmas_m) {
   if (beyond < 0) return true;
   const double bias_variance =
       square(bias_sigmas_m[row.sat_bias]) + square(bias_sigmas_m[row.receiver_bias]);
-  return beyond < 5 * std::sqrt(row.variance + (bias_variance * square(row.to_vertical)));
+  // The lower limit is itself 2 m short of any truth.
+  const double sigmas = row.vertical_m < 0 ? 1 : 5;
+  return beyond < sigmas * std::sqrt(row.variance + (bias_variance * square(row.to_vertical)));
 }
 
 std::vector<std::int32_t> faulty_stations(std::span<RegionRow> samples, const RegionFit& fit) {

@@ -16,7 +16,8 @@ constexpr double kStormyJerkM = 0.5;
 std::optional<double> SlipFinder::meet_in_storm(const TrackSample& sample) {
   const double code_lag = std::abs(offset_.shift(sample.offset_m(), sample.offset_m()));
   const bool moved = lane_moved(sample, sample);
-  const double hidden = std::max(6 * std::sqrt(jerk_variance_), moved ? 150 * std::abs(rate_) : 0);
+  const double hidden =
+      std::max(6 * std::sqrt(jerk_variance_), moved ? 5 * std::abs(drift(sample)) : 0);
   in_doubt_ = in_doubt_ || moved || code_lag > 3 * offset_.sigma();
   if (!in_doubt_) return std::nullopt;
   return std::max(std::abs(jump(sample)), std::min(code_lag, hidden));

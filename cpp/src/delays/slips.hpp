@@ -63,7 +63,8 @@ class SlipFinder {
     rough_m2_ += (std::min(variance, kRoughestM2) - rough_m2_) * 0.25;
     sample.rough_m2 = static_cast<float>(std::min(std::max(variance, rough_m2_), 1e9));
     in_doubt_ = sample.lost_lock || square(jump(sample)) > square(kLeastJumpM) * stretch(sample);
-    if (jerk_variance_ > square(0.1) || std::abs(rate_) > 0.005) return meet_in_storm(sample);
+    if (jerk_variance_ > square(0.1) || std::abs(drift(sample)) > 0.15)
+      return meet_in_storm(sample);
     return in_doubt_ ? std::optional(std::abs(jump(sample))) : std::nullopt;
   }
 
@@ -89,9 +90,12 @@ class SlipFinder {
 
   enum class Jump : std::uint8_t { kIonosphere, kSlip, kLikelySlip, kSpike };
 
+  [[nodiscard]] double drift(const TrackSample& sample) const {
+    return rate_ * (sample.time_s - last_.time_s);
+  }
   // The phase less its prediction from the last rate.
   [[nodiscard]] double jump(const TrackSample& sample) const {
-    return sample.phase_m - last_.phase_m - (rate_ * (sample.time_s - last_.time_s));
+    return sample.phase_m - last_.phase_m - drift(sample);
   }
   [[nodiscard]] double stretch(const TrackSample& sample) const {
     return std::max(1.0, (sample.time_s - last_.time_s) * (1.0 / 30));

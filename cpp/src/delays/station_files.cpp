@@ -22,7 +22,8 @@ constexpr std::size_t kNoColumn = std::numeric_limits<std::size_t>::max();
 // Where one file keeps one system's signals.
 class Columns {
  public:
-  Columns(const Observations& file, const System& system) : file_(&file) {
+  Columns(const Observations& file, const System& system)
+      : file_(&file), width_(file.codes.size()) {
     of_signal_.fill(kNoColumn);
     const bool lettered = std::ranges::find(file.codes, "LA") != file.codes.end();
     for (std::size_t column = 0; column < file.codes.size(); ++column) {
@@ -35,28 +36,37 @@ class Columns {
   }
 
   [[nodiscard]] SignalSet present(std::size_t record) const {
-    const double* values = file_->values.data() + (record * file_->codes.size());
+    const double* values = file_->values.data() + (record * width_);
     SignalSet set = 0;
     for (const auto& [column, number] : used_)
       set |= static_cast<SignalSet>(std::isfinite(values[column])) << number;
     return set;
   }
 
-  [[nodiscard]] double value(std::size_t record, int number) const {
-    const std::size_t column = column_of(number);
-    return column == kNoColumn ? std::numeric_limits<double>::quiet_NaN()
-                               : file_->values[(record * file_->codes.size()) + column];
-  }
+  // One record's values and flags, by the numbers of their signals.
+  struct Row {
+    [[nodiscard]] double value(int number) const {
+      const std::size_t column = columns->column_of(number);
+      return column == kNoColumn ? std::numeric_limits<double>::quiet_NaN() : values[column];
+    }
+    [[nodiscard]] unsigned flags(int number) const {
+      const std::size_t column = columns->column_of(number);
+      return column == kNoColumn ? 0U : lli[column];
+    }
 
-  [[nodiscard]] unsigned flags(std::size_t record, int number) const {
-    const std::size_t column = column_of(number);
-    return column == kNoColumn ? 0U : file_->lli[(record * file_->codes.size()) + column];
+    const Columns* columns;
+    const double* values;
+    const std::uint8_t* lli;
+  };
+
+  [[nodiscard]] Row row(std::size_t record) const {
+    return {this, &file_->values[record * width_], &file_->lli[record * width_]};
   }
 
   // Any code, of the first band if it has one.
   [[nodiscard]] double range_m(std::size_t record) const {
     for (const auto& [column, number] : used_) {
-      const double value = file_->values[(record * file_->codes.size()) + column];
+      const double value = file_->values[(record * width_) + column];
       if (file_->codes[column][0] != 'L' && std::isfinite(value)) return value;
     }
     return NAN;
@@ -76,6 +86,7 @@ class Columns {
   }
 
   const Observations* file_;
+  std::size_t width_;
   std::array<std::size_t, kMostSignals> of_signal_{};
   std::vector<std::pair<std::size_t, std::size_t>> used_;
 };
@@ -268,8 +279,8 @@ class Series {
       if (a.time != b.time || a.sat != b.sat) return false;
       bool differ = false;
       for (int number = 0; std::cmp_less(number, kMostSignals); ++number) {
-        differ = differ || std::abs(columns(a).value(a.index, number) -
-                                    columns(b).value(b.index, number)) > 0.002;
+        differ = differ || std::abs(columns(a).row(a.index).value(number) -
+                                    columns(b).row(b.index).value(number)) > 0.002;
       }
       out.clashes += static_cast<std::size_t>(differ);
       return true;
@@ -402,14 +413,14 @@ PairedObservations StationFiles::choose_signals(std::int32_t station, bool with_
   out.time.reserve(records.size());
   out.site.reserve(records.size());
   for (const Record& record : records) {
-    const Columns& columns = series.columns(record);
+    const Columns::Row row = series.columns(record).row(record.index);
     const std::vector<SignalChoice>& own = choices[record.system];
     std::uint64_t& flags = lost[record.system][record.sat % 100];
     const auto chosen =
         std::ranges::find_if(own, [&](const SignalChoice& c) { return c.suits(record.present); });
     for (std::size_t k = 0; k < own.size(); ++k) {
-      const unsigned first = columns.flags(record.index, own[k].numbers[2]);
-      const unsigned second = columns.flags(record.index, own[k].numbers[3]);
+      const unsigned first = row.flags(own[k].numbers[2]);
+      const unsigned second = row.flags(own[k].numbers[3]);
       // Other phases under the same codes have another ambiguity.
       bool jumps = chosen != own.end() && chosen->signals == own[k].signals;
       if (jumps && &*chosen == &own[k]) {
@@ -423,17 +434,14 @@ PairedObservations StationFiles::choose_signals(std::int32_t station, bool with_
       continue;
     }
     const std::uint64_t flag = std::uint64_t{1} << static_cast<unsigned>(chosen - own.begin());
-    StationObservation& seen = out.records.emplace_back();
-    seen.station = station;
-    seen.sat = record.sat;
-    seen.signals = sat_system(record.sat) == 'G'
-                       ? true_signals.of(files_[record.file], record.index, chosen->signals)
-                       : chosen->signals;
-    seen.code1_m = columns.value(record.index, chosen->numbers[0]);
-    seen.code2_m = columns.value(record.index, chosen->numbers[1]);
-    seen.phase1_cycles = columns.value(record.index, chosen->numbers[2]);
-    seen.phase2_cycles = columns.value(record.index, chosen->numbers[3]);
-    seen.lost_lock = (flags & flag) != 0;
+    const SignalPair signals =
+        sat_system(record.sat) == 'G'
+            ? true_signals.of(files_[record.file], record.index, chosen->signals)
+            : chosen->signals;
+    const std::array numbers = chosen->numbers;
+    out.records.push_back({station, record.sat, row.value(numbers[0]), row.value(numbers[1]),
+                           row.value(numbers[2]), row.value(numbers[3]), (flags & flag) != 0,
+                           signals});
     flags &= ~flag;
     out.time.push_back(record.time);
     out.site.push_back(record.site);

@@ -7,7 +7,7 @@ namespace sbaskit::detail {
 using Kind = StationEvent::Kind;
 
 std::uint32_t StationTracks::search(const StationObservation& seen) {
-  auto track = std::ranges::find_if(
+  const auto track = std::ranges::find_if(
       tracks, [&](const Track& t) { return t.sat == seen.sat && t.signals == seen.signals; });
   if (track != tracks.end()) return static_cast<std::uint32_t>(track - tracks.begin());
   const Frequencies hz = hz_ ? *hz_ : frequencies_of(seen.sat, seen.signals);
@@ -57,6 +57,7 @@ void StationTracks::solve_drifts(Time time) {
       return sums.bins.empty() || sums.bins.back().start_s < oldest_s;
     });
     std::vector<const DriftSums*> all;
+    all.reserve(closed.size() + tracks.size());
     for (DriftSums& sums : closed) all.push_back(trim(sums));
     for (const Track& track : tracks) {
       if (track.channel == i) all.push_back(trim(track.filter->sums()));

@@ -40,7 +40,7 @@ class StationTracks {
   /// `hz` replaces the frequencies of the observations' signals.
   StationTracks(const DelayOptions& options, double interval_s, double max_gap_s,
                 std::optional<Frequencies> hz = {})
-      : options_(options), interval_s_(interval_s), max_gap_s_(max_gap_s), hz_(hz) {}
+      : options_(options), interval_s_(interval_s), max_gap_s_(max_gap_s), hz_(std::move(hz)) {}
 
   /// The index of its track, which may be new.
   std::size_t find(const StationObservation& seen) {

@@ -131,13 +131,13 @@ class DelayStream::State {
     const Time first = starts.empty() ? BiasKey::kAlways : starts[0] - 1;
     starts.insert(starts.begin(), BiasKey::kAlways);
     const double shared_ns = key.kind == BiasKind::kReceiver ? given_->shared_sigma_ns() : 0;
+    if (!given_->find(key.from(first), id)) {
+      lacking_.insert(key);
+      return false;
+    }
     for (const Time start : starts) {
-      const auto found = given_->find(key.from(std::max(start, first)), id);
-      if (!found) {
-        lacking_.insert(key);
-        return false;
-      }
-      calibration_.add({key.from(start), found->dcb_ns, found->sigma_ns, shared_ns});
+      if (const auto found = given_->find(key.from(std::max(start, first)), id))
+        calibration_.add({key.from(start), found->dcb_ns, found->sigma_ns, shared_ns});
     }
     return true;
   }
@@ -223,10 +223,11 @@ DelayStream::DelayStream(std::span<const ReferenceStation> stations, double inte
                                    std::move(biases));
 }
 
-// NOLINTNEXTLINE(performance-unnecessary-value-param): programs may hold this signature
-DelayStream::DelayStream(std::span<const ReferenceStation> stations,
-                         std::map<SatId, CodeBias> satellites, double interval_s,
-                         const DelayOptions& options, NominalBiasSigmas nominal)
+DelayStream::DelayStream(
+    std::span<const ReferenceStation> stations,
+    // NOLINTNEXTLINE(performance-unnecessary-value-param): a released signature
+    std::map<SatId, CodeBias> satellites, double interval_s, const DelayOptions& options,
+    NominalBiasSigmas nominal)
     : state_(std::make_unique<State>(stations, interval_s, options,
                                      Calibration(listed_biases(stations, satellites), nominal),
                                      std::nullopt)) {}

@@ -30,7 +30,7 @@ class RemovedSteps {
 
  private:
   std::int32_t bias_ = -1;
-  double until_s_ = -INFINITY;
+  double until_s_ = kLongAgoS;
   double known_m_ = 0, known_variance_ = 0;
 };
 

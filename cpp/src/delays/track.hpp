@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cmath>
+#include <limits>
 #include <span>
 
 #include "base/robust.hpp"
@@ -12,6 +13,8 @@ namespace sbaskit::detail {
 
 /// Typical noise and multipath of the geometry-free code at the zenith, in metres of L1 delay.
 inline constexpr double kUsualCodeSigmaM = 0.5;
+
+inline constexpr double kLongAgoS = -std::numeric_limits<double>::infinity();
 
 struct TrackSample {
   /// Constant within a segment, but for the code's errors.

@@ -14,7 +14,7 @@ struct CountTask {
 template <class Isa>
 std::size_t count_in_lanes(const CountTask& task, std::size_t first, std::size_t last) {
   using Vector = Isa::Vector;
-  constexpr std::size_t kLanes = sizeof(Vector) / sizeof(double);
+  constexpr std::size_t kLanes = sizeof(Vector) / 8;
   const auto one_if_near = [&]<class T>(T zero, std::size_t i) {
     T x, y, z;
     std::memcpy(&x, task.x + i, sizeof x);

@@ -26,8 +26,8 @@ struct PointColumns {
 
 /// Writes them from `out` on, and returns the end. It has no branch, as being near is as good as
 /// random, and so needs room for one more.
-// NOLINTNEXTLINE(performance-unnecessary-value-param): writing to `out` cannot change a copy
 inline Neighbour* points_within(PointColumns points, std::size_t first, std::size_t last,
+                                // NOLINTNEXTLINE(*-value-param): `out` cannot alias a copy
                                 Eigen::Vector3d centre, double radius, Neighbour* out) {
   for (std::size_t i = first; i < last; ++i) {
     const double own = points.distance2(i, centre);

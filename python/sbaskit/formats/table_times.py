@@ -78,6 +78,9 @@ def _readings(texts: "pd.Series[str]") -> "list[pd.Series[pd.Timestamp]]":
     if texts.str.fullmatch(r"\d{5}([.,]\d*)?").all():
         days = pd.to_timedelta(texts.str.replace(",", ".").astype(float), "D")
         return [(days + pd.Timestamp("1899-12-30")).dt.round("s")]
+    if texts.str.contains(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec").all():
+        named = pd.to_datetime(texts, format="mixed", dayfirst=True, errors="coerce")
+        return [named] if named.notna().all() else []
     year = "%y" if texts.str.match(r"\d\d?[./-]\d\d?[./-]\d\d\b").all() else "%Y"
     parts = texts.str.extract(r"^(\d+)[./-] ?(\d+)[./-] ?(\d+)\.?,?(.*)").astype("string")
     dates, midnight = parts[0] + " " + parts[1] + " " + parts[2], pd.Timestamp("2000-01-01")

@@ -1,12 +1,15 @@
 """What pictures and summaries need of a grid that may be too large for memory."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from sbaskit import _core
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _CELLS_AT_ONCE = 300_000
 TRIPPED = [_core.Status.tripped, _core.Status.do_not_use]
@@ -21,7 +24,7 @@ class GridCounts:
     """The most points that a thinned fit has."""
 
     @classmethod
-    def of(cls, grid: xr.Dataset) -> "GridCounts":
+    def of(cls, grid: "xr.Dataset") -> "GridCounts":
         counts, thinned, fullest = [], 0, 0
         step = max(_CELLS_AT_ONCE // grid.sizes["igp"], 1)
         for first in range(0, grid.sizes["time"], step):
@@ -41,7 +44,7 @@ class GridCounts:
         return float(self.statuses[list(statuses)].to_numpy().sum() / self.cells)
 
 
-def shown_epochs(grid: xr.Dataset, step_ns: int) -> tuple[xr.Dataset, int]:
+def shown_epochs(grid: "xr.Dataset", step_ns: int) -> tuple["xr.Dataset", int]:
     """The variables that a user has, at few enough epochs; and the clock of those."""
     used = grid[["delay_m", "sigma_give_m", "givei", "status"]]
     if used["status"].size > _CELLS_AT_ONCE:

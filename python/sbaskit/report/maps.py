@@ -92,7 +92,9 @@ def png(figure: Figure) -> bytes:
     """Drawn once, where `savefig` would lay it out in a pass of its own."""
     figure.set_dpi(110)
     canvas, picture = FigureCanvasAgg(figure), io.BytesIO()
-    canvas.print_png(picture, metadata={"Software": "sbaskit"}, pil_kwargs={"compress_level": 3})
+    canvas.print_png(  # type: ignore[no-untyped-call]
+        picture, metadata={"Software": "sbaskit"}, pil_kwargs={"compress_level": 3}
+    )
     return picture.getvalue()
 
 

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import xarray as xr
 
 from sbaskit import _core
 from sbaskit.base.errors import counted, listing
 from sbaskit.report.grid_overview import GridCounts
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from sbaskit.base.study import Study
 
 SIMULATED = "SIMULATED DATA: these figures describe no real network."
@@ -50,7 +51,7 @@ def _percent(share: float) -> str:
     return f"{share:.2%}" if share >= 1e-4 else "under 0.01%"
 
 
-def describe_grid(grid: xr.Dataset) -> str:
+def describe_grid(grid: "xr.Dataset") -> str:
     counts = GridCounts.of(grid)
     shares = [
         f"{_percent(share)} {flag.name.replace('_', ' ')}"
@@ -74,7 +75,7 @@ def _reasons(counts: Mapping[str, int]) -> str:
     return f"Uncorrected {', '.join(lacking)}\n" if lacking else ""
 
 
-def describe_messages(grid: xr.Dataset) -> str:
+def describe_messages(grid: "xr.Dataset") -> str:
     counts, prn = json.loads(grid.attrs["messages"]), json.loads(grid.attrs["options"])["prn"]
     used = {number: counts["types"].get(str(number), 0) for number in (18, 26, 10)}
     others = counts["frames"]["good"] - sum(used.values())
@@ -100,7 +101,7 @@ def describe_service(options: Mapping[str, Any]) -> str:
     )
 
 
-def describe_availability(found: xr.Dataset) -> str:
+def describe_availability(found: "xr.Dataset") -> str:
     coverage = json.loads(found.attrs["coverage"])
     places = counted(found.sizes["lat"] * found.sizes["lon"], "place")
     lines = [

@@ -102,7 +102,7 @@ class Biases {
     /// Those of the satellite and the receiver. Throws std::invalid_argument if one is missing.
     std::pair<std::size_t, std::size_t> of(const PiercePoint& row) {
       if (row.station != last_.owner || row.time != last_.start || row.signals != last_.signals ||
-          static_cast<unsigned>(row.sat - first_sat_) >= sats_)
+          row.sat < first_sat_ || row.sat >= end_sat_)
         change(row);
       const std::int32_t sat = biases_->find(
           {BiasKind::kSatellite, row.sat, last_.system, sat_signals_, last_.generation, row.time});
@@ -116,8 +116,7 @@ class Biases {
     const Biases* biases_;
     BiasKey last_;
     SignalPair sat_signals_ = kUnknownSignals;
-    int first_sat_ = 0;  // of the range that has the same system and generation
-    unsigned sats_ = 0;
+    SatId first_sat_ = 0, end_sat_ = 0;  // the range that has the same system and generation
     std::int32_t receiver_ = kNone;
   };
 
