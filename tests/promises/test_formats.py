@@ -3,6 +3,7 @@
 They are never rewritten: a new version gets a new folder.
 """
 
+import copy
 import json
 from pathlib import Path
 
@@ -94,9 +95,13 @@ def test_delay_tables_of_version_2():
     pd.testing.assert_frame_equal(found, wanted, check_dtype=False, rtol=0, atol=1e-4)
 
 
-def test_biases_of_version_2(network):
+def test_biases_of_version_2(network, tmp_path):
     path = OLD.with_name("version2") / "biases.csv"
-    found, wanted = sbaskit.compute_delays([network.folder, path]).biases, pd.read_csv(path)
+    stepped = copy.deepcopy(network)  # as the receiver of that file did
+    made = stepped.made["AAAA"]
+    made.values[made.time >= np.datetime64("2024-03-20T14:00"), 2] += 10 * 0.299792458
+    found = sbaskit.compute_delays([stepped.write(tmp_path), path]).biases
+    wanted = pd.read_csv(path)
     assert (wanted.id == "AAAA").sum() == 2
     for column in ("id", "dcb_ns", "sigma_ns", "start", "end"):
         assert found[column].tolist() == wanted[column].tolist(), column

@@ -12,10 +12,13 @@ namespace {
 using constants::kHour;
 
 // Over ten times what an ephemeris loses beyond its time, and far less than lies between two
-// satellites.
+// satellites. Those of a made-up constellation may meet where their planes cross, but then part.
 bool agree(const Ephemeris& a, const Ephemeris& b) {
   const double hours = std::abs(to_seconds(b.toe - a.toe)) / 3600;
-  return hours <= 24 && (a.position(b.toe) - b.position(b.toe)).norm() < 10e3 * (1 + hours);
+  const auto near_at = [&](Time time) {
+    return (a.position(time) - b.position(time)).norm() < 10e3 * (1 + hours);
+  };
+  return hours <= 24 && near_at(b.toe) && near_at(b.toe + (60 * kSecond));
 }
 
 // Records of one satellite that describe one orbit.
