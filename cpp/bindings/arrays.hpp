@@ -106,5 +106,6 @@ void bind_messages(py::module_& module);
 void bind_user(py::module_& module);
 void bind_sqm(py::module_& module);
 void bind_estimation(py::module_& module);
+void bind_master(py::module_& module);
 
 }  // namespace sbaskit::bindings

@@ -88,6 +88,9 @@ void bind_stream(const py::module_& module) {
       }))
       .def_property_readonly("events",
                              [](const DelayStream& stream) { return copied(stream.events()); })
+      .def("save", [](const DelayStream& stream) { return adopt(stream.save()); })
+      .def("restore", [](DelayStream& stream,
+                         const Array<std::uint8_t>& saved) { stream.restore(view(saved)); })
       .def("push", [](DelayStream& stream, Time time, const Array<StationObservation>& seen,
                       const Orbits& orbits) {
         const EpochPoints points =

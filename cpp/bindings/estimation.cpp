@@ -1,4 +1,5 @@
 #include "arrays.hpp"
+#include "recording.hpp"
 #include "sbaskit/grid/stream.hpp"
 #include "sbaskit/integrity/validation.hpp"
 
@@ -9,14 +10,18 @@ using Indices = const std::vector<std::int32_t>&;
 
 // `take`, unless it is None, gets the estimates of each stretch of the plan's times.
 void estimate(const DelaySource& source, const Estimator& estimator, Time interval,
-              Indices held_out, const EstimationPlan& plan, const py::object& take,
-              Validation* validation, const RunControl& control) {
+              Indices held_out, EstimationPlan plan, const py::object& take, Validation* validation,
+              Recording* recording, const RunControl& control) {
+  plan.footprints = recording != nullptr;
+  if (recording != nullptr) plan.watched = recording->watched;
+  const bool taken = !take.is_none();
   without_gil([&] {
     estimate_epochs(
         source, estimator, {interval, held_out}, plan,
         [&](EstimatedEpochs epochs) {
           if (validation != nullptr) validation->add(epochs.samples);
-          if (epochs.estimates.empty()) return;
+          if (recording != nullptr) recording->push(epochs);
+          if (!taken || epochs.estimates.empty()) return;
           const py::gil_scoped_acquire held;
           take(adopt(std::move(epochs.estimates)));
         },
@@ -26,12 +31,15 @@ void estimate(const DelaySource& source, const Estimator& estimator, Time interv
 
 void bind_validation(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(Sample, row, estimate);
-  PYBIND11_NUMPY_DTYPE(Score, samples, available, residual2, sigma2, exceedances, largest);
+  PYBIND11_NUMPY_DTYPE(Score, samples, available, residual2, sigma2, exceedances, largest, telling);
+  module.attr("SIGMA_STEP_M") = Validation::kSigmaStepM;
   py::class_<Validation>(module, "Validation")
       .def(py::init<double>())
       .def_property_readonly("stations",
                              [](const Validation& v) { return adopt(copied(v.stations())); })
       .def("count", &Validation::count)
+      .def_property_readonly("sigma_counts",
+                             [](const Validation& v) { return adopt(copied(v.sigma_counts())); })
       .def_property_readonly("kept", [](const py::object& self) {
         const std::span<const Sample> kept = self.cast<const Validation&>().kept();
         return Array<Sample>(std::ssize(kept), kept.data(), self);

@@ -32,7 +32,8 @@ void bind_fits(const py::module_& module) {
   py::class_<BoundingRule>(module, "BoundingRule")
       .def(py::init<int, Metric, double, double, double, double, double>());
   py::class_<ThreatModel>(module, "ThreatModel")
-      .def(py::init<std::vector<double>, std::vector<double>, std::vector<double>, double>());
+      .def(py::init<std::vector<double>, std::vector<double>, std::vector<double>, double,
+                    std::vector<double>>());
   py::class_<Deprivation>(module, "Deprivation").def(py::init<double, double, double>());
   py::class_<FitOptions>(module, "FitOptions")
       .def_readwrite("min_radius_km", &FitOptions::min_radius_km)

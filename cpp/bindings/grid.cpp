@@ -51,7 +51,8 @@ void bind_grid(py::module_& module) {
   PYBIND11_NUMPY_DTYPE(Target, place, half_lat_deg, half_lon_deg, withheld);
   PYBIND11_NUMPY_DTYPE(Estimate, status, givei, n_points, delay_m, sigma_m, sigma_formal_m, chi2,
                        chi2_threshold, r_irreg2, fit_radius_km, sigma_measurement_m, east_m_per_km,
-                       north_m_per_km, rcm, n_thinned, order, rule, metric, phmi, phmi_u);
+                       north_m_per_km, rcm, n_thinned, order, rule, metric, phmi, phmi_u,
+                       storm_variance_m2, reserve_variance_m2);
   module.attr("TARGET") = py::dtype::of<Target>();
   module.attr("ESTIMATE") = py::dtype::of<Estimate>();
   module.attr("GIVE_VARIANCE") = kGiveVariance;

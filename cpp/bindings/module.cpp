@@ -15,4 +15,5 @@ PYBIND11_MODULE(_core, module) {
   sbaskit::bindings::bind_user(module);
   sbaskit::bindings::bind_sqm(module);
   sbaskit::bindings::bind_estimation(module);
+  sbaskit::bindings::bind_master(module);
 }

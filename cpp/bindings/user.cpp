@@ -12,7 +12,8 @@ void bind_models(const py::module_& module) {
   py::class_<AirborneModel>(module, "AirborneModel")
       .def(py::init<double, double, double, double, double, double>());
   py::class_<RangeModel>(module, "RangeModel")
-      .def(py::init<double, double, double, bool, double, AirborneModel, double, double, double>())
+      .def(py::init<double, double, double, bool, double, AirborneModel, double, double, double,
+                    bool>())
       .def("check", &RangeModel::check)
       .def("variance", py::vectorize(&RangeModel::variance))
       .def("solve", [](const RangeModel& model, const Array<double>& ranges,
@@ -53,9 +54,11 @@ void bind_user(py::module_& module) {
         return GridSeries{copied(view(times)), copied(view(points)), copied(view(degradations))};
       }))
       .def("correct",
-           [](const GridSeries& grids, const Array<Time>& times, const Array<double>& places) {
-             return adopt(without_gil(
-                 [&] { return detail::correct(grids, view(times), rows<LatLon>(places)); }));
+           [](const GridSeries& grids, const Array<Time>& times, const Array<double>& places,
+              bool klobuchar) {
+             return adopt(without_gil([&] {
+               return detail::correct(grids, view(times), rows<LatLon>(places), klobuchar);
+             }));
            })
       .def("levels", [](const GridSeries& grids, const Array<double>& users,
                         const RangeModel& model, const Array<Time>& times,

@@ -34,6 +34,7 @@ from .integrity.risk_studies import study_phmi as study_phmi
 from .integrity.threats import calibrate_threats as calibrate_threats
 from .integrity.validation import Validation as Validation
 from .integrity.validation import validate as validate
+from .master.options import MasterOptions as MasterOptions
 from .report.service import write_availability as write_availability
 from .report.studies import write_study as write_study
 from .simulate.correlators import simulate_signals as simulate_signals
@@ -61,8 +62,11 @@ from .user.options import Degradation as Degradation
 from .user.options import Service as Service
 from .workflows.archive.job import ArchiveResult as ArchiveResult
 from .workflows.archive.job import archive as archive
+from .workflows.broadcast import BroadcastResult as BroadcastResult
+from .workflows.broadcast import broadcast as broadcast
 from .workflows.delays import compute_delays as compute_delays
 from .workflows.inspection import inspect_file as inspect_file
+from .workflows.master_station import MasterStation as MasterStation
 from .workflows.run import RunResult as RunResult
 from .workflows.run import demo as demo
 from .workflows.run import run as run

@@ -271,6 +271,8 @@ class DelayStream:
     def push(
         self, time: int, observations: _Records, orbits: Orbits, /
     ) -> tuple[_Records, _Bytes]: ...
+    def save(self) -> _Bytes: ...
+    def restore(self, saved: _Bytes, /) -> None: ...
 
 # biases
 
@@ -416,6 +418,7 @@ class ThreatModel:
         rcm_edges: Sequence[float],
         sigma_undersampled_m: Sequence[float],
         sigma_temporal_m: float,
+        sigma_quiet_m: Sequence[float],
         /,
     ) -> None: ...
 
@@ -558,6 +561,7 @@ class RangeModel:
         elevation_mask_deg: float,
         k_horizontal: float,
         k_vertical: float,
+        klobuchar: bool,
         /,
     ) -> None: ...
     def check(self) -> None: ...
@@ -568,7 +572,7 @@ def decode_series(frames: _Records, times: _Times, /) -> tuple[_Records, _Record
 
 class GridSeries:
     def __init__(self, times: _Times, points: _Records, degradations: _Records, /) -> None: ...
-    def correct(self, times: _Times, places: _Floats, /) -> _Records: ...
+    def correct(self, times: _Times, places: _Floats, klobuchar: bool, /) -> _Records: ...
     def levels(
         self,
         users: _Floats,
@@ -671,7 +675,10 @@ class EstimationPlan:
         /,
     ) -> None: ...
 
+SIGMA_STEP_M: Final[float]
+
 class Validation:
+    sigma_counts: NDArray[np.uint64]
     stations: _Records
     kept: NDArray[Any]
     def __init__(self, kept_share: float, /) -> None: ...
@@ -688,6 +695,66 @@ def estimate_epochs(
     plan: EstimationPlan,
     take: Callable[[NDArray[Any]], object] | None,
     validation: Validation | None,
+    recording: Recording | None,
     control: RunControl,
     /,
 ) -> None: ...
+
+# master
+
+class StormOptions:
+    onset: float
+    onset_s: float
+    recovery: float
+    recovery_s: float
+    def __init__(self, *onset_and_recovery: float) -> None: ...
+    def check(self) -> None: ...
+    def storms(self, times: _Times, metrics: _Floats, /) -> _Bytes: ...
+
+def perturbation_metrics(estimates: _Records, points: int, /) -> _Floats: ...
+
+class MasterOptions:
+    update_s: float
+    temporal_rate_m_per_s: float
+    temporal_limit_m: float
+    trip_hold_s: float
+    moderate: StormOptions
+    extreme: StormOptions
+    def __init__(self) -> None: ...
+    def check(self) -> None: ...
+    def set_cover(self, places: _Floats, /) -> None: ...
+
+class EventKind(enum.IntEnum):
+    alert = 0
+    hold = 1
+    release = 2
+    moderate_storm = 3
+    extreme_storm = 4
+    mask = 5
+    data_late = 6
+    data_lost = 7
+    data_resumed = 8
+
+class MasterStation:
+    partial_epochs: int
+    def __init__(self, estimator: Estimator, options: MasterOptions, /) -> None: ...
+    def push(self, time: int, points: _Records, /) -> None: ...
+    def take_messages(self, until: int, /) -> _Records: ...
+    def take_events(self) -> tuple[_Records, list[str]]: ...
+    def save(self) -> _Bytes: ...
+    def restore(self, saved: _Bytes, /) -> None: ...
+
+class Recording:
+    frames: _Records
+    partial_epochs: int
+    scores: Validation
+    def __init__(
+        self,
+        targets: _Records,
+        options: MasterOptions,
+        watched: Sequence[int],
+        kept_share: float,
+        /,
+    ) -> None: ...
+    def finish(self) -> None: ...
+    def take_events(self) -> tuple[_Records, list[str]]: ...

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "base/archive.hpp"
 #include "base/require.hpp"
 #include "base/rows.hpp"
 #include "delays/screening_rules.hpp"
@@ -8,6 +9,8 @@
 namespace sbaskit {
 
 using detail::kSampleSpacing;
+
+constexpr std::string_view kFormat = "sbaskit-screen";
 
 class CausalScreen::State {
  public:
@@ -30,13 +33,28 @@ class CausalScreen::State {
     return verdicts_;
   }
 
+  void keep(detail::Archive& archive) { archive(last_, clock_, samples_, fitted_, spans_, hour_); }
+
+  void fit_yardstick(const Biases& biases) {
+    if (spans_.empty()) return;
+    const EpochPoints samples = EpochPoints(samples_).first(fitted_);
+    const Time span = spans_.back().start;
+    std::vector<Eigen::Vector3d> directions;
+    detail::add_directions(samples, directions);
+    const detail::Regions regions(directions);
+    regions.split(samples, biases, biases.values_m(), span, scratch_);
+    yardstick_.emplace(regions, span, scratch_.regions, detail::samples_per_independent_value(0));
+  }
+
  private:
   struct Tally {
     std::size_t rows = 0, bad = 0;
+    void keep(auto& archive) { archive(rows, bad); }
   };
   struct Span {
-    Time start;
+    Time start = 0;
     std::vector<Tally> stations;
+    void keep(auto& archive) { archive(start, stations); }
   };
 
   // The yardstick is made anew at each sample, from those of the last hour.
@@ -52,11 +70,8 @@ class CausalScreen::State {
         hour_[i].bad += each.stations[i].bad;
       }
     }
-    std::vector<Eigen::Vector3d> directions;
-    detail::add_directions(samples_, directions);
-    const detail::Regions regions(directions);
-    regions.split(samples_, biases, biases.values_m(), span, scratch_);
-    yardstick_.emplace(regions, span, scratch_.regions, detail::samples_per_independent_value(0));
+    fitted_ = samples_.size();
+    fit_yardstick(biases);
   }
 
   void condemn_stations(EpochPoints rows) {
@@ -78,6 +93,7 @@ class CausalScreen::State {
   Time last_ = std::numeric_limits<Time>::min();
   detail::SampleClock clock_;
   std::vector<PiercePoint> samples_;
+  std::size_t fitted_ = 0;  // those that the yardstick was made from
   std::vector<Span> spans_;
   std::vector<Tally> hour_;  // by station, over all the spans
   std::optional<detail::Yardstick> yardstick_;
@@ -92,6 +108,19 @@ CausalScreen::~CausalScreen() = default;
 
 std::span<const Verdict> CausalScreen::push(EpochPoints rows, const Biases& biases) {
   return state_->push(rows, biases);
+}
+
+std::vector<std::uint8_t> CausalScreen::save() const {
+  detail::Archive archive(kFormat, 1);
+  archive(*state_);
+  return archive.finish();
+}
+
+void CausalScreen::restore(std::span<const std::uint8_t> saved, const Biases& biases) {
+  auto restored = std::make_unique<State>();
+  detail::Archive(kFormat, 1, saved)(*restored);
+  restored->fit_yardstick(biases);
+  state_ = std::move(restored);
 }
 
 }  // namespace sbaskit

@@ -20,6 +20,7 @@ class DriftSums {
   struct Bin {
     double start_s = 0;
     double weight = 0, offset_m = 0, range_rate = 0;  ///< the last two are times the weight
+    void keep(auto& archive) { archive(start_s, weight, offset_m, range_rate); }
   };
 
   void add(const TrackSample& sample, double centre_m) {
@@ -30,6 +31,7 @@ class DriftSums {
     bins.back().offset_m += weight * (sample.offset_m() - centre_m);
     bins.back().range_rate += weight * sample.range_rate;
   }
+  void keep(auto& archive) { archive(bins); }
 
   std::vector<Bin> bins;
 };
@@ -48,6 +50,9 @@ class CodeDrift {
   void solve(std::span<const DriftSums* const> segments, double interval_s);
   [[nodiscard]] Share of(const DriftSums& segment) const;
   [[nodiscard]] double spread_m() const { return drift_m_.size() == 0 ? 0 : spread_m_; }
+  void keep(auto& archive) {
+    archive(starts_s_, drift_m_, per_range_rate_, trust_, variance_, spread_m_);
+  }
 
  private:
   std::vector<double> starts_s_;

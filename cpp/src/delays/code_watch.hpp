@@ -16,6 +16,7 @@ class CodeWatch {
   struct Memory {
     double time_s = kLongAgoS, code_m = 0, phase_m = 0, phase_step_m = 0;
     double parted_m = 0;  ///< how far code and phase have parted of late
+    void keep(auto& archive) { archive(time_s, code_m, phase_m, phase_step_m, parted_m); }
   };
 
   void see(const TrackSample& sample, Memory& last, double max_gap_s) {
@@ -48,6 +49,12 @@ class CodeWatch {
   [[nodiscard]] double steps_variance() const { return steps_variance_; }
   /// Whether code and phase are parting by metres an hour, so that one of them is wrong.
   [[nodiscard]] bool running_away() const { return running_away_; }
+
+  /// Between epochs.
+  void keep(auto& archive) {
+    archive(last_s_, usual_variance_, parted_m_, steps_m_, steps_variance_, running_away_,
+            latest_.time_s, latest_.size_m, latest_.variance, latest_.left_m);
+  }
 
  private:
   static constexpr double kSmoothM = 0.3, kLeastStepM = 1, kLongestOutageS = 3600;

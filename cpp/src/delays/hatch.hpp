@@ -33,6 +33,11 @@ class HatchFilter {
     share_.variance += square(drift.spread_m() / 4);
   }
 
+  void keep(auto& archive) {
+    archive(finder_, open_, started_, in_doubt_, offset_, earlier_, sums_, share_.drift_m,
+            share_.variance, misses_, start_s_, arc_, slips_);
+  }
+
  private:
   void begin_segment(const TrackSample& sample, const Link& link, TrailingDrift& receiver);
   void add(const TrackSample& sample, const CodeDrift& drift);

@@ -47,6 +47,7 @@ struct Level {
   [[nodiscard]] Level across(const Link& link, double direction = 1) const {
     return {mean_m - (direction * link.jump_m), variance + link.variance};
   }
+  void keep(auto& archive) { archive(mean_m, variance); }
 
   double mean_m = 0;
   double variance = INFINITY;
@@ -111,6 +112,8 @@ class Offset {
     return {{mean_m() - drift_m, variance},
             std::max(per_sample * per_value_, variance * per_value_ / count_)};
   }
+
+  void keep(auto& archive) { archive(centre_m_, count_, weight_, sum_, squares_, rough_m2_); }
 
  private:
   [[nodiscard]] double zenith() const {

@@ -21,6 +21,7 @@ inline constexpr Time kRangeSpan = 600 * kSecond;
 struct EpochRanges {
   Time time = 0;
   std::vector<std::pair<SatId, double>> ranges_m;
+  void keep(auto& archive) { archive(time, ranges_m); }
 };
 
 struct PositionFix {

@@ -17,6 +17,7 @@ class SampleClock {
  public:
   /// Rows must come in time order.
   bool takes(const PiercePoint& row);
+  void keep(auto& archive) { archive(taken_); }
 
  private:
   std::vector<Time> taken_;  // by station

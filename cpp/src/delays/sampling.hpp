@@ -40,6 +40,7 @@ class PhaseSign {
     return opposed;
   }
   [[nodiscard]] double sign() const { return sign_; }
+  void keep(auto& archive) { archive(code_m_, phase_m_, sign_); }
 
  private:
   double code_m_ = 0, phase_m_ = 0, sign_ = 1;
@@ -85,6 +86,9 @@ class TrackSampler {
   }
 
   [[nodiscard]] bool reversed() const { return first_.sign() < 0 || second_.sign() < 0; }
+  void keep(auto& archive) {
+    archive(lost_lock_, flipped_, first_, second_, last_s_, last_range_m_);
+  }
 
  private:
   double scale_, wave1_m_, wave2_m_, lane1_, lane2_;
@@ -105,6 +109,7 @@ class LastingError {
   /// Widens the next samples of the track. If `causal`, a satellite counts as still until it has
   /// been seen to move.
   void widen(std::span<TrackSample> samples, bool causal);
+  void keep(auto& archive) { archive(lowest_deg_, highest_deg_, first_s_, last_s_); }
 
  private:
   void see(const TrackSample& sample);
@@ -123,6 +128,7 @@ class ArcNumber {
     own_ = own;
     return number_;
   }
+  void keep(auto& archive) { archive(own_, number_); }
 
  private:
   std::int32_t own_ = 0, number_ = -1;

@@ -41,6 +41,8 @@ class RunningMean {
     return std::abs(a) < std::abs(b) ? a : b;
   }
 
+  void keep(auto& archive) { archive(mean_, variance_, count_, was_far_); }
+
  private:
   double mean_ = 0;
   double variance_;
@@ -81,6 +83,11 @@ class SlipFinder {
 
   /// Whether the sample last settled had slipped, or was flagged so.
   [[nodiscard]] bool slipped() const { return in_doubt_ && slipped_; }
+
+  void keep(auto& archive) {
+    archive(last_.time_s, last_.phase_m, last_.code_m, rate_, jerk_variance_, rough_m2_, widelane_,
+            offset_, has_rate_, rate_is_fresh_, in_doubt_, slipped_);
+  }
 
  private:
   // Under the 0.083 m of one cycle on both carriers, the least slip that matters.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/archive.hpp"
+
 namespace sbaskit::detail {
 
 using Kind = StationEvent::Kind;
@@ -21,6 +23,22 @@ std::uint32_t StationTracks::search(const StationObservation& seen) {
   if (options_.smoothing == Smoothing::kHatch)
     tracks.back().filter = std::make_unique<HatchFilter>(interval_s_, options_.warmup_s);
   return static_cast<std::uint32_t>(tracks.size() - 1);
+}
+
+void StationTracks::keep(Archive& archive) {
+  const std::size_t count = archive.count(tracks.size());
+  for (std::size_t i = 0; i < count; ++i) {
+    StationObservation seen;
+    if (!archive.restoring()) seen = {.sat = tracks[i].sat, .signals = tracks[i].signals};
+    archive(seen.sat, seen.signals);
+    Track& track = tracks[search(seen)];
+    archive(track.sampler, track.lasting, track.last, track.found_s, track.cut, track.arc,
+            *track.filter);
+  }
+  for (Channel& channel : channels)
+    archive(channel.watch, channel.trailing.drift, channel.trailing.closed, channel.faulty,
+            channel.drift_told);
+  archive(next_check_, troubled_, reversal_told_);
 }
 
 void StationTracks::tell(Kind kind, const Channel& channel, Time time, double size_m) {

@@ -12,6 +12,8 @@
 
 namespace sbaskit::detail {
 
+class Archive;
+
 class StationTracks {
  public:
   /// The tracks of one system and pair of signals, which share a bias.
@@ -73,6 +75,8 @@ class StationTracks {
   void restart();
   /// Judges a channel by a new solution for its drift.
   bool drifts_too_far(Channel& channel, Time time);
+  /// Between epochs, and with the Hatch filter. It restores into one that has no tracks yet.
+  void keep(Archive& archive);
 
   std::vector<Track> tracks;
   std::vector<Channel> channels;

@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "base/archive.hpp"
 #include "base/require.hpp"
 #include "delays/stream_station.hpp"
 
@@ -13,6 +14,8 @@ namespace {
 
 using detail::require;
 using detail::TrackSample;
+
+constexpr std::string_view kFormat = "sbaskit-delay-stream";
 
 Biases listed_biases(std::span<const ReferenceStation> stations,
                      const std::map<SatId, CodeBias>& satellites) {
@@ -45,8 +48,13 @@ std::size_t receivers_in(const GivenBiases& given, std::span<const ReferenceStat
 class DelayStream::State {
  public:
   State(std::span<const ReferenceStation> stations, double interval_s, const DelayOptions& options,
-        Calibration calibration, std::optional<GivenBiases> given)
-      : options_(options), calibration_(std::move(calibration)), given_(std::move(given)) {
+        const Calibration& calibration, std::optional<GivenBiases> given)
+      : options_(options),
+        interval_s_(interval_s),
+        listed_(stations.begin(), stations.end()),
+        first_calibration_(calibration),
+        calibration_(calibration),
+        given_(std::move(given)) {
     options.check();
     require(options.smoothing == Smoothing::kHatch,
             "a stream needs the smoothing hatch, as the others look ahead");
@@ -95,6 +103,27 @@ class DelayStream::State {
     }
   }
 
+  [[nodiscard]] std::unique_ptr<State> fresh() const {
+    return std::make_unique<State>(listed_, interval_s_, options_, first_calibration_, given_);
+  }
+
+  // It restores into a fresh one.
+  void keep(detail::Archive& archive) {
+    archive.expect(names_, "the state was saved with other stations");
+    for (const ReferenceStation& station : listed_) {
+      for (const double metres : station.position_m)
+        archive.expect(std::llround(metres), "the state was saved with other station positions");
+    }
+    archive.expect(std::array{interval_s_, options_.elevation_mask_deg, options_.max_gap_s,
+                              options_.warmup_s, options_.sampling_s},
+                   "the state was saved with other options for the delays");
+    keep_biases(archive);
+    std::vector<std::uint8_t> screen = screen_.save();
+    archive(started_, last_, screen);
+    if (archive.restoring()) screen_.restore(screen, calibration_.biases());
+    for (detail::StreamStation& station : stations_) archive(station);
+  }
+
   std::vector<PiercePoint> points;
   std::vector<Fate> fates;
   std::vector<double> azimuths_deg;
@@ -121,6 +150,18 @@ class DelayStream::State {
     if (!std::ranges::is_sorted(order_, {}, key)) std::ranges::sort(order_, {}, key);
     require(std::ranges::adjacent_find(order_, {}, key) == order_.end(),
             "a station has a satellite twice in one epoch");
+  }
+
+  // They are looked up again in their order, which the stations' state refers to.
+  void keep_biases(detail::Archive& archive) {
+    constexpr const char* kOthers = "the state was saved with other biases";
+    const std::size_t count = archive.count(calibration_.biases().all().size());
+    for (std::size_t i = 0; i < count; ++i) {
+      BiasKey key = archive.restoring() ? BiasKey() : calibration_.biases().all()[i].key;
+      archive(key.kind, key.owner, key.system, key.signals, key.generation);
+      require(has_bias(key) && i < calibration_.biases().all().size(), kOthers);
+      archive.expect(calibration_.biases().all()[i].dcb_ns, kOthers);
+    }
   }
 
   bool has_bias(const BiasKey& key) {
@@ -198,9 +239,11 @@ class DelayStream::State {
   }
 
   DelayOptions options_;
+  double interval_s_;
+  std::vector<ReferenceStation> listed_;
   std::vector<detail::StreamStation> stations_;
   std::vector<std::string> names_;
-  Calibration calibration_;
+  Calibration first_calibration_, calibration_;
   std::optional<GivenBiases> given_;
   std::set<BiasKey> lacking_;
   CausalScreen screen_;
@@ -218,9 +261,8 @@ class DelayStream::State {
 DelayStream::DelayStream(std::span<const ReferenceStation> stations, double interval_s,
                          GivenBiases biases, const DelayOptions& options,
                          NominalBiasSigmas nominal) {
-  Calibration calibration({}, nominal, receivers_in(biases, stations));
-  state_ = std::make_unique<State>(stations, interval_s, options, std::move(calibration),
-                                   std::move(biases));
+  const Calibration calibration({}, nominal, receivers_in(biases, stations));
+  state_ = std::make_unique<State>(stations, interval_s, options, calibration, std::move(biases));
 }
 
 DelayStream::DelayStream(
@@ -245,5 +287,17 @@ EpochPoints DelayStream::push(Time time, std::span<const StationObservation> obs
 std::span<const Fate> DelayStream::fates() const { return state_->fates; }
 std::span<const StationEvent> DelayStream::events() const { return state_->events; }
 std::span<const double> DelayStream::azimuths_deg() const { return state_->azimuths_deg; }
+
+std::vector<std::uint8_t> DelayStream::save() const {
+  detail::Archive archive(kFormat, 1);
+  archive(*state_);
+  return archive.finish();
+}
+
+void DelayStream::restore(std::span<const std::uint8_t> saved) {
+  std::unique_ptr<State> restored = state_->fresh();
+  detail::Archive(kFormat, 1, saved)(*restored);
+  state_ = std::move(restored);
+}
 
 }  // namespace sbaskit

@@ -1,5 +1,6 @@
 #include "delays/stream_station.hpp"
 
+#include "base/archive.hpp"
 #include "delays/bias_steps.hpp"
 
 namespace sbaskit::detail {
@@ -41,6 +42,12 @@ void StreamStation::check_position(EpochRanges ranges, const Orbits& orbits) {
   if (!replaced) return;
   antenna = Antenna(fix->position_m);
   tracks.restart();
+}
+
+void StreamStation::keep(Archive& archive) {
+  Eigen::Vector3d position_m = antenna.position_m;
+  archive(position_m.x(), position_m.y(), position_m.z(), tracks, position, steps, next_arc);
+  antenna = Antenna(position_m);
 }
 
 }  // namespace sbaskit::detail

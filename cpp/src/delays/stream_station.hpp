@@ -15,6 +15,7 @@ class PositionCheck {
   /// Returns a fix once, as soon as there is one.
   std::optional<PositionFix> add(EpochRanges ranges, const Orbits& orbits,
                                  const Eigen::Vector3d& given_m);
+  void keep(auto& archive) { archive(pairs_, tries_left_); }
 
  private:
   std::vector<EpochRanges> pairs_;
@@ -27,6 +28,7 @@ class RemovedSteps {
  public:
   /// `bias` tells the given ones apart.
   void apply(TrackSample& sample, const CodeWatch& watch, std::int32_t bias);
+  void keep(auto& archive) { archive(bias_, until_s_, known_m_, known_variance_); }
 
  private:
   std::int32_t bias_ = -1;
@@ -37,6 +39,7 @@ class RemovedSteps {
 struct StreamStation {
   /// It may move the antenna.
   void check_position(EpochRanges ranges, const Orbits& orbits);
+  void keep(Archive& archive);
 
   Antenna antenna;
   StationTracks tracks;

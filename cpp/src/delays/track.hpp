@@ -19,6 +19,10 @@ inline constexpr double kLongAgoS = -std::numeric_limits<double>::infinity();
 struct TrackSample {
   /// Constant within a segment, but for the code's errors.
   [[nodiscard]] double offset_m() const { return code_m - phase_m; }
+  void keep(auto& archive) {
+    archive(time_s, code_m, phase_m, widelane, sin_elevation, range_rate, rough_m2, delay_m,
+            sigma_m, arc, fate, lost_lock, starts_pass, settling, spike);
+  }
 
   double time_s = 0;
   double code_m = 0;    ///< geometry-free, as L1 delay

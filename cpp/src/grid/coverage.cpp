@@ -9,7 +9,6 @@ namespace sbaskit {
 namespace {
 
 constexpr std::size_t kRowsAtOnce = 1'000'000;
-constexpr std::size_t kRows = 36, kColumns = 72;
 
 void raise(NominalBiasSigmas& largest, double sat_m, double station_m) {
   largest = {std::max(largest.sat_m, sat_m), std::max(largest.station_m, station_m)};
@@ -22,9 +21,7 @@ struct Part {
     if (!fitted.empty()) found.times.push_back(time);
     for (const PiercePoint& row : fitted) {
       ++found.rows[static_cast<std::size_t>(row.station)];
-      const auto north = static_cast<std::size_t>(static_cast<int>((row.place.lat_deg + 90) * 0.2));
-      const auto east = static_cast<std::size_t>(static_cast<int>((row.place.lon_deg + 540) * 0.2));
-      ++squares[(std::min(north, kRows - 1) * kColumns) + (east % kColumns)];
+      ++squares[Footprint::square_of(row.place)];
       raise(found.largest_bias_sigmas, row.sat_bias_sigma_m, row.station_bias_sigma_m);
     }
     for (const PiercePoint& row : held) {
@@ -65,7 +62,7 @@ Coverage find_coverage(const DelaySource& source, const EstimationOptions& optio
   const std::vector<RowSelection> stretches =
       source.divide({.step = options.interval}, kRowsAtOnce);
   const Part empty{{.rows = std::vector<std::size_t>(source.stations().size())},
-                   std::vector<std::size_t>(kRows * kColumns)};
+                   std::vector<std::size_t>(Footprint::kRows * Footprint::kColumns)};
   Part whole = empty;
   Coverage& coverage = whole.found;
   detail::map_in_order(
@@ -93,9 +90,7 @@ Coverage find_coverage(const DelaySource& source, const EstimationOptions& optio
   std::vector<LatLon> middles;
   for (std::size_t i = 0; i < whole.squares.size(); ++i) {
     if (whole.squares[i] == 0) continue;
-    const std::size_t north = i / kColumns;
-    middles.push_back(
-        {(5 * static_cast<double>(north)) - 87.5, (5 * static_cast<double>(i % kColumns)) - 177.5});
+    middles.push_back(Footprint::middle_of(i));
     coverage.squares.emplace_back(middles.back(), whole.squares[i]);
   }
   coverage.grid_points = grid_points_around(middles);

@@ -9,6 +9,14 @@
 #include "base/rows.hpp"
 
 namespace sbaskit::detail {
+namespace {
+
+// An epoch is crowded if it has more points than this, and more than this in each coarse cube.
+constexpr std::size_t kMostSparsePoints = 600, kMostPerCube = 3;
+// A fit that reaches out for spread keeps this many points, or as many as it had near.
+constexpr std::size_t kSpreadPoints = 100;
+
+}  // namespace
 
 bool nearly_in_line(std::span<const double> east, std::span<const double> north) {
   const Eigen::Map<const Eigen::ArrayXd> x(east.data(), std::ssize(east));
@@ -95,7 +103,10 @@ std::span<const Neighbour> Epoch::in_order(std::span<Neighbour> points) const {
 
 std::span<Neighbour> Epoch::nearest(std::size_t wanted, double radius_km) {
   if (!deprived_) radius_km = std::min(radius_km, index_.radius_holding(wanted + 1));
-  const std::span<Neighbour> found = within(radius_km);
+  return nearest_of(within(radius_km), wanted);
+}
+
+std::span<Neighbour> Epoch::nearest_of(std::span<Neighbour> found, std::size_t wanted) {
   if (found.size() <= wanted) return found;
   ranked_.resize(found.size());
   std::ranges::transform(found, ranked_.begin(), &Neighbour::distance2_km2);
@@ -112,16 +123,23 @@ std::span<Neighbour> Epoch::nearest(std::size_t wanted, double radius_km) {
   return found.first(wanted);
 }
 
-std::span<const Neighbour> Epoch::thinned(std::size_t most, std::size_t near, double radius_km) {
-  if (lattice_.levels() == 0) {
-    ranked_.resize(size());
-    for (std::size_t i = 0; i < size(); ++i) ranked_[i] = measurement_variance(i);
-    lattice_.build(x, y, z, ranked_, most);
-  }
-  const auto take = [&](std::size_t level) {
-    return without_hidden(
-        {found_.data(), lattice_.within(level, centre_km_, radius_km, found_.data())});
-  };
+void Epoch::build_lattice(std::size_t most) {
+  if (lattice_.levels() > 0) return;
+  ranked_.resize(size());
+  for (std::size_t i = 0; i < size(); ++i) ranked_[i] = measurement_variance(i);
+  lattice_.build(x, y, z, ranked_, std::min(most, kSpreadPoints));
+}
+
+std::span<Neighbour> Epoch::of_level(std::size_t level, double radius_km) {
+  return without_hidden(
+      {found_.data(), lattice_.within(level, centre_km_, radius_km, found_.data())});
+}
+
+// `near` is the number of points within the radius.
+Neighbours Epoch::thinned(std::size_t most, std::size_t near, double radius_km) {
+  if (near <= most) return {in_order(within(radius_km))};
+  build_lattice(most);
+  const auto take = [&](std::size_t level) { return of_level(level, radius_km); };
   const auto too_many = [&](std::size_t level) {
     if (deprived_) return take(level).size() > most;
     const std::size_t count = lattice_.count_within(level, centre_km_, radius_km);
@@ -133,7 +151,28 @@ std::span<const Neighbour> Epoch::thinned(std::size_t most, std::size_t near, do
   const std::size_t guess = level;
   while (too_many(level)) ++level;
   while (level <= guess && level > 0 && !too_many(level - 1)) --level;
-  return take(level);
+  const std::span<const Neighbour> kept = take(level);
+  return {kept, near - kept.size()};
+}
+
+// Beside a dense network the nearest points are one tight cluster, which says little of the
+// gradient. So the fit reaches out until it has its number of coarse cubes, not of points.
+Neighbours Epoch::spread(std::size_t most, std::size_t near, const FitOptions& options) {
+  const auto wanted = static_cast<std::size_t>(options.target_points);
+  const std::span<Neighbour> cubes =
+      nearest_of(of_level(Lattice::kCoarse, options.max_radius_km), wanted);
+  const bool enough = cubes.size() == wanted;
+  const double radius_km =
+      enough ? std::sqrt(std::ranges::max(cubes).distance2_km2) + 1e-6 : options.max_radius_km;
+  // Without a least radius, the method is made for just its number of points.
+  if (options.min_radius_km == 0 && enough) {
+    const std::vector<Neighbour> kept(cubes.begin(), cubes.end());
+    const std::size_t reached = count_within(radius_km);  // which may overwrite them
+    std::ranges::copy(kept, cubes.begin());
+    return {cubes, reached - wanted};
+  }
+  if (options.max_points > 0) most = std::min(most, std::max({near, kSpreadPoints, 2 * wanted}));
+  return thinned(most, count_within(radius_km), radius_km);
 }
 
 Neighbours Epoch::neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
@@ -146,12 +185,18 @@ Neighbours Epoch::neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
   withheld_ = withheld >= 0 ? from_source_[static_cast<std::size_t>(withheld)] : size();
 
   const auto wanted = static_cast<std::size_t>(options.target_points);
-  const auto most = std::max(wanted, static_cast<std::size_t>(options.max_points));
+  const auto most = options.max_points == 0
+                        ? size()
+                        : std::max(wanted, static_cast<std::size_t>(options.max_points));
   const std::size_t near = count_within(options.min_radius_km);
+  if (size() > kMostSparsePoints) {
+    build_lattice(most);
+    if (size() > kMostPerCube * lattice_.size(Lattice::kCoarse) &&
+        of_level(Lattice::kCoarse, options.min_radius_km).size() < wanted)
+      return spread(most, near, options);
+  }
   if (near < wanted) return {in_order(nearest(wanted, options.max_radius_km))};
-  if (near <= most || options.max_points == 0) return {in_order(within(options.min_radius_km))};
-  const std::span<const Neighbour> kept = thinned(most, near, options.min_radius_km);
-  return {kept, near - kept.size()};
+  return thinned(most, near, options.min_radius_km);
 }
 
 }  // namespace sbaskit::detail

@@ -25,7 +25,7 @@ struct Epoch {
 
   /// The points that `options` give a fit at the origin of `frame`, in the epoch's order. Of too
   /// many, those of the finest level of the lattice that leaves few enough. Between calls to
-  /// assign(), max_points must stay the same.
+  /// assign(), the options must stay the same.
   Neighbours neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
                         const FitOptions& options);
 
@@ -50,7 +50,11 @@ struct Epoch {
   [[nodiscard]] std::span<const Neighbour> in_order(std::span<Neighbour> points) const;
   std::size_t count_within(double radius_km);
   std::span<Neighbour> nearest(std::size_t wanted, double radius_km);
-  std::span<const Neighbour> thinned(std::size_t most, std::size_t near, double radius_km);
+  std::span<Neighbour> nearest_of(std::span<Neighbour> found, std::size_t wanted);
+  void build_lattice(std::size_t most);
+  std::span<Neighbour> of_level(std::size_t level, double radius_km);
+  Neighbours thinned(std::size_t most, std::size_t near, double radius_km);
+  Neighbours spread(std::size_t most, std::size_t near, const FitOptions& options);
 
   std::vector<std::size_t> from_source_;
   ShellPoints shell_;

@@ -6,6 +6,7 @@
 
 #include "base/parallel.hpp"
 #include "base/rows.hpp"
+#include "grid/give.hpp"
 #include "grid/held_out.hpp"
 #include "sbaskit/grid/rolling.hpp"
 
@@ -30,6 +31,7 @@ class Worker {
       : source_(&source),
         plan_(&plan),
         held_out_(source, options),
+        watched_(source, {.held_out = plan.watched}),
         interval_(options.interval),
         memory_(static_cast<Time>(std::ceil(estimator.memory_s() * 1e9))),
         estimator_(std::make_shared<RollingEstimator>(estimator)) {}
@@ -50,8 +52,10 @@ class Worker {
       wider.step = 0;
     }
     source_->read(wider, [&](Time time, std::vector<PiercePoint>& rows) {
+      const bool due = time >= stretch.start && on_clock(time, interval_);
+      if (due) watched_.copy(rows, out_.watched);
       held_out_.separate(rows, held_);
-      if (time >= stretch.start && on_clock(time, interval_)) {
+      if (due) {
         while (next_ < end && plan_->times[next_] < time) estimate(plan_->times[next_], {}, {});
         estimate(time, rows, held_out_.any() ? held_ : rows);
       }
@@ -62,7 +66,7 @@ class Worker {
   }
 
  private:
-  void plan_targets(Time time) {
+  void plan_targets(Time time, EpochPoints fitted) {
     targets_.clear();
     if (next_ == plan_->times.size() || plan_->times[next_] != time) return;
     std::span<const Target> own = plan_->targets;
@@ -70,10 +74,13 @@ class Worker {
       own = own.first(ends[next_]).subspan(next_ == 0 ? 0 : ends[next_ - 1]);
     targets_.assign(own.begin(), own.end());
     ++next_;
+    if (!plan_->footprints) return;
+    detail::check_points(fitted);
+    out_.footprints.emplace_back(fitted);
   }
 
   void estimate(Time time, EpochPoints fitted, EpochPoints candidates) {
-    plan_targets(time);
+    plan_targets(time, fitted);
     const std::size_t planned = targets_.size();
     const std::size_t first_sample = out_.samples.size();
     if (plan_->sample_share > 0 && on_clock(time, plan_->sample_interval)) {
@@ -95,7 +102,7 @@ class Worker {
 
   const DelaySource* source_;
   const EstimationPlan* plan_;
-  detail::HeldOut held_out_;
+  detail::HeldOut held_out_, watched_;
   Time interval_, memory_;
   std::shared_ptr<RollingEstimator> estimator_;
 
@@ -144,6 +151,7 @@ void estimate_epochs(const DelaySource& source, const Estimator& estimator,
       source.divide({.step = options.interval}, rows_at_once(source, options, plan));
   std::string_view stage = plan.sample_share > 0 ? "Validating" : "Fitting the grid";
   if (plan.sample_share > 0 && !plan.times.empty()) stage = "Fitting the grid and validating";
+  if (plan.sample_share == 0 && plan.footprints) stage = "Broadcasting";
   detail::map_in_order(
       stretches.size(), control, stage,
       [&] {

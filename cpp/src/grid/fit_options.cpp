@@ -23,6 +23,11 @@ void check_threats(const ThreatModel& threats) {
   require(std::ranges::all_of(threats.sigma_undersampled_m, is_size) &&
               is_size(threats.sigma_temporal_m),
           "the sigmas of the threat model must not be negative");
+  require(
+      threats.sigma_quiet_m.empty() ||
+          std::ranges::equal(threats.sigma_quiet_m, threats.sigma_undersampled_m,
+                             [](double quiet, double all) { return quiet >= 0 && quiet <= all; }),
+      "each quiet sigma of the threat table must lie between 0 and its undersampled sigma");
 }
 
 // R_irreg rests on the detector, unless it follows chi-square itself.

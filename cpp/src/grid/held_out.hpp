@@ -19,6 +19,13 @@ class HeldOut {
 
   [[nodiscard]] bool any() const { return any_; }
 
+  void copy(EpochPoints rows, std::vector<PiercePoint>& theirs) const {
+    if (!any_) return;
+    for (const PiercePoint& row : rows) {
+      if (flags_[static_cast<std::size_t>(row.station)] != 0) theirs.push_back(row);
+    }
+  }
+
   /// Moves their rows from `rows` to `held`.
   void separate(std::vector<PiercePoint>& rows, std::vector<PiercePoint>& held) const {
     held.clear();

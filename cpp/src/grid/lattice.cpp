@@ -30,7 +30,7 @@ void Lattice::build(std::span<const double> x, std::span<const double> y, std::s
         static_cast<unsigned>(variance[a] == variance[b]) & static_cast<unsigned>(x[a] < x[b]);
     return choose((static_cast<unsigned>(variance[a] < variance[b]) | tie) != 0, a, b);
   };
-  for (double spacing_km = 25; ends_.empty() || left_.size() > most;) {
+  for (double spacing_km = 25; ends_.size() <= kCoarse || left_.size() > most;) {
     const auto step = [per_km = 1 / spacing_km](double km) {
       return static_cast<std::uint32_t>(static_cast<int>((km + kShellRadiusKm + 1) * per_km));
     };

@@ -174,18 +174,26 @@ void LocalFit::widen(const Neighbourhood& fit, Estimate& estimate) const {
   estimate.rcm = kOffsetUnitKm * sums.head<2>().norm() / (sums.z() * estimate.fit_radius_km);
 
   const ThreatModel& threats = options_.threats;
-  double variance = square(estimate.sigma_m) + square(threats.sigma_temporal_m);
+  const auto bin = [](const std::vector<double>& edges, double value) {
+    return static_cast<std::size_t>(std::lower_bound(edges.begin(), edges.end() - 1, value) -
+                                    edges.begin());
+  };
+  double in_storm = square(estimate.sigma_m), in_quiet = in_storm;
   if (!threats.sigma_undersampled_m.empty()) {
-    const auto bin = [](const std::vector<double>& edges, double value) {
-      return static_cast<std::size_t>(std::lower_bound(edges.begin(), edges.end() - 1, value) -
-                                      edges.begin());
-    };
-    variance +=
-        square(threats.sigma_undersampled_m[(bin(threats.radius_edges_km, estimate.fit_radius_km) *
-                                             threats.rcm_edges.size()) +
-                                            bin(threats.rcm_edges, estimate.rcm)]);
+    const std::size_t at =
+        (bin(threats.radius_edges_km, estimate.fit_radius_km) * threats.rcm_edges.size()) +
+        bin(threats.rcm_edges, estimate.rcm);
+    in_storm += square(threats.sigma_undersampled_m[at]);
+    in_quiet =
+        threats.sigma_quiet_m.empty() ? in_storm : in_quiet + square(threats.sigma_quiet_m[at]);
   }
-  estimate.sigma_m = std::max(std::sqrt(variance), options_.give_floor_m / kGiveSigmas);
+  const auto sigma_of = [&](double variance) {
+    return std::max(std::sqrt(variance + square(threats.sigma_temporal_m)),
+                    options_.give_floor_m / kGiveSigmas);
+  };
+  estimate.sigma_m = sigma_of(in_storm);
+  estimate.storm_variance_m2 = square(estimate.sigma_m) - square(sigma_of(in_quiet));
+  estimate.reserve_variance_m2 = square(estimate.sigma_m) - in_storm;
 }
 
 void LocalFit::compute(EpochPoints points, std::span<const Target> targets,

@@ -12,14 +12,10 @@
 namespace sbaskit {
 namespace {
 
-// Which 5 degree squares hold a point, from the south pole and 180 degrees west.
-using Occupancy = std::array<std::array<bool, 72>, 36>;
-
-bool any_within(const Occupancy& occupied, int south, int north, int lon, int reach) {
-  for (int row = (south + 90) / 5; row < (north + 90) / 5; ++row) {
+bool any_within(const Footprint& footprint, int south, int north, int lon, int reach) {
+  for (int lat = south; lat < north; lat += 5) {
     for (int west = lon - reach; west < lon + reach; west += 5) {
-      if (occupied[static_cast<std::size_t>(row)][static_cast<std::size_t>((west + 540) / 5 % 72)])
-        return true;
+      if (footprint.squares[Footprint::square_of({lat + 2.5, west + 2.5})]) return true;
     }
   }
   return false;
@@ -65,15 +61,27 @@ void fill_gaps(std::set<Node>& nodes) {
 
 }  // namespace
 
+LatLon Footprint::middle_of(std::size_t square) {
+  const std::size_t north = square / kColumns;
+  return {(5 * static_cast<double>(north)) - 87.5,
+          (5 * static_cast<double>(square % kColumns)) - 177.5};
+}
+
+Footprint::Footprint(EpochPoints points) : points(points.size()) {
+  for (const PiercePoint& point : points) squares[square_of(point.place)] = true;
+}
+
 std::vector<Target> grid_points_around(std::span<const LatLon> pierce_points) {
-  Occupancy occupied{};
+  Footprint footprint;
   for (const LatLon point : pierce_points) {
     detail::require(std::abs(point.lat_deg) <= 90 && std::abs(point.lon_deg) <= 360,
                     "a pierce point has an impossible latitude or longitude");
-    const auto row = std::min<std::size_t>(static_cast<std::size_t>((point.lat_deg + 90) / 5), 35);
-    occupied[row][static_cast<std::size_t>((point.lon_deg + 540) / 5) % 72] = true;
+    footprint.squares.set(Footprint::square_of(point));
   }
+  return grid_points_of(footprint);
+}
 
+std::vector<Target> grid_points_of(const Footprint& footprint) {
   std::set<Node> nodes;
   for (int lat = -85; lat <= 85; lat += 5) {
     const int size = std::abs(lat);
@@ -84,7 +92,7 @@ std::vector<Target> grid_points_around(std::span<const LatLon> pierce_points) {
       const Reach reach = reach_of(lat, lon);
       const int sign = lat < 0 ? -1 : 1;
       const auto side = [&](int to, int lon_reach) {
-        return any_within(occupied, std::min(lat, to), std::max(lat, to), lon, lon_reach);
+        return any_within(footprint, std::min(lat, to), std::max(lat, to), lon, lon_reach);
       };
       if (side(lat - (sign * reach.equatorward), reach.lon_equatorward) ||
           side(lat + (sign * reach.poleward), reach.lon_poleward)) {

@@ -20,6 +20,7 @@ void Score::add(bool is_available, double residual_m, double sigma_m) {
   sigma2 += sigma_m * sigma_m;
   exceedances += static_cast<std::size_t>(!(size <= kBoundSigmas));
   largest = std::max(largest, size);
+  telling += static_cast<std::size_t>(sigma_m * sigma_m <= kGiveVariance[13] * (1 + 1e-9));
 }
 
 Score& Score::operator+=(const Score& other) {
@@ -29,6 +30,7 @@ Score& Score::operator+=(const Score& other) {
   sigma2 += other.sigma2;
   exceedances += other.exceedances;
   largest = std::max(largest, other.largest);
+  telling += other.telling;
   return *this;
 }
 
@@ -46,6 +48,11 @@ void Validation::add(std::span<const Sample> samples) {
     const double residual_m = sample.residual_m();
     stations_[station].add(estimate.status == Status::kOk, residual_m, estimate.sigma_m);
     ++statuses_[static_cast<std::size_t>(estimate.status)];
+    if (estimate.status == Status::kOk) {
+      const auto last = static_cast<double>(sigma_counts_.size() - 1);
+      const double steps = std::fmin(std::ceil(estimate.sigma_m / kSigmaStepM), last);
+      ++sigma_counts_[static_cast<std::size_t>(std::max(steps, 0.0))];
+    }
     const double turns = static_cast<double>(seen_++) * (std::numbers::phi - 1);
     if (turns - std::floor(turns) < kept_share_ ||
         std::abs(residual_m) > kBoundSigmas / 2 * estimate.sigma_m)

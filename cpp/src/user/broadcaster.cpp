@@ -39,25 +39,33 @@ Broadcaster::Broadcaster(std::span<const LatLon> places, int iodi) : count_(plac
       return index.contains(key_of(place)) && (band < 9 || !on_meridians.contains(key_of(place)));
     };
     if (std::ranges::none_of(points, needs_band)) continue;
-    Band& own = *bands_.emplace(bands_.begin());
-    own.message = {.band = static_cast<std::uint16_t>(band),
-                   .iodi = static_cast<std::uint16_t>(iodi)};
+    MaskMessage& own = *masks_.insert(masks_.begin(), {.band = static_cast<std::uint16_t>(band),
+                                                       .iodi = static_cast<std::uint16_t>(iodi)});
+    std::vector<Block> blocks;
     for (std::size_t i = 0; i < points.size(); ++i) {
-      if (const auto taken = index.extract(key_of(points[i]))) {
-        own.message.mask.set(i);
-        own.places.push_back(taken.mapped());
-      }
+      const auto taken = index.extract(key_of(points[i]));
+      if (!taken) continue;
+      if (own.mask.count() % kBlock == 0)
+        blocks.push_back({own.band, static_cast<std::uint16_t>(blocks.size()), own.iodi});
+      own.mask.set(i);
+      blocks.back().places.push_back(taken.mapped());
     }
+    blocks_.insert(blocks_.begin(), blocks.begin(), blocks.end());
   }
-  require(index.empty() && !bands_.empty(),
+  require(index.empty() && !masks_.empty(),
           "the grid must have points, all of them in the standard's bands");
-  for (Band& band : bands_) band.message.bands = static_cast<std::uint16_t>(bands_.size());
+  for (MaskMessage& mask : masks_) mask.bands = static_cast<std::uint16_t>(masks_.size());
+}
+
+DelayMessage Broadcaster::Block::with(std::span<const GridWord> words) const {
+  DelayMessage message{.band = band, .block = number, .iodi = iodi};
+  for (std::size_t i = 0; i < kBlock; ++i)
+    message.words[i] = i < places.size() ? words[places[i]] : GridWord{0, 0};
+  return message;
 }
 
 int Broadcaster::least_period_s() const {
-  std::size_t messages = 0;
-  for (const Band& band : bands_) messages += 1 + ((band.places.size() + kBlock - 1) / kBlock);
-  const auto count = static_cast<int>(messages);
+  const auto count = static_cast<int>(masks_.size() + blocks_.size());
   return count + 1 + ((count - 1) / (kDegradationEveryS - 1));
 }
 
@@ -76,18 +84,8 @@ std::vector<Frame> Broadcaster::cycle(Time start, int period_s, std::span<const 
     if (second % kDegradationEveryS == 0) put(degradation_message);
     put(message);
   };
-  for (const Band& band : bands_) send(band.message);
-  for (const Band& band : bands_) {
-    for (std::size_t first = 0; first < band.places.size(); first += kBlock) {
-      DelayMessage message{.band = band.message.band,
-                           .block = static_cast<std::uint16_t>(first / kBlock),
-                           .iodi = band.message.iodi};
-      for (std::size_t i = 0; i < kBlock; ++i)
-        message.words[i] =
-            first + i < band.places.size() ? words[band.places[first + i]] : GridWord{0, 0};
-      send(message);
-    }
-  }
+  for (const MaskMessage& mask : masks_) send(mask);
+  for (const Block& block : blocks_) send(block.with(words));
   while (second < period_s) {
     if (second % kDegradationEveryS == 0) {
       put(degradation_message);

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "base/require.hpp"
+#include "sbaskit/base/constants.hpp"
 
 namespace sbaskit {
 namespace {
@@ -58,6 +59,15 @@ std::array<double, 4> triangle(double x, double y, std::size_t missing) {
 }
 
 }  // namespace
+
+Correction klobuchar_fallback(LatLon pierce) {
+  // The geomagnetic latitude of IS-GPS-200, 20.3.3.5.2.5.
+  const double magnetic_deg =
+      std::abs(pierce.lat_deg + (11.52 * std::cos((pierce.lon_deg - 291.06) * kDegree)));
+  double sigma_m = magnetic_deg <= 20 ? 9 : 4.5;
+  if (magnetic_deg > 55) sigma_m = 6;
+  return {Reason::kOk, 5e-9 * constants::kLightMPerS, sigma_m * sigma_m};
+}
 
 UserGrid::UserGrid(std::span<const GridPoint> points, const Degradation& degradation,
                    double later_s)

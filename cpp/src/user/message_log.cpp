@@ -54,14 +54,22 @@ bool read_bits(std::string_view hex, bool needs_crc, LoggedFrame& out) {
 
 bool is_l5(std::string_view band) { return band == "L5" || band == "l5"; }
 
+bool read_week_and_prn(const Words& words, LoggedFrame& out) {
+  const int week = to_int(words[0]).value_or(0);
+  const double second = detail::to_real(words[1]).value_or(-1);
+  if (!(week > 0 && week < 10'000 && second >= 0 && second <= 604'800)) return false;
+  out.frame.time = kGpsEpoch + (week * kWeek) + (std::llround(second) * kSecond);
+  out.prn = to_int(words[2]).value_or(0);
+  return true;
+}
+
 bool read_line(const Words& words, LoggedFrame& out) {
-  if (words.size() == 6 && words[4] == ":") {
-    const int week = to_int(words[0]).value_or(0);
-    const double second = detail::to_real(words[1]).value_or(-1);
-    if (!(week > 0 && week < 10'000 && second >= 0 && second <= 604'800)) return false;
-    out.frame.time = kGpsEpoch + (week * kWeek) + (std::llround(second) * kSecond);
-    out.prn = to_int(words[2]).value_or(0);
-    return read_bits(words[5], false, out);
+  if (words.size() == 6) {
+    // RTKLIB has the type and a colon. cssrlib has the signal, 0 for L1, and the number of bytes.
+    const bool of_rtklib = words[4] == ":";
+    if (!of_rtklib && (words[4] != "32" || (words[3] != "0" && words[3] != "1"))) return false;
+    if (!of_rtklib && words[3] == "1") out.verdict = FrameVerdict::kL5;
+    return read_week_and_prn(words, out) && read_bits(words[5], !of_rtklib, out);
   }
   if (words.size() == 11 && is_l5(words[7])) out.verdict = FrameVerdict::kL5;
   return (words.size() == 9 || words.size() == 11) && read_head(words, out) &&
@@ -192,7 +200,7 @@ std::vector<LoggedFrame> parse_message_log(std::string_view text) {
   });
   if (log.empty() || log.back().prn == 0)
     throw FormatError(log.empty() ? 1 : static_cast<std::size_t>(log[0].line),
-                      "no message in the EMS, RINEX-B or RTKLIB layout");
+                      "no message in the EMS, RINEX-B, RTKLIB or cssrlib layout");
   for (auto first = log.begin(); first != log.end();) {
     const auto last = std::ranges::upper_bound(first, log.end(), first->prn, {}, &LoggedFrame::prn);
     settle({first, last});
@@ -206,7 +214,8 @@ std::string format_ems(std::span<const Frame> frames, int prn) {
   for (const Frame& frame : frames) {
     const int second = print_head(text, prn, frame.time);
     print(text, " %02d %d ", second, frame.type());
-    for (const unsigned byte : frame.bits) print(text, "%02X", byte);
+    constexpr std::string_view kDigits = "0123456789ABCDEF";
+    for (const unsigned byte : frame.bits) text.append({kDigits[byte >> 4U], kDigits[byte & 15U]});
     text += '\n';
   }
   return text;

@@ -89,6 +89,9 @@ void lay_out(DegradationMessage& message, auto field) {
     field(message.codes[i], kDegradationWidths[i]);
 }
 
+struct NullMessage {};
+void lay_out(NullMessage& /*message*/, auto /*field*/) {}
+
 // Of bits 0 to 225, with six zeros in front to make whole bytes.
 std::uint32_t crc_of(const Frame& frame) {
   std::array<std::uint8_t, 29> shifted{};
@@ -183,6 +186,7 @@ Degradation DegradationMessage::ionosphere() const {
 Frame encode(const MaskMessage& message, Time time) { return encode_as(18, message, time); }
 Frame encode(const DelayMessage& message, Time time) { return encode_as(26, message, time); }
 Frame encode(const DegradationMessage& message, Time time) { return encode_as(10, message, time); }
+Frame null_message(Time time) { return encode_as(63, NullMessage(), time); }
 
 MaskMessage decode_mask(const Frame& frame) { return decode_as<MaskMessage>(18, frame); }
 DelayMessage decode_delays(const Frame& frame) { return decode_as<DelayMessage>(26, frame); }

@@ -135,12 +135,15 @@ void ServiceMap::compute(const UserGrid& grid, std::span<const Eigen::Vector3d> 
       if (const auto found = grid.patch({(5.0 * static_cast<double>(row)) - 87.5,
                                          (5.0 * static_cast<double>(index % 73)) - 177.5})) {
         const auto [sw, se, nw, ne, edge, edge_se, edge_nw, unused] = *found;
-        cells[index] = {sw,   se - sw,        nw - sw,       ne - nw - se + sw,
-                        edge, edge_se - edge, edge_nw - edge};
+        const bool whole = sw > 0 && edge == 0 && edge_se == 0 && edge_nw == 0;
+        if (whole || !model_.klobuchar)
+          cells[index] = {sw,   se - sw,        nw - sw,       ne - nw - se + sw,
+                          edge, edge_se - edge, edge_nw - edge};
       }
     }
     const Correction found = grid.at({lat_deg, lon_deg});
-    return found.reason == Reason::kOk ? found.variance_m2 : 0;
+    if (found.reason == Reason::kOk) return found.variance_m2;
+    return model_.klobuchar ? klobuchar_fallback({lat_deg, lon_deg}).variance_m2 : 0;
   };
   const AirborneModel& air = model_.airborne;
   const detail::MapTask task{

@@ -37,15 +37,24 @@ Receiver::Outcome Receiver::push(const Frame& frame) {
   return Outcome::kUsed;
 }
 
-// A delay belongs to its place, so it outlives a change of the mask that keeps that place.
+std::bitset<kMostBandPoints> Receiver::Band::live(Time time) const {
+  std::bitset<kMostBandPoints> points;
+  for (const Mask& mask : masks) {
+    if (time - mask.heard <= kMaskLife) points |= mask.points;
+  }
+  return points;
+}
+
+// Delays, and alerts too, may still come under the old IODI, so its mask stays until it times out.
 Receiver::Outcome Receiver::take(const MaskMessage& message, Time time) {
   if (message.band >= kBands || (message.mask >> band_points(message.band).size()).any())
     return Outcome::kInvalid;
   Band& band = bands_[message.band];
-  band.message = message;
-  band.heard = time;
+  band.newest = message.iodi;
+  band.masks[band.newest] = {message.mask, time};
+  const std::bitset live = band.live(time);
   for (std::size_t i = 0; i < kMostBandPoints; ++i) {
-    if (!message.mask[i]) band.slots[i] = {};
+    if (!live[i]) band.slots[i] = {};
   }
   return Outcome::kUsed;
 }
@@ -53,10 +62,11 @@ Receiver::Outcome Receiver::take(const MaskMessage& message, Time time) {
 Receiver::Outcome Receiver::take(const DelayMessage& message, Time time) {
   if (message.band >= kBands || message.block > 13) return Outcome::kInvalid;
   Band& band = bands_[message.band];
-  if (time - band.heard > kMaskLife || band.message.iodi != message.iodi) return Outcome::kNoMask;
+  const Mask& mask = band.masks[message.iodi];
+  if (time - mask.heard > kMaskLife) return Outcome::kNoMask;
   const std::size_t size = message.words.size();
   for (std::size_t i = 0, rank = 0; i < kMostBandPoints; ++i) {
-    if (!band.message.mask[i]) continue;
+    if (!mask.points[i]) continue;
     if (rank / size == message.block) band.slots[i] = {message.words[rank % size], time};
     ++rank;
   }
@@ -66,17 +76,21 @@ Receiver::Outcome Receiver::take(const DelayMessage& message, Time time) {
 std::vector<GridPoint> Receiver::grid(Time time) const {
   detail::require(time >= last_, "the grid cannot be had for a time before the last frame");
   std::vector<GridPoint> points;
-  for (const Band& band : bands_) {
-    for (std::size_t i = 0; i < kMostBandPoints; ++i) {
-      if (!band.message.mask[i]) continue;
-      const LatLon place = band_points(band.message.band)[i];
+  for (int number = 0; const Band& band : bands_) {
+    const std::span places = band_points(number++);
+    const std::bitset live = band.live(time);
+    const std::bitset newest = band.masks[band.newest].points;
+    if ((live | newest).none()) continue;
+    for (std::size_t i = 0; i < places.size(); ++i) {
       const Slot& slot = band.slots[i];
-      if (time - band.heard > kMaskLife) {
-        points.push_back({.place = place, .status = Status::kTimedOut});
+      const double age_s = to_seconds(time - slot.heard) + 1;
+      if (!newest[i] && (!live[i] || age_s > GridPoint::kLongestAgeS)) continue;
+      if (!live[i]) {
+        points.push_back({.place = places[i], .status = Status::kTimedOut});
       } else if (slot.heard == 0) {
-        points.push_back({.place = place, .status = Status::kNotReceived});
+        points.push_back({.place = places[i], .status = Status::kNotReceived});
       } else {
-        points.push_back(GridPoint::of(place, slot.word, to_seconds(time - slot.heard) + 1));
+        points.push_back(GridPoint::of(places[i], slot.word, age_s));
       }
     }
   }

@@ -76,7 +76,7 @@ Decoded decode_series(std::span<const Frame> frames, std::span<const Time> times
 }
 
 std::vector<Correction> correct(const GridSeries& grids, std::span<const Time> times,
-                                std::span<const LatLon> pierce_points) {
+                                std::span<const LatLon> pierce_points, bool klobuchar) {
   require_equal_sizes(times, pierce_points);
   std::vector<Correction> corrections(times.size());
   Held held;
@@ -84,6 +84,8 @@ std::vector<Correction> correct(const GridSeries& grids, std::span<const Time> t
     if (i == 0 || times[i] != times[i - 1]) held = held_at(grids, times[i]);
     corrections[i] =
         held.lacking == Reason::kOk ? held.grid.at(pierce_points[i]) : Correction{held.lacking};
+    if (klobuchar && corrections[i].reason != Reason::kOk)
+      corrections[i] = klobuchar_fallback(pierce_points[i]);
   }
   return corrections;
 }
@@ -106,7 +108,9 @@ std::vector<ProtectionLevels> map_levels(const GridSeries& grids, const ServiceM
       const std::span own = std::span(levels).subspan(epoch * users, users);
       map.compute(held.grid, flying, own);
       if (held.lacking == Reason::kOk) return;
-      for (ProtectionLevels& level : own) level.reason = held.lacking;
+      for (ProtectionLevels& level : own) {
+        if (level.reason != Reason::kOk) level.reason = held.lacking;
+      }
     };
   });
   return levels;

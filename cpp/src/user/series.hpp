@@ -26,7 +26,7 @@ Decoded decode_series(std::span<const Frame> frames, std::span<const Time> times
 
 /// Each from the latest grid at its time. Runs of one time are quickest.
 std::vector<Correction> correct(const GridSeries& grids, std::span<const Time> times,
-                                std::span<const LatLon> pierce_points);
+                                std::span<const LatLon> pierce_points, bool klobuchar);
 
 /// By time, then by user. `satellites_m` is by time, then satellite, and NaN for one that is out.
 std::vector<ProtectionLevels> map_levels(const GridSeries& grids, const ServiceMap& map,

@@ -6,3 +6,7 @@ HOUR_NS = 3600 * 10**9
 METRES_PER_TECU = 40.3e16 / _core.L1_HZ**2
 GIVE_M = [round(_core.GIVE_SIGMAS * variance**0.5, 1) for variance in _core.GIVE_VARIANCE]
 """By GIVE indicator."""
+
+DETECTORS = ("moderate", "extreme")
+"""The storm detectors of a master station, and the settings of each."""
+DETECTOR_FIELDS = ("onset", "onset_s", "recovery", "recovery_s")

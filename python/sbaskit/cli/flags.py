@@ -5,6 +5,7 @@ import inspect
 import tomllib
 from collections.abc import Callable, Iterable
 from dataclasses import Field, fields
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -90,7 +91,7 @@ def _field_flag(item: Field[Any], note: str = "", default: str | None = None) ->
     kind: Any = type(item.default)
     if item.default is None:
         choices = get_args(item.type)
-        kind = choices[0] if len(choices) == 2 else Path
+        kind = Path if PathLike[str] in choices else choices[0]
     shown = default or (
         f"{item.default:g}" if isinstance(item.default, float) else str(item.default)
     )

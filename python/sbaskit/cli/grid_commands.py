@@ -13,6 +13,7 @@ from sbaskit.cli import shell
 from sbaskit.cli.flags import command
 from sbaskit.delays.options import DelayOptions
 from sbaskit.grid.methods import Method
+from sbaskit.master.options import MasterOptions
 from sbaskit.user.options import Degradation
 
 
@@ -30,6 +31,7 @@ def run(
     output: shell.OutputFolder,
     method: Method,
     options: DelayOptions,
+    master: MasterOptions,
     users: shell.Users = "",
     monitors: shell.Monitors = "",
     interval: shell.Interval = 300,
@@ -37,7 +39,7 @@ def run(
     strict: shell.Strict = False,
     threads: shell.Threads = None,
 ) -> None:
-    """From a network's files to delays, biases, a grid, its validation and a report."""
+    """From a network's files to delays, biases, a grid, its messages, their score and a report."""
     with shell.progress_display() as progress:
         result = sbaskit.run(
             inputs,
@@ -47,6 +49,7 @@ def run(
             monitors=monitors,
             interval_s=interval,
             options=options,
+            master=master,
             stations=stations,
             strict=strict,
             threads=threads,

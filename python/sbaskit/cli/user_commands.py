@@ -11,11 +11,50 @@ from sbaskit.base.errors import InputError
 from sbaskit.cli import shell
 from sbaskit.cli.flags import command
 from sbaskit.grid.methods import Method
+from sbaskit.master.options import MasterOptions
 from sbaskit.user.options import Degradation, Service
 
 Outages = Annotated[
     str, typer.Option(metavar="A,B@10:00-12:30", help="All the time, or in a window.")
 ]
+
+
+@command("broadcast")
+def broadcast(
+    delays: shell.DelaysArgument,
+    output: shell.Output,
+    method: Method,
+    options: MasterOptions,
+    users: shell.Users = "",
+    monitors: shell.Monitors = "",
+    prn: Annotated[
+        int | None, typer.Option(help="The satellite that sends, from 120 to 158.  [default: 120]")
+    ] = None,
+    as_json: shell.Json = False,
+    threads: shell.Threads = None,
+) -> None:
+    """Run the master station over a delay table, write its messages, and score them."""
+    from sbaskit.formats.message_log import USUAL_PRN
+    from sbaskit.report import summary
+    from sbaskit.workflows.broadcast import events_path
+
+    with shell.progress_display() as progress:
+        result = sbaskit.broadcast(
+            delays,
+            output,
+            method,
+            users=users,
+            monitors=monitors,
+            prn=USUAL_PRN if prn is None else prn,
+            options=options,
+            threads=threads,
+            progress=progress,
+        )
+    found = result.validation.summary
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        summary.show(f"{result}\nWritten     {output}, {events_path(output)}", found["simulated"])
 
 
 @command("encode")
@@ -44,7 +83,9 @@ def encode(
 
 @command("decode")
 def decode(
-    messages: Annotated[Path, typer.Argument(metavar="MESSAGES", help="EMS, RINEX-B or RTKLIB.")],
+    messages: Annotated[
+        Path, typer.Argument(metavar="MESSAGES", help="EMS, RINEX-B, RTKLIB or cssrlib.")
+    ],
     output: shell.Output,
     prn: shell.Prn = None,
     interval: shell.Interval = 300,

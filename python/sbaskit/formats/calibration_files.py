@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from sbaskit import _core
+from sbaskit.base.constants import DETECTOR_FIELDS, DETECTORS
 from sbaskit.base.errors import InputError
 from sbaskit.files.compression import PathLike, as_source, read_content
 from sbaskit.formats.results import check_format
@@ -81,6 +82,7 @@ def read_calibration(path: PathLike, kind: str) -> dict[str, Any]:
             core.rules = bounding_rules(content["rules"])
         else:
             core.threats = threat_model(content)
+            storm_detectors(content)
         core.check()
     except KeyError as error:
         raise InputError(f"{path}: {error} is missing or unknown") from None
@@ -112,10 +114,32 @@ def threat_model(content: dict[str, Any]) -> _core.ThreatModel:
         [_number(edge, key) for edge in _list(content[key], key)]
         for key in ("radius_edges_km", "rcm_edges")
     )
-    key = "sigma_undersampled_m"
-    rows = [_list(row, f"each row of {key}") for row in _list(content[key], key)]
-    if any(len(row) != len(rcms) for row in rows):
-        raise ValueError(f"each row of {key} needs one sigma for each RCM edge")
-    sigmas = [_number(sigma, key) for row in rows for sigma in row]
+
+    def table(key: str) -> list[float]:
+        rows = [_list(row, f"each row of {key}") for row in _list(content[key], key)]
+        if any(len(row) != len(rcms) for row in rows):
+            raise ValueError(f"each row of {key} needs one sigma for each RCM edge")
+        return [_number(sigma, key) for row in rows for sigma in row]
+
     temporal = _number(content["sigma_temporal_m"], "sigma_temporal_m")
-    return _core.ThreatModel(radii, rcms, sigmas, temporal)
+    sigmas, quiet = table("sigma_undersampled_m"), []
+    if "sigma_quiet_m" in content:
+        if "moderate" not in storm_detectors(content):
+            raise ValueError("sigma_quiet_m needs the moderate detector that it was made for")
+        # An edit that lowers a sigma lowers it for quiet times too.
+        quiet = table("sigma_quiet_m")
+        quiet = list(map(min, quiet, sigmas)) if len(quiet) == len(sigmas) else quiet
+    return _core.ThreatModel(radii, rcms, sigmas, temporal, quiet)
+
+
+def storm_detectors(content: dict[str, Any]) -> dict[str, dict[str, float]]:
+    """Those that a threat model names. Version 1 has none."""
+    found = {}
+    for name in DETECTORS:
+        if (own := content.get(key := f"{name}_detector")) is None:
+            continue
+        if not isinstance(own, dict):
+            raise ValueError(f"{key} must be an object in {{ }}")
+        found[name] = {field: _number(own[field], field) for field in DETECTOR_FIELDS}
+        _core.StormOptions(*found[name].values()).check()
+    return found

@@ -40,7 +40,7 @@ _TABLES = {
     Kind.BIAS_TABLE: ("dcb_ns",),
 }
 _WEB_PAGE = re.compile(rb"\s*<(!doctype|html|head|\?xml)", re.IGNORECASE)
-# A line of an EMS or RTKLIB log.
+# A line of an EMS, RTKLIB or cssrlib log.
 _MESSAGE = re.compile(
     rb"(?m)^(?:\xef\xbb\xbf)?_*\d{3,4}(?:_+[\w.:]{1,12}){4,9}_+[0-9A-Fa-f]{58}".replace(
         b"_", rb"[ \t\xc2\xa0]"

@@ -1,6 +1,9 @@
-"""Logs of SBAS messages: EMS, RINEX-B and RTKLIB's."""
+"""Logs of SBAS messages: EMS, RINEX-B, and those of RTKLIB and cssrlib."""
 
+import gzip
+import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,13 +11,16 @@ from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit._version import __version__
-from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.errors import InputError, choice, counted, listing
 from sbaskit.base.running import Log
-from sbaskit.files.compression import Source, read_content
+from sbaskit.files.compression import PathLike, Source, read_content
+from sbaskit.files.staging import staged_file
 from sbaskit.formats.kinds import HEAD_BYTES, Kind, kind_of
 from sbaskit.formats.results import header_line
 
 Verdict = _core.FrameVerdict
+USUAL_PRN = 120
+_FORMATS = ("ems", "rinex-b")
 _DAMAGE = {
     Verdict.malformed: "no message in a known layout",
     Verdict.bad_crc: "a bad CRC",
@@ -70,12 +76,10 @@ def count_frames(source: Source, logged: NDArray[np.void], log: Log) -> dict[str
         log.warn(f"{source}: frames not used: {', '.join(skipped)}")
     if not logged["has_crc"].all():
         log.warn(f"{source}: the log carries no CRC, so a damaged frame can pass")
-    types, counts = np.unique(
-        types_of(logged["frame"][logged["verdict"] == Verdict.good]), return_counts=True
-    )
+    types = count_types(logged["frame"][logged["verdict"] == Verdict.good])
     return {
         "frames": {verdict.name: len(own) for verdict, own in lines.items()},
-        "types": dict(zip(map(str, types), counts.tolist(), strict=True)),
+        "types": {str(number): count for number, count in types.items()},
     }
 
 
@@ -102,7 +106,29 @@ def read_messages(source: Source, prn: int | None, log: Log) -> Messages:
     return Messages(chosen, frames, count_frames(source, own, log), read_content(source, 2000).data)
 
 
-def log_bytes(frames: NDArray[np.void], prn: int, rinex: bool, simulated: bool) -> bytes:
+def checked_format(output: PathLike, prn: int, format: str | None = None) -> str:
+    """By default it is RINEX-B for a name that ends like .25b or .rnx, and else EMS."""
+    check_prn(prn)
+    name = Path(output).name.lower()
+    return choice(
+        "format", format or _FORMATS[bool(re.search(r"\.(\d\db|b|rnx)(\.gz)?$", name))], _FORMATS
+    )
+
+
+def check_prn(prn: int) -> None:
+    if prn not in range(120, 159):
+        raise InputError(f"an SBAS PRN is from 120 to 158, not {prn}")
+
+
+def count_types(frames: NDArray[np.void]) -> dict[int, int]:
+    types, counts = np.unique(types_of(frames), return_counts=True)
+    return dict(zip(types.tolist(), counts.tolist(), strict=True))
+
+
+def write_log(
+    frames: NDArray[np.void], output: PathLike, prn: int, format: str, simulated: bool
+) -> None:
+    """A name in .gz is packed."""
     lines = [
         header_line(f"{2.10:9.2f}{'':11}B SBAS DATA", "RINEX VERSION / TYPE"),
         header_line(f"sbaskit {__version__}", "PGM / RUN BY / DATE"),
@@ -110,5 +136,8 @@ def log_bytes(frames: NDArray[np.void], prn: int, rinex: bool, simulated: bool) 
         *([header_line("SIMULATED DATA", "COMMENT")] if simulated else []),
         header_line("", "END OF HEADER"),
     ]
+    rinex, packed = format == "rinex-b", Path(output).name.lower().endswith(".gz")
     header = "".join(f"{line}\n" for line in lines) if rinex else ""
-    return header.encode() + _core.format_messages(frames, prn, rinex)
+    data = header.encode() + _core.format_messages(frames, prn, rinex)
+    with staged_file(output) as scratch:
+        scratch.write_bytes(gzip.compress(data, mtime=0) if packed else data)

@@ -54,7 +54,7 @@ def _has_record(path: Path, head: bytes) -> bool:
 def _is_own_log(path: Path) -> bool:
     """EMS has no place for a mark, but no real satellite sends the grid's messages alone."""
     types = types_of(_core.parse_message_log(read_content(Source(path)).data)["frame"])
-    return {18, 26} <= set(types.tolist()) <= {10, 18, 26}
+    return {18, 26} <= set(types.tolist()) <= {10, 18, 26, 63}
 
 
 def is_own(path: Path) -> bool:

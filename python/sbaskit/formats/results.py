@@ -23,8 +23,8 @@ FORMAT_VERSIONS = {
     "simulation": 1,
     "study": 1,
     "bounding": 1,
-    "threats": 1,
-    "day": 1,
+    "threats": 2,
+    "day": 2,
     "days": 1,
     "availability": 1,
     "samples": 1,
@@ -33,6 +33,8 @@ FORMAT_VERSIONS = {
     "alarms": 1,
     "sqm-report": 1,
     "sqm-state": 1,
+    "events": 1,
+    "master-state": 1,
 }
 PROVENANCE = "sbaskit"
 """The key in Parquet metadata and in `DataFrame.attrs`, and the column in CSV."""

@@ -47,6 +47,7 @@ def fit_grid(
     path: Path | None = None,
     sampling: Sampling | None = None,
     keep: bool = True,
+    recording: _core.Recording | None = None,
 ) -> xr.Dataset:
     """The `coverage` gives the times and points, and may be of more rows than `source` has.
 
@@ -71,7 +72,7 @@ def fit_grid(
             if keep:
                 parts.append(values)
 
-        estimation.run(source, coverage.times, targets, take, sampling)
+        estimation.run(source, coverage.times, targets, take, sampling, recording=recording)
     if not monitored:
         if beyond_range and (target := getattr(estimation.method, "phmi_target", None)):
             raise InputError(f"the PHMI target {target:g} cannot be met by any GIVE up to 45 m")

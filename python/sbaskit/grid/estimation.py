@@ -65,6 +65,7 @@ class Estimation:
         take: Callable[[NDArray[Any]], object] | None = None,
         sampling: Sampling | None = None,
         target_ends: Sequence[int] = (),
+        recording: _core.Recording | None = None,
     ) -> None:
         """`take` gets the estimates at the `targets`, for some of the times after the other."""
         plan = _core.EstimationPlan(
@@ -82,6 +83,7 @@ class Estimation:
             plan,
             take,
             sampling.scores if sampling else None,
+            recording,
             self.log.control(self.threads),
         )
 

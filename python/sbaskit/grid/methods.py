@@ -48,6 +48,11 @@ class Method:
     def _nominal_sigmas(self) -> _core.NominalBiasSigmas:
         return self._estimator().nominal_bias_sigmas
 
+    @property
+    def _storm_detectors(self) -> dict[str, dict[str, float]]:
+        """The settings that its threat model was made for."""
+        return {}
+
     def _advise(self, coverage: _core.Coverage, attrs: dict[Any, Any], log: Log) -> None:
         """Warn where the method's bounds are not to be trusted. `attrs` are the table's."""
         made_for = attrs.get("sbaskit", {}).get("options", {})
@@ -125,6 +130,12 @@ class _LocalFit(Method):
 
     def _record(self) -> dict[str, Any]:
         return super()._record() | self._files
+
+    @property
+    def _storm_detectors(self) -> dict[str, dict[str, float]]:
+        from sbaskit.formats.calibration_files import storm_detectors
+
+        return storm_detectors(self._files.get("threats", {}))
 
     def _advise(self, coverage: _core.Coverage, attrs: dict[Any, Any], log: Log) -> None:
         super()._advise(coverage, attrs, log)

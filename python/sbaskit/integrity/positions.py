@@ -50,7 +50,7 @@ def solve_positions(
     samples: pd.DataFrame, edges: Any, broadcast: Broadcast, service: Service, log: Log
 ) -> pd.DataFrame:
     """One row for each station and epoch. The ionosphere alone weights the first solution."""
-    model, found = service._model(), broadcast.correct(samples, log)
+    model, found = service._model(), broadcast.correct(samples, log, service._lateral_only)
     elevation = samples["elevation_deg"].to_numpy()
     factor = _core.obliquity(elevation)
     variance = (factor * found["sigma_m"].to_numpy()) ** 2

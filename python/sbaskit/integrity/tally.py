@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 from sbaskit import _core
 
 _RULES = dict.fromkeys(("samples", "available", "residual2", "sigma2", "exceedances"), "sum")
-_RULES["largest"] = "max"
+_RULES |= {"largest": "max", "telling": "sum"}
+# With fewer telling samples, one residual in a hundred could pass its bound unseen.
+_LEAST_TELLING = 300
+_LEAST_TELLING_SHARE = 0.05
 
 
 def _figures(sums: Any) -> dict[str, Any]:
@@ -24,6 +27,17 @@ def _figures(sums: Any) -> dict[str, Any]:
         "rms_sigma_m": float(np.sqrt(sums["sigma2"] / count)) if count else None,
         "max_normalized_residual": float(sums["largest"]) if count else None,
         "exceedances": int(sums["exceedances"]),
+    }
+
+
+def _verdict(sums: Any) -> dict[str, Any]:
+    """The rate is the largest that leaves a 5 % chance of no exceedance in independent samples."""
+    count, failed = int(sums["telling"]), sums["exceedances"] > 0
+    thin = count < max(_LEAST_TELLING, _LEAST_TELLING_SHARE * sums["samples"])
+    return {
+        "verdict": "failed" if failed else "inconclusive" if thin else "held",
+        "telling_samples": count,
+        "excluded_rate": 1 - 0.05 ** (1 / count) if count and not failed else None,
     }
 
 
@@ -67,6 +81,7 @@ class Tally:
             count * own["rms_sigma_m"] ** 2,
             own["exceedances"],
             own["max_normalized_residual"],
+            own.get("telling_samples", count),
         )
         stations = pd.DataFrame(dict(zip(_RULES, columns, strict=True)))
         return cls(stations, pd.Series(summary["statuses"]))
@@ -77,10 +92,13 @@ class Tally:
         return Tally(stations, statuses)
 
     def summary(self) -> dict[str, Any]:
+        total, stations = self.stations.agg(_RULES), self.stations.to_dict("index")
         return {
-            **_figures(self.stations.agg(_RULES)),
+            **_figures(total),
+            **_verdict(total),
             "statuses": {str(name): int(count) for name, count in self.statuses.items()},
             "stations": {
-                name: _figures(own) for name, own in self.stations.to_dict("index").items()
+                name: _figures(own) | {"telling_samples": int(own["telling"])}
+                for name, own in stations.items()
             },
         }

@@ -19,6 +19,7 @@ from sbaskit.base.study import Study
 from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Kriging, Method, Planar, Variant, as_method
 from sbaskit.integrity.study import Campaign, Tables
+from sbaskit.master.storm_levels import ONSETS, StormLevels, detector
 from sbaskit.store.source import DelaySource
 
 Floats = NDArray[np.float64]
@@ -29,15 +30,26 @@ _RCM_EDGES = np.linspace(0.1, 1, 10).round(2)
 
 @dataclass
 class Evidence:
-    """By fit radius and RCM: the most variance that a fit lacked at once, and within its life."""
+    """The most variance that a fit lacked at once, and within its life.
+
+    The axes are the fit's storm level, its radius and its RCM.
+    """
 
     now: Floats
     aged: Floats
     samples: NDArray[np.int64]
+    extreme_level: int = 0
+    """The highest that the extreme storm detector reached."""
+
+    @classmethod
+    def empty(cls, radii: int) -> "Evidence":
+        now, aged = np.full((2, len(ONSETS) + 1, radii, len(_RCM_EDGES)), -np.inf)
+        return cls(now, aged, np.zeros(now.shape, np.int64))
 
     def __add__(self, other: "Evidence") -> "Evidence":
         now, aged = np.maximum([self.now, self.aged], [other.now, other.aged])
-        return Evidence(now, aged, self.samples + other.samples)
+        level = max(self.extreme_level, other.extreme_level)
+        return Evidence(now, aged, self.samples + other.samples, level)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -47,8 +59,12 @@ class Evidence:
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> "Evidence":
-        now, aged = (np.fmax(np.array(content[name], float), -np.inf) for name in ("now", "aged"))
-        return cls(now, aged, np.array(content["samples"]))
+        """What a day's record of version 1 holds has no levels, and counts as quiet."""
+        found = cls.empty(np.shape(content["samples"])[-2])
+        for name in ("now", "aged", "samples"):
+            own = np.fmax(np.array(content[name], float, ndmin=3), -np.inf)
+            getattr(found, name)[: len(own)] = own
+        return replace(found, extreme_level=content.get("extreme_level", 0))
 
 
 class _Paired:
@@ -67,7 +83,12 @@ class _Paired:
         self._vertical_m = table["slant_delay_m"].to_numpy() / obliquity
 
     def note(
-        self, most: Floats, grid: NDArray[Any], rows: NDArray[np.intp], epoch: NDArray[np.intp]
+        self,
+        most: Floats,
+        grid: NDArray[Any],
+        levels: NDArray[np.intp],
+        rows: NDArray[np.intp],
+        epoch: NDArray[np.intp],
     ) -> NDArray[np.intp]:
         """Raise `most` to what the fits that did not trip lacked to bound the rows; and count."""
         fit = epoch * grid.shape[1] + self._igp[rows]
@@ -81,7 +102,8 @@ class _Paired:
             + north * fits["north_m_per_km"][fit]
         )
         lacking = ((self._vertical_m[rows] - trend) / BOUND_SIGMAS) ** 2 - fits["sigma_m"][fit] ** 2
-        bins = np.ravel_multi_index(_bins(fits, self._edges_km), most.shape)[fit]
+        axes = levels.repeat(grid.shape[1]), *_bins(fits, self._edges_km)
+        bins = np.ravel_multi_index(axes, most.shape)[fit]
         np.maximum.at(most.ravel(), bins, lacking)
         return np.bincount(bins, minlength=most.size).reshape(most.shape)
 
@@ -136,9 +158,9 @@ def gather_evidence(source: DelaySource, estimation: Estimation, life_s: float) 
     stations = sorted(set(source.station_type.categories[coverage.rows > 0]) - {*estimation.users})
     estimation = replace(estimation, log=Log(quiet=True))
     targets = replace(estimation, users=[], interval_s=0).coverage(source).grid_points
-    now, aged = np.full((2, len(edges_km), len(_RCM_EDGES)), -np.inf)
-    samples = np.zeros(now.shape, np.int64)
-    past: list[tuple[NDArray[np.datetime64], NDArray[Any]]] = []
+    found, variants = Evidence.empty(len(edges_km)), list(_deprived(estimation, stations))
+    station, own_levels = StormLevels(), [StormLevels() for _ in variants]
+    past: list[tuple[NDArray[np.datetime64], NDArray[Any], NDArray[np.intp]]] = []
     for stretch in log.track("Replaying", source.stretches()):
         table = source.table(stretch)
         if table.empty:
@@ -147,19 +169,48 @@ def gather_evidence(source: DelaySource, estimation: Estimation, life_s: float) 
         times_ns = coverage.times[slice(*coverage.times.searchsorted(stretch))]
         times, part = times_ns.view("datetime64[ns]"), DelaySource.of(table)
         rows = np.flatnonzero(np.isin(time, times))
-        for variant in _deprived(estimation, stations):
+        # A storm counts only if a station that checks every epoch would have declared it, and if
+        # the deprived network would have too.
+        every_ns = np.union1d(times_ns, part.core.epochs["time"])
+        whole = replace(estimation, interval_s=0).estimates(part, every_ns, targets)
+        declared = station.push(every_ns, whole)[every_ns.searchsorted(times_ns)]
+        for variant, own in zip(variants, own_levels, strict=True):
             grid = variant.estimates(part, times_ns, targets).reshape(len(times), len(targets))
-            samples += paired.note(now, grid, rows, times.searchsorted(time[rows]))
+            levels = np.minimum(declared, own.push(times_ns, grid))
+            found.samples += paired.note(
+                found.now, grid, levels, rows, times.searchsorted(time[rows])
+            )
             if variant is estimation:
-                past.append((times, grid))
-        times, grid = (np.concatenate(parts) for parts in zip(*past, strict=True))
+                past.append((times, grid, declared))
+        times, grid, levels = (np.concatenate(parts) for parts in zip(*past, strict=True))
         epoch = times.searchsorted(time, side="right") - 1
         oldest = times.searchsorted(time - life)
         while len(rows := np.flatnonzero(epoch >= oldest)):
-            paired.note(aged, grid, rows, epoch[rows])
+            paired.note(found.aged, grid, levels, rows, epoch[rows])
             epoch = epoch - 1
-        past = [(times[oldest[-1] :], grid[oldest[-1] :])]
-    return Evidence(now, aged, samples)
+        past = [(times[oldest[-1] :], grid[oldest[-1] :], levels[oldest[-1] :])]
+    return replace(found, extreme_level=station.highest_extreme())
+
+
+def _storm_branches(evidence: Evidence, sigma_m: Floats, temporal_m: float) -> dict[str, Any]:
+    """The moderate onset that leaves the least threat variance over the samples, and its table.
+
+    Nothing if no onset gains anything.
+    """
+    lacking = np.maximum.accumulate(np.maximum(evidence.now, evidence.aged - temporal_m**2))
+    tables = [np.minimum(_rounded_up(_non_decreasing(each)), sigma_m) for each in lacking[:-1]]
+    gains = ((sigma_m**2 - np.square(tables)) * evidence.samples.cumsum(axis=0)[:-1]).sum((1, 2))
+    if not gains.any():
+        return {}
+    best = int(gains.argmax())
+    found = {
+        "sigma_quiet_m": tables[best].tolist(),
+        "moderate_detector": detector("moderate", best),
+    }
+    # The table says nothing of a storm that is stronger than any that it was made from.
+    if (level := max(evidence.extreme_level + 1, best)) < len(ONSETS):
+        found["extreme_detector"] = detector("extreme", level)
+    return found
 
 
 def threat_model(
@@ -167,18 +218,20 @@ def threat_model(
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Any], dict[str, Any]]:
     """The study's tables, figures and options."""
     given, chosen, edges_km = _bare(method)
-    now, aged, samples = evidence.now, evidence.aged, evidence.samples
+    now, aged, samples = evidence.now.max(0), evidence.aged.max(0), evidence.samples.sum(0)
     if not samples.any():
         raise InputError("no fit passes the detector, so there is nothing to calibrate")
 
     sigma_m = _rounded_up(_non_decreasing(now))
     if not sigma_m.any():
         log.warn("the fits bound every measurement already: these data hold no threat")
+    temporal_m = float(_rounded_up((aged - sigma_m**2).max()))
     figures = {
         "radius_edges_km": edges_km.tolist(),
         "rcm_edges": _RCM_EDGES.tolist(),
         "sigma_undersampled_m": sigma_m.tolist(),
-        "sigma_temporal_m": float(_rounded_up((aged - sigma_m**2).max())),
+        "sigma_temporal_m": temporal_m,
+        **_storm_branches(evidence, sigma_m, temporal_m),
     }
     index = pd.Index(edges_km.round(), name="radius_to_km")
     tables = {
@@ -204,6 +257,8 @@ def calibrate_threats(
     Each grid is fitted again with stations, half-planes and discs of points withheld. Fits that do
     not trip must bound every measurement near their grid point, the `users`' too; what they lack
     is tabulated by fit radius and RCM. The temporal term is what they still lack within `life_s`.
+    The thresholds of a master station's storm detectors are fitted too, with a table for the times
+    at which they are quiet.
     """
     chosen = _bare(as_method(method))[0]
     check_life(life_s)

@@ -1,6 +1,6 @@
 """Scoring an estimator against measurements that it did not see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +19,11 @@ from sbaskit.store.source import DelaySource, table_of
 from sbaskit.store.table_files import open_calibrated
 
 _KEPT = ["time", "station", "sat", "elevation_deg", "ipp_lat_deg", "ipp_lon_deg"]
+_DIAGNOSTICS = [
+    name
+    for name in _core.ESTIMATE.names or ()
+    if name not in ("status", "storm_variance_m2", "reserve_variance_m2")
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +60,20 @@ def scored(
     options["interval_s"] = sampling.interval_s or estimation.interval_s
     shares = {"share_tested": sampling.share, "share_kept": kept_share}
     options |= {name: share for name, share in shares.items() if share < 1}
-    statuses = {status.name: scores.count(status) for status in _core.Status}
+    return validation_from(source, scores, options, _DIAGNOSTICS)
 
+
+def validation_from(
+    source: DelaySource, scores: _core.Validation, options: dict[str, Any], fields: Sequence[str]
+) -> Validation:
+    """The residuals have the status, and these `fields` of each estimate."""
+    statuses = {status.name: scores.count(status) for status in _core.Status}
     estimates = scores.kept["estimate"]
     found = samples_of(table_of(_core.columns_of(scores.kept["row"]), source.station_type))
-    columns: dict[str, Any] = {name: estimates[name].copy() for name in estimates.dtype.names or ()}
-    columns["status"] = pd.Categorical.from_codes(estimates["status"], pd.Index(statuses))
+    columns: dict[str, Any] = {
+        "status": pd.Categorical.from_codes(estimates["status"], pd.Index(statuses)),
+        **{name: estimates[name].copy() for name in fields},
+    }
     found = found.assign(residual_m=found["measured_m"] - estimates["delay_m"], **columns)
     tally = Tally.of_scores(scores.stations, source.core.stations, statuses)
     return summarize(tally, found, options, source.simulated)

@@ -88,7 +88,7 @@ def describe_messages(grid: "xr.Dataset") -> str:
     )
 
 
-def describe_types(counts: Mapping[int, int]) -> str:
+def describe_types(counts: Mapping[Any, int]) -> str:
     return ", ".join(f"{count:,} MT{number}" for number, count in counts.items())
 
 
@@ -121,7 +121,34 @@ def describe_share(share: float, interval_s: float) -> str:
     return f"one in {1 / share:.3g}" + (f" of those every {interval_s:g} s" if interval_s else "")
 
 
-def describe_validation(summary: Mapping[str, Any]) -> str:
+def describe_evidence(summary: Mapping[str, Any]) -> str:
+    """For a score without exceedances."""
+    count = summary["telling_samples"]
+    if not count:
+        return "no sample has a GIVE of 15 m or less, so no rate of exceedances is excluded"
+    return (
+        f"{counted(count, 'sample')} with a GIVE of 15 m or less can exclude a rate of "
+        f"exceedances over {summary['excluded_rate']:.2g} (at 95%, if independent)"
+    )
+
+
+def _score(first: str, summary: Mapping[str, Any], label: str, evidence: bool) -> str:
+    first += f", {summary['availability']:.2%} available"
+    if summary["rms_residual_m"] is None:
+        return f"{first}\n{label:12}inconclusive: not tested, as no sample is available"
+    beyond = summary["exceedances"]
+    verdict = (
+        f"FAILED: {counted(beyond, 'residual')}" if beyond else f"{summary['verdict']}: no residual"
+    )
+    return (
+        f"{first}, RMS residual {summary['rms_residual_m']:.3f} m\n"
+        f"{label:12}{verdict} beyond {_core.BOUND_SIGMAS} sigma; the largest is "
+        f"{summary['max_normalized_residual']:.2f} sigma (RMS sigma {summary['rms_sigma_m']:.2f} m)"
+    ) + (f"\nEvidence    {describe_evidence(summary)}" if evidence and not beyond else "")
+
+
+def describe_validation(summary: Mapping[str, Any], alone: bool = True) -> str:
+    """Unless it is `alone`, it follows the verdict on the broadcast."""
     users = summary["options"]["users"]
     everywhere = "by leave-one-out" if summary["options"]["leave_one_out"] else "at every station"
     if monitors := summary["options"].get("monitors"):
@@ -130,17 +157,32 @@ def describe_validation(summary: Mapping[str, Any]) -> str:
     samples = counted(summary["samples"], "sample")
     if share := summary["options"].get("share_tested"):
         samples += f" ({describe_share(share, summary['options']['interval_s'])})"
-    first = f"Validation  {where}: {samples}, {summary['availability']:.2%} available"
+    first = f"Validation  {where}: {samples}"
     if "grid" in summary["options"]:
         first = f"{_reasons(summary['statuses'])}{first}"
-    if summary["rms_residual_m"] is None:
-        return f"{first}\nBounds      not tested, as no sample is available"
-    beyond = summary["exceedances"]
-    verdict = f"FAILED: {counted(beyond, 'residual')}" if beyond else "held: no residual"
+    return _score(first, summary, "Bounds" if alone else "Fit alone", evidence=alone)
+
+
+def describe_alerts(summary: Mapping[str, Any]) -> str:
+    if not summary["alerts"]:
+        return "no alert"
     return (
-        f"{first}, RMS residual {summary['rms_residual_m']:.3f} m\n"
-        f"Bounds      {verdict} beyond {_core.BOUND_SIGMAS} sigma; the largest is "
-        f"{summary['max_normalized_residual']:.2f} sigma (RMS sigma {summary['rms_sigma_m']:.2f} m)"
+        f"{counted(summary['alerts'], 'alert')}, the slowest "
+        f"{summary['longest_alert_wait_s']:.0f} s after its check"
+    )
+
+
+def describe_broadcast(summary: Mapping[str, Any]) -> str:
+    options = summary["options"]
+    where = f"at {listing(options['users'])}"
+    if options["in_sample"]:
+        share = options.get("share_of_stations")
+        some = f"{describe_share(share, 0)} of the" if share else "the"
+        where = f"in-sample, at {some} stations that it is made from"
+    first = f"Broadcast   {where}: {counted(summary['samples'], 'sample')}"
+    return (
+        f"Messages    {describe_types(summary['messages'])}; {describe_alerts(summary)}\n"
+        + _score(first, summary, "Bounds", evidence=True)
     )
 
 

@@ -2,8 +2,6 @@
 
 import hashlib
 import json
-import zipfile
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,10 +12,10 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.base.errors import InputError, counted, listing
 from sbaskit.base.running import Log, Progress
-from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.correlator_samples import SampleReader, Samples
+from sbaskit.formats.saved_state import read_state, write_state
 from sbaskit.sqm.calibration import TYPE_OF_PRN
 from sbaskit.sqm.feed import Feed
 from sbaskit.sqm.thresholds import Floats, Thresholds, as_thresholds
@@ -236,37 +234,19 @@ class SignalMonitor:
             "last_ns": self._feed.last_ns,
             "alarms": self._alarms,
         }
-        with staging.staged_file(path) as scratch, scratch.open("wb") as file:
-            np.savez(
-                file,
-                record=json.dumps(record),
-                epochs=self._epochs,
-                watch=self._watch,
-                tally=self._tally,
-                filters=self._feed.monitor.save(),
-            )
+        write_state(
+            path,
+            record,
+            epochs=self._epochs,
+            watch=self._watch,
+            tally=self._tally,
+            filters=self._feed.monitor.save(),
+        )
 
     def _restore(self, path: PathLike) -> None:
-        try:
-            with np.load(path, allow_pickle=False) as saved:
-                record, epochs, filters = (
-                    json.loads(saved["record"].item()),
-                    saved["epochs"],
-                    saved["filters"],
-                )
-                self._watch, self._tally = saved["watch"], saved["tally"]
-        except (
-            OSError,
-            ValueError,
-            TypeError,
-            KeyError,
-            EOFError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
-            cause = getattr(error, "strerror", None) or "not a saved state, or a damaged one"
-            raise InputError(f"{path}: {cause}") from None
-        results.check_format(path, "sqm-state", record)
+        record, (epochs, filters, self._watch, self._tally) = read_state(
+            path, "sqm-state", ("epochs", "filters", "watch", "tally")
+        )
         own = self._setup._content()["options"]
         if (
             record["thresholds"] != self._fingerprint()

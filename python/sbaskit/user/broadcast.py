@@ -133,14 +133,16 @@ class Broadcast:
                 "decode with a shorter interval, or give the log itself"
             )
 
-    def correct(self, table: pd.DataFrame, log: Log) -> pd.DataFrame:
+    def correct(self, table: pd.DataFrame, log: Log, klobuchar: bool = False) -> pd.DataFrame:
         """Each row's vertical `delay_m` and `sigma_m`, or the `reason` why it has none."""
         times = table["time"].to_numpy().astype("datetime64[ns]")
         self.check_times(times, log)
         order = np.argsort(times, kind="stable")
         places = table[["ipp_lat_deg", "ipp_lon_deg"]].to_numpy(float)[order]
         try:
-            found = self.series().correct(times[order].view(np.int64), places)[np.argsort(order)]
+            found = self.series().correct(times[order].view(np.int64), places, klobuchar)[
+                np.argsort(order)
+            ]
         except ValueError as error:
             raise InputError(str(error)) from None
         return pd.DataFrame(

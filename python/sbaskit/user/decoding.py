@@ -80,7 +80,8 @@ def decode_messages(
 ) -> xr.Dataset:
     """The grid that a receiver holds at each multiple of `interval_s`, or after each message if 0.
 
-    `messages` is an EMS, RINEX-B or RTKLIB log. `prn` is needed if it holds several. Frames that
-    are not used are counted in the attribute `messages`; with `strict`, damage is an error.
+    `messages` is an EMS, RINEX-B, RTKLIB or cssrlib log. `prn` is needed if it holds several.
+    Frames that are not used are counted in the attribute `messages`; with `strict`, damage is an
+    error.
     """
     return decoded_grid(as_source(messages), prn, interval_s, Log(strict=strict))

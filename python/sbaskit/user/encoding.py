@@ -1,22 +1,16 @@
 """From a grid to a log of messages."""
 
-import gzip
-import re
-from pathlib import Path
-
 import numpy as np
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.base.errors import InputError, choice
+from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
-from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
-from sbaskit.formats.message_log import log_bytes, types_of
+from sbaskit.formats.message_log import checked_format, count_types, types_of, write_log
 from sbaskit.user.broadcast import Broadcast, Grid, load_grid
 from sbaskit.user.options import Degradation
 
-_FORMATS = ("ems", "rinex-b")
 _LONGEST_PERIOD_S = 300
 _DAY_S = 86400
 
@@ -80,11 +74,7 @@ def encode_messages(
     Each grid goes out in the seconds after its epoch. `format` is 'ems' or 'rinex-b'; by default
     it is RINEX-B for a name that ends like .25b or .rnx, and else EMS. A name in .gz is packed.
     """
-    name = Path(output).name.lower()
-    format = format or _FORMATS[bool(re.search(r"\.(\d\db|b|rnx)(\.gz)?$", name))]
-    format = choice("format", format, _FORMATS)
-    if prn not in range(120, 159):
-        raise InputError(f"an SBAS PRN is from 120 to 158, not {prn}")
+    format = checked_format(output, prn, format)
     if iodi not in range(4):
         raise InputError(f"the IODI must be from 0 to 3, not {iodi}")
     log = Log()
@@ -93,8 +83,5 @@ def encode_messages(
         frames = _frames(broadcast, iodi, log)
     except ValueError as error:
         raise InputError(f"the grid cannot be sent: {error}") from None
-    data = log_bytes(frames, prn, format == "rinex-b", broadcast.simulated)
-    with staging.staged_file(output) as scratch:
-        scratch.write_bytes(gzip.compress(data, mtime=0) if name.endswith(".gz") else data)
-    types, counts = np.unique(types_of(frames), return_counts=True)
-    return dict(zip(types.tolist(), counts.tolist(), strict=True))
+    write_log(frames, output, prn, format, broadcast.simulated)
+    return count_types(frames)

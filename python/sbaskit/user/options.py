@@ -75,6 +75,10 @@ class Service:
         return hal if self.hal_m is None else self.hal_m, val if self.val_m is None else self.val_m
 
     @property
+    def _lateral_only(self) -> bool:
+        return self._limits_m[1] == math.inf
+
+    @property
     def _of_1999(self) -> bool:
         return self.operation.upper() == "LEJEUNE-1999"
 
@@ -99,8 +103,9 @@ class Service:
             0.12,
             _core.AirborneModel(*_AIRBORNE[self._airborne]),
             self.elevation_mask_deg,
-            6.18 if self._limits_m[1] == math.inf else 6.0,
+            6.18 if self._lateral_only else 6.0,
             _core.BOUND_SIGMAS,
+            self._lateral_only,
         )
 
     def _record(self) -> dict[str, Any]:

@@ -25,14 +25,17 @@ from sbaskit.grid import selection
 from sbaskit.grid.estimate import fit_grid
 from sbaskit.grid.estimation import Estimation, Sampling
 from sbaskit.grid.methods import Method, as_method
+from sbaskit.integrity.as_broadcast import Replay
 from sbaskit.integrity.validation import Validation, sample_count, scored
+from sbaskit.master.options import MasterOptions
 from sbaskit.report import summary
 from sbaskit.store.source import DelaySource
 from sbaskit.store.table_files import write_source
+from sbaskit.workflows.broadcast import BroadcastResult, write_sent
 
 _FILES = (
     "report.html", "delays.parquet", "biases.csv", "quality.csv", "grid.nc", "validation.json",
-    "map.png",
+    "map.png", "broadcast.ems", "broadcast-events.csv",
 )  # fmt: skip
 _MOST_SAMPLES = 100_000
 
@@ -46,13 +49,16 @@ class RunResult:
     validation: Validation
     warnings: tuple[str, ...]
     output: Path
+    broadcast: BroadcastResult | None = None
+    """The master station's score, which is the verdict. `validation` is that of the fit alone."""
 
     def __str__(self) -> str:
         lines = [
             *([summary.SIMULATED] if results.is_simulated(self.delays.biases) else []),
             summary.describe_delays(self.delays.biases, self.delays.quality),
             self._describe_grid(),
-            summary.describe_validation(self.validation.summary),
+            *([repr(self.broadcast)] if self.broadcast else []),
+            summary.describe_validation(self.validation.summary, alone=not self.broadcast),
             f"Written     {self.output}: {', '.join(_FILES)}",
         ]
         return "\n".join(lines)
@@ -76,10 +82,14 @@ class _StoredRun(RunResult):
 
 
 def fit_and_score(
-    source: DelaySource, estimation: Estimation, path: Path
+    source: DelaySource,
+    estimation: Estimation,
+    coverage: _core.Coverage,
+    path: Path,
+    recording: _core.Recording | None = None,
 ) -> tuple[xr.Dataset, Validation]:
     """One pass writes the grid to `path` and scores the samples. Close the grid when done."""
-    coverage, interval_s = estimation.coverage(source), estimation.interval_s
+    interval_s = estimation.interval_s
     share = _MOST_SAMPLES / max(sample_count(source, coverage, estimation.users), 1)
     kept = min(share, 1) if source.is_large and estimation.users else 1
     sampling = Sampling(_core.Validation(kept))
@@ -87,7 +97,7 @@ def fit_and_score(
         # The page shows the grids 300 s apart, so those are the ones to test.
         every = int(np.clip(300 // (interval_s or np.inf), 1, max(1 / share, 1)))
         sampling = Sampling(sampling.scores, share * every, every * interval_s)
-    grid = fit_grid(source, estimation, coverage, path, sampling, keep=not source.is_large)
+    grid = fit_grid(source, estimation, coverage, path, sampling, not source.is_large, recording)
     return grid, scored(source, estimation, sampling, kept)
 
 
@@ -100,12 +110,13 @@ def run(
     monitors: str | Iterable[str] = (),
     interval_s: float = 300.0,
     options: DelayOptions | None = None,
+    master: MasterOptions | None = None,
     stations: PathLike | None = None,
     strict: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> RunResult:
-    """`compute_delays`, `estimate_grid` and `validate` in turn, with their files and a report.
+    """`compute_delays`, `estimate_grid`, `validate` and `broadcast`, with their files and a report.
 
     Validation is at the stations in `users` (or at all but the `monitors`), which enter no fit, or
     else by leave-one-out, on an even sample if the network is large. The files appear in the folder
@@ -114,6 +125,8 @@ def run(
     log = Log(strict=strict, progress=progress)
     chosen, workers, folder = as_method(method), thread_count(threads), Path(output)
     interval_ns(interval_s)
+    master = master or MasterOptions()
+    master._to_core(chosen)
     files = find_inputs(inputs, log, outputs=[folder / name for name in _FILES])
     with result_folder(folder) as scratch:
         network = network_delays(
@@ -131,7 +144,12 @@ def run(
         )
         # Matplotlib takes half a second to load, which passes unnoticed beside the fits.
         with in_background(lambda: import_module("sbaskit.report.page.document"), workers):
-            grid, validation = fit_and_score(source, estimation, scratch / "grid.nc")
+            coverage = estimation.coverage(source)
+            replay = Replay(source, estimation, master, coverage)
+            grid, validation = fit_and_score(
+                source, estimation, coverage, scratch / "grid.nc", replay.beside_grid
+            )
+            sent = replay.result(log)
         from sbaskit.report.page.document import write_report
 
         return_freed_memory()
@@ -140,21 +158,24 @@ def run(
             write_source(source, scratch / "delays.parquet", workers, Log())
             results.write_csv(network.biases, scratch / "biases.csv")
             results.write_csv(network.quality, scratch / "quality.csv")
+            write_sent(sent, scratch / "broadcast.ems")
 
         # Drawing holds the interpreter and writing does not, so the two share the cores well.
         log.report("Writing", 0, 1)
         with grid, in_background(write_tables, workers):
-            write_report(network, estimation, grid, validation, scratch)
+            write_report(network, estimation, grid, validation, sent.validation, scratch)
             description = summary.describe_grid(grid)
         log.report("Writing", 1, 1)
-        results.write_json(
-            {**validation.summary, "warnings": log.warnings}, scratch / "validation.json"
-        )
+        others = {"broadcast": sent.validation.summary, "warnings": log.warnings}
+        results.write_json(validation.summary | others, scratch / "validation.json")
+    broadcast = BroadcastResult(sent.validation, sent.events, folder / "broadcast.ems")
     delays, warnings = network.delays(log.warnings, folder / "delays.parquet"), tuple(log.warnings)
     if not source.is_large:
-        return RunResult(delays, grid, validation, warnings, folder)
+        return RunResult(delays, grid, validation, warnings, folder, broadcast)
     rest = {"delays": delays, "validation": validation, "warnings": warnings, "output": folder}
-    return _StoredRun(staging.WrittenFile(folder / "grid.nc"), description, **rest)
+    return _StoredRun(
+        staging.WrittenFile(folder / "grid.nc"), description, broadcast=broadcast, **rest
+    )
 
 
 def demo(

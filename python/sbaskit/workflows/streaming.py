@@ -1,7 +1,6 @@
 """Delays and grids one epoch at a time, as their measurements arrive."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -23,25 +22,19 @@ from sbaskit.delays.options import DelayOptions
 from sbaskit.files.compression import PathLike, as_source
 from sbaskit.formats import results
 from sbaskit.formats.bias_files import BIAS_KINDS
-from sbaskit.formats.delay_table import load_delays, with_sigma
 from sbaskit.formats.grid_file import grid_dataset
 from sbaskit.formats.kinds import kind_of
 from sbaskit.formats.orbits import Orbits
 from sbaskit.formats.stations import read_stations
+from sbaskit.grid.cover import covered_places
 from sbaskit.grid.estimate import grid_values
 from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Method, as_method
-from sbaskit.store.source import DelaySource, columns_of, table_of
+from sbaskit.store.source import table_of
+from sbaskit.workflows.epochs import EpochReader, Moment, gps_moment, moment_of
 
 _OBSERVED = ("code1_m", "code2_m", "phase1_cycles", "phase2_cycles")
 _USUAL_SIGNALS = "C1C-C2W"
-
-
-def _moment(time: str | pd.Timestamp | np.datetime64) -> pd.Timestamp:
-    parts = re.match(r"\s*(\d\d?)[./-](\d\d?)[./-]\d", time) if isinstance(time, str) else None
-    if parts and int(parts[1]) != int(parts[2]) and max(map(int, parts.groups())) <= 12:
-        raise InputError(f"the time {time!r} could be day or month first; write it as YYYY-MM-DD")
-    return pd.Timestamp(time).as_unit("ns")
 
 
 def _signal_pair(name: object) -> int:
@@ -74,7 +67,7 @@ class DelayStream:
         method: str | Method = "planar",
     ) -> None:
         options = options or DelayOptions(smoothing="hatch", systems=USED)
-        self._log, when, self._systems = Log(), _moment(start).value, options._used_systems
+        self._log, when, self._systems = Log(), moment_of(start).value, options._used_systems
         sources = map(as_source, [biases] if isinstance(biases, str | os.PathLike) else biases)
         files = [(source, kind_of(source)) for source in sources]
         for source, kind in files:
@@ -161,18 +154,21 @@ class DelayStream:
             seen["signals"] = np.array([*map(_signal_pair, pairs), 0])[codes]
         return seen
 
-    def push(
-        self, time: str | pd.Timestamp | np.datetime64, observations: pd.DataFrame, orbits: Orbits
-    ) -> pd.DataFrame:
+    def push(self, time: Moment, observations: pd.DataFrame, orbits: Orbits) -> pd.DataFrame:
         """The delay table of one epoch, which is later than the last.
 
         `observations` has `station`, `sat`, `code1_m`, `code2_m`, `phase1_cycles`, `phase2_cycles`,
         and optionally `lost_lock`: any value but 0 and 4, which is RINEX 2's anti-spoofing flag.
         It may name each row's `signals`, as the table of `Observations.to_pairs` does.
         """
+        return self._table(self._rows(moment_of(time), observations, orbits))
+
+    def _rows(
+        self, moment: pd.Timestamp, observations: pd.DataFrame, orbits: Orbits
+    ) -> NDArray[np.void]:
         if not isinstance(orbits, Orbits):
             raise InputError("the orbits must come from read_orbits")
-        seen, moment = self._records(observations), _moment(time)
+        seen = self._records(observations)
         wanted = np.isin(seen["sat"] // 100, list(map(ord, self._systems)))
         taken = wanted & (seen["station"] >= 0)
         unnamed = taken & (seen["signals"] == 0)
@@ -190,6 +186,9 @@ class DelayStream:
         if not wanted.all():
             self._log.warn(f"the observations of systems other than {self._systems} are left out")
         self._pairs.update(np.unique(seen["signals"][taken]).tolist())
+        return points
+
+    def _table(self, points: NDArray[np.void]) -> pd.DataFrame:
         table = table_of(_core.columns_of(points), self._stations)
         pairs = [_core.signal_pair_name(pair) for pair in sorted(self._pairs)]
         return table.assign(signals=table["signals"].cat.set_categories(pairs))
@@ -233,50 +232,17 @@ class GridStream:
         interval_s: float = 0.0,
     ) -> None:
         self._log, self._method, self._interval_s = Log(), as_method(method), interval_s
-        try:
-            if isinstance(cover, pd.DataFrame):
-                places = cover[["ipp_lat_deg", "ipp_lon_deg"]].to_numpy(float)
-            else:
-                south, north, west, east = cover
-                lat, lon = (
-                    np.arange(south + 1e-6, north, 1),
-                    np.arange(west + 1e-6, east + 360 * (east < west), 1),
-                )
-                places = np.stack(np.meshgrid(lat, (lon + 180) % 360 - 180), axis=-1).reshape(-1, 2)
-            self._targets = _core.grid_points_around(np.ascontiguousarray(places))
-        except (KeyError, ValueError) as error:
-            raise InputError(
-                f"cover is a table of pierce points, or south, north, west, east ({error})"
-            ) from None
-        if not len(self._targets):
-            raise InputError("there is no place to cover")
+        self._targets = _core.grid_points_around(covered_places(cover))
         self._stream = _core.GridStream(
             self._method._estimator(), self._targets, interval_ns(interval_s)
         )
-        self._stations: dict[str, int] = {}
+        self._reader = EpochReader(self._method, self._log)
         self._since: pd.Timestamp | None = None
 
-    def push(
-        self, time: str | pd.Timestamp | np.datetime64, delays: pd.DataFrame
-    ) -> xr.Dataset | None:
+    def push(self, time: Moment, delays: pd.DataFrame) -> xr.Dataset | None:
         """The grid at `time`, which is later than the last, or None between grids."""
-        moment, points = _moment(time), np.zeros(0, _core.PIERCE_POINT)
-        if moment.tz:
-            raise InputError(f"{moment}: give GPS time, without a zone")
-        delays = delays if isinstance(delays, pd.DataFrame) else pd.DataFrame(delays)
-        if len(delays):
-            table = with_sigma(
-                load_delays(delays if "time" in delays else delays.assign(time=moment), self._log),
-                self._log,
-            )
-            if (table["time"] != moment).any():
-                raise InputError(f"{moment}: the delays are of another time")
-            source = DelaySource.of(table)
-            coverage = _core.find_coverage(source.core, 0, [], self._log.control(1))
-            self._method._advise(coverage, source.attrs, self._log)
-            known = self._stations
-            numbers = [known.setdefault(name, len(known)) for name in source.stations]
-            points = columns_of(table, numbers).rows()
+        moment = gps_moment(time)
+        points = self._reader.rows(moment, delays)
         try:
             estimates = self._stream.push(moment.value, points)
         except ValueError as error:
@@ -291,6 +257,6 @@ class GridStream:
         self._since = None
         times = np.array([moment.to_datetime64()])
         options = Estimation(self._method, [], self._interval_s, 1).record()
-        record = results.provenance("grid", options, results.is_simulated(delays))
+        record = results.provenance("grid", options, self._reader.simulated)
         values = grid_values(estimates, len(self._targets), self._method)
         return grid_dataset(times, self._targets["place"], values, record)

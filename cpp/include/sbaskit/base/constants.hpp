@@ -21,6 +21,8 @@ inline constexpr double kFlattening = 1 / 298.257223563;
 inline constexpr double kGiveSigmas = 3.29;
 /// A bound is this many sigmas, which a Gaussian passes with probability 1e-7.
 inline constexpr double kBoundSigmas = 5.33;
+/// A receiver must learn within this time that a bound no longer holds.
+inline constexpr Time kTimeToAlert = 6 * kSecond;
 
 }  // namespace constants
 }  // namespace sbaskit

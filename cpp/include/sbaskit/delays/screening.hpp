@@ -31,6 +31,10 @@ class CausalScreen {
   /// must cover them and the earlier rows. Returns a verdict for each, valid until the next call.
   std::span<const Verdict> push(EpochPoints rows, const Biases& biases);
 
+  /// As DelayStream's. `biases` are those that it had.
+  [[nodiscard]] std::vector<std::uint8_t> save() const;
+  void restore(std::span<const std::uint8_t> saved, const Biases& biases);
+
  private:
   class State;
   std::unique_ptr<State> state_;

@@ -54,6 +54,12 @@ class DelayStream {
   /// Of each of those delays.
   [[nodiscard]] std::span<const double> azimuths_deg() const;
 
+  /// All that it has learnt from the epochs so far, in a format that later releases read too.
+  [[nodiscard]] std::vector<std::uint8_t> save() const;
+  /// Goes on where a stream with the same stations, biases and options was saved. Anything else
+  /// throws std::invalid_argument, and leaves this one as it was.
+  void restore(std::span<const std::uint8_t> saved);
+
  private:
   class State;
   std::unique_ptr<State> state_;

@@ -7,6 +7,7 @@
 
 #include "sbaskit/base/run_control.hpp"
 #include "sbaskit/grid/estimator.hpp"
+#include "sbaskit/grid/points.hpp"
 #include "sbaskit/store/source.hpp"
 
 namespace sbaskit {
@@ -57,6 +58,10 @@ struct EstimationPlan {
   /// then of all rows, each left out in turn.
   double sample_share = 0;
   Time sample_interval = 0;  ///< if not 0, samples are taken only at multiples of this too
+
+  /// For a Replay: give each time's footprint, and every row of these stations.
+  bool footprints = false;
+  std::vector<std::int32_t> watched;
 };
 
 /// The results for a stretch of time.
@@ -64,6 +69,8 @@ struct EstimatedEpochs {
   std::span<const Time> times;      ///< some of the plan's
   std::vector<Estimate> estimates;  ///< for each of those in turn, at its targets
   std::vector<Sample> samples;
+  std::vector<Footprint> footprints;  ///< of the fitted rows at each of `times`
+  std::vector<PiercePoint> watched;   ///< in time order
 };
 
 /// Hands the results to `take` as they are made, in time order and on the calling thread.

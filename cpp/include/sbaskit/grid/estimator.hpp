@@ -75,6 +75,10 @@ struct Estimate {
   double phmi =
       kNone;  ///< on request: the largest P(HMI | u) over the cell, before any threat term,
   double phmi_u = kNone;  ///< and the u at which it is reached
+
+  /// For a master station. Of the square of sigma_m, this much goes while no storm is detected,
+  double storm_variance_m2 = 0;
+  double reserve_variance_m2 = 0;  ///< and this much more is only the floor and the temporal term
 };
 
 /// Maps one epoch's pierce points and any targets to estimates. An estimator keeps working

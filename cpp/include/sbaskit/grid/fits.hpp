@@ -14,6 +14,9 @@ struct ThreatModel {
   std::vector<double> radius_edges_km, rcm_edges;
   std::vector<double> sigma_undersampled_m;  ///< by radius, then by RCM; empty for none
   double sigma_temporal_m = 0;
+  /// The table of a master station whose moderate storm detector is quiet; empty for the same. It
+  /// holds only with the detector's options that it was made for.
+  std::vector<double> sigma_quiet_m;
 };
 
 /// Points hidden from each fit, to learn what sparser sampling would miss.

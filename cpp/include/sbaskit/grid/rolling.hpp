@@ -21,13 +21,16 @@ class RollingEstimator {
   void remember(Time time, EpochPoints points);
   void forget() { history_.clear(); }
 
+  using History = std::deque<std::pair<Time, std::vector<PiercePoint>>>;
+  [[nodiscard]] const History& history() const { return history_; }
+
  private:
   [[nodiscard]] bool is_recent(Time then, Time now) const {
     return to_seconds(now - then) < estimator_->memory_s();
   }
 
   std::unique_ptr<Estimator> estimator_;
-  std::deque<std::pair<Time, std::vector<PiercePoint>>> history_;
+  History history_;
 };
 
 }  // namespace sbaskit

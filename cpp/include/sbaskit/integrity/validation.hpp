@@ -14,6 +14,8 @@ struct Score {
   double residual2 = 0, sigma2 = 0;  ///< the sums of their squares
   std::size_t exceedances = 0;       ///< residuals beyond 5.33 sigmas
   double largest = 0;                ///< of a residual over its sigma
+  /// Those whose GIVE is 15 m or less. Hardly any error could pass a wider bound.
+  std::size_t telling = 0;
 
   void add(bool is_available, double residual_m, double sigma_m);
   Score& operator+=(const Score& other);
@@ -38,12 +40,18 @@ class Validation {
   }
   [[nodiscard]] std::span<const Sample> kept() const { return kept_; }
 
+  /// How many available samples have each sigma, in steps of kSigmaStepM, rounded up. The last
+  /// count has all that are wider.
+  [[nodiscard]] std::span<const std::size_t> sigma_counts() const { return sigma_counts_; }
+  static constexpr double kSigmaStepM = 0.001;
+
  private:
   double kept_share_;
   std::size_t seen_ = 0;
   std::vector<Score> stations_;
   std::array<std::size_t, static_cast<std::size_t>(Status::kNotInMask) + 1> statuses_{};
   std::vector<Sample> kept_;
+  std::vector<std::size_t> sigma_counts_ = std::vector<std::size_t>(25'000);
 };
 
 /// At the held-out stations, or if there are none at every row, left out in turn.

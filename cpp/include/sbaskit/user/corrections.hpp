@@ -30,6 +30,12 @@ struct Correction {
   double variance_m2 = std::numeric_limits<double>::infinity();
 };
 
+/// What a user without vertical guidance falls back on where the grid gives nothing: GPS's own
+/// Klobuchar model, with the bound of DO-229, J.2.3. Its coefficients are not at hand, so the delay
+/// is the model's 5 ns of the night, and the bound leaves out the fifth of the model's delay, which
+/// counts only past 22 m.
+Correction klobuchar_fallback(LatLon pierce);
+
 /// A grid at one moment. Const calls are safe from many threads.
 class UserGrid {
  public:

@@ -1,4 +1,4 @@
-// Logs of SBAS messages: EMS, RINEX-B, and RTKLIB's.
+// Logs of SBAS messages: EMS, RINEX-B, and those of RTKLIB and cssrlib.
 #pragma once
 
 #include <span>

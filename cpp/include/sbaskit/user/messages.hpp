@@ -88,6 +88,9 @@ Frame encode(const MaskMessage& message, Time time);
 Frame encode(const DelayMessage& message, Time time);
 Frame encode(const DegradationMessage& message, Time time);
 
+/// MT63, for a second in which there is nothing to send.
+Frame null_message(Time time);
+
 /// Each throws std::invalid_argument for a frame of another type. None checks the CRC.
 MaskMessage decode_mask(const Frame& frame);
 DelayMessage decode_delays(const Frame& frame);
@@ -108,12 +111,21 @@ class Broadcaster {
   [[nodiscard]] std::vector<Frame> cycle(Time start, int period_s, std::span<const GridWord> words,
                                          const Degradation& degradation) const;
 
- private:
-  struct Band {
-    MaskMessage message;
+  /// The places that one MT26 carries.
+  struct Block {
+    /// `words` are those of all the places.
+    [[nodiscard]] DelayMessage with(std::span<const GridWord> words) const;
+
+    std::uint16_t band = 0, number = 0, iodi = 0;
     std::vector<std::size_t> places;
   };
-  std::vector<Band> bands_;
+
+  [[nodiscard]] std::span<const MaskMessage> masks() const { return masks_; }
+  [[nodiscard]] std::span<const Block> blocks() const { return blocks_; }
+
+ private:
+  std::vector<MaskMessage> masks_;
+  std::vector<Block> blocks_;
   std::size_t count_;
 };
 

@@ -30,6 +30,8 @@ struct RangeModel {
   double elevation_mask_deg = 5;
   double k_horizontal = 6.0;  ///< 6.18 without vertical guidance
   double k_vertical = constants::kBoundSigmas;
+  /// Without vertical guidance, a range that the grid cannot correct has klobuchar_fallback().
+  bool klobuchar = false;
 
   void check() const;
   [[nodiscard]] double clock_variance() const;  ///< sigma_flt squared

@@ -36,8 +36,9 @@ class Receiver {
   /// caller that must obey it has to stop using this PRN.
   Outcome push(const Frame& frame);
 
-  /// The points of every mask heard, at a time no earlier than the last frame's. One that two
-  /// bands have comes twice. Masks time out after 1,200 s, and delays after 600 s.
+  /// The points of each band's newest mask, and those of its older masks that still have a delay,
+  /// at a time no earlier than the last frame's. One that two bands have comes twice. Masks time
+  /// out after 1,200 s, and delays after 600 s.
   [[nodiscard]] std::vector<GridPoint> grid(Time time) const;
   /// From an MT10 of the last 240 s. Without one there is no vertical guidance.
   [[nodiscard]] std::optional<Degradation> degradation(Time time) const;
@@ -47,10 +48,17 @@ class Receiver {
     GridWord word;
     Time heard = 0;
   };
-  struct Band {
-    MaskMessage message;
+  struct Mask {
+    std::bitset<kMostBandPoints> points;
     Time heard = 0;
-    std::array<Slot, kMostBandPoints> slots;
+  };
+  struct Band {
+    /// The points of the masks that have not timed out.
+    [[nodiscard]] std::bitset<kMostBandPoints> live(Time time) const;
+
+    std::array<Mask, 4> masks;  ///< by IODI
+    std::size_t newest = 0;
+    std::array<Slot, kMostBandPoints> slots;  ///< by place, whichever mask they came under
   };
 
   Outcome take(const MaskMessage& message, Time time);

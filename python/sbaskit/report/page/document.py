@@ -82,8 +82,22 @@ def _stations(found: Network, validation: Validation, shown: ShownRows) -> list[
     ]
 
 
+def _available(validation: Validation) -> pd.DataFrame:
+    samples = validation.residuals[validation.residuals["status"] == "ok"]
+    return samples.assign(size=samples["residual_m"].abs() / samples["sigma_m"])
+
+
+def _worst(samples: pd.DataFrame) -> list[dict[Any, Any]]:
+    return samples[samples["size"] > BOUND_SIGMAS].nlargest(3, "size").to_dict("records")
+
+
 def write_report(
-    found: Network, estimation: Estimation, whole: xr.Dataset, validation: Validation, folder: Path
+    found: Network,
+    estimation: Estimation,
+    whole: xr.Dataset,
+    validation: Validation,
+    sent: Validation,
+    folder: Path,
 ) -> None:
     """Writes report.html and map.png."""
     step_ns, (first_ns, last_ns) = interval_ns(estimation.interval_s), found.source.span_ns
@@ -97,12 +111,9 @@ def write_report(
         shown.places,
     )
     draw_grid_map(grid, found.source, estimation.users, folder / "map.png")
-    samples = validation.residuals
-    samples = samples[samples["status"] == "ok"]
-    sized = samples.assign(size=samples["residual_m"].abs() / samples["sigma_m"])
+    samples = {"residuals": _available(validation), "sent": _available(sent)}
     pictures = {"trips": figures.trips(counts)}
-    if len(samples):
-        pictures["residuals"] = figures.residuals(samples)
+    pictures |= {name: figures.residuals(rows) for name, rows in samples.items() if len(rows)}
     content: dict[str, Any] = {"service": None, "positions": None}
     if service.availability is not None:
         pictures["availability"] = availability_maps(service.availability)
@@ -122,6 +133,8 @@ def write_report(
         "counted": counted,
         "listing": listing,
         "share": summary.describe_share,
+        "alerts": summary.describe_alerts,
+        "evidence": lambda score: summary.describe_evidence(score).replace("no s", "No s", 1),
         "number": "{:,}".format,
         "length_m": lambda metres: f"{metres:.2f} m ({metres / METRES_PER_TECU:.1f} TECU)",
     }
@@ -139,7 +152,9 @@ def write_report(
         warnings=estimation.log.warnings,
         bound_sigmas=_core.BOUND_SIGMAS,
         metres_per_tecu=METRES_PER_TECU,
-        worst=sized[sized["size"] > BOUND_SIGMAS].nlargest(3, "size").to_dict("records"),
+        worst=_worst(samples["residuals"]),
+        broadcast=sent.summary,
+        worst_sent=_worst(samples["sent"]),
         systems=[name for key, name in NAMES.items() if key in set(found.biases["system"])],
         has_detector=json.loads(grid.attrs["options"]).get("detector", False),
         tripped=counts.share(*TRIPPED),

@@ -52,7 +52,8 @@ def residuals(rows: pd.DataFrame) -> Figure:
     left, right = figure.subplots(1, 2)
     size, bound = rows["residual_m"].abs().to_numpy(), BOUND_SIGMAS * rows["sigma_m"].to_numpy()
     ratio = rows["residual_m"].to_numpy() / rows["sigma_m"].to_numpy()
-    top = 1.15 * max(np.quantile(bound, 0.995), size.max())
+    # The 45 m of a tripped point would squeeze all the others into a corner.
+    top = 1.15 * max(min(np.quantile(bound, 0.995), 4 * np.median(bound)), size.max())
     edges = np.linspace(0, top, 81)
     counts = np.histogram2d(bound.clip(max=top), size, [edges, edges])[0]
     norm = LogNorm(1, max(counts.max(), 10))

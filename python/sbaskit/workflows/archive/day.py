@@ -124,7 +124,9 @@ def _compute(day: Day, scratch: Path) -> dict[str, Any]:
         log.warn(f"it spans {hours:.0f} hours, and is taken as one day; name each day on its own")
     users = selection.held_out(source, settings.users, settings.monitors, log)
     estimation = Estimation(settings.method, users, settings.interval_s, day.threads, log)
-    grid, validation = fit_and_score(source, estimation, scratch / "grid.nc")
+    grid, validation = fit_and_score(
+        source, estimation, estimation.coverage(source), scratch / "grid.nc"
+    )
     grid.close()
     if settings.keep_delays and day.source.is_dir():
         write_source(source, scratch / "delays.parquet", day.threads, log)
