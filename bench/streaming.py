@@ -1,4 +1,4 @@
-"""The latency of observations to a planar grid, for 1,300 simulated stations at 1 Hz."""
+"""The latency of observations to messages, for 1,300 simulated stations at 1 Hz."""
 
 import json
 import tempfile
@@ -39,17 +39,12 @@ def main(data: Path) -> None:
     with tempfile.TemporaryDirectory() as name:
         delays, table = _network(Path(name))
         orbits = sbaskit.read_orbits(Path(name, "orbits.txt"))
-    grid, taken = sbaskit.GridStream((15, 55, 110, 160)), []
+    station, taken = sbaskit.MasterStation(delays=delays), []
     for moment, epoch in table.groupby("time"):
         start = time.perf_counter()
-        found = delays.push(moment, epoch, orbits)
-        middle = time.perf_counter()
-        made = grid.push(moment, found)
-        taken.append((middle - start, time.perf_counter() - middle))
-    to_delays, to_grid = 1e3 * np.array(taken[WARMUP_S:]).T
-    whole = to_delays + to_grid
-    print(f"Streaming {len(found):,} delays to {made.sizes['igp']} grid points, from Python")
-    print(
-        f"  median {np.median(whole):.0f} ms ({np.median(to_delays):.0f} ms of it for the delays), "
-        f"worst {whole.max():.0f} ms"
-    )
+        station.push(moment, epoch, orbits)
+        station.take_messages(moment + pd.Timedelta(seconds=1))
+        taken.append(time.perf_counter() - start)
+    whole = 1e3 * np.array(taken[WARMUP_S:])
+    print(f"A master station with the planar fit, on {len(epoch):,} observations, from Python")
+    print(f"  median {np.median(whole):.0f} ms  (target 25 at most), worst {whole.max():.0f} ms")

@@ -48,9 +48,12 @@ def test_the_page_shows_the_result(show, network, tmp_path):
     with show(result) as page:
         assert "SIMULATED DATA" in page.inner_text("header")
         assert "bounds held" in page.inner_text("#bounds")
-        assert f"{summary['max_normalized_residual']:.2f}σ" in page.inner_text("#bounds")
+        assert f"{summary['max_normalized_residual']:.2f}σ" in page.inner_text("#fit")
+        sent = result.broadcast.validation.summary
+        assert f"{sent['max_normalized_residual']:.2f}σ" in page.inner_text("#bounds")
+        assert f"{sent['alerts']} alerts" in page.inner_text("#broadcast")
         assert f"{result.delays.quality.below_mask.sum():,} below" in page.inner_text("#left-out")
-        assert page.locator("img").count() == 4
+        assert page.locator("img").count() == 5
         assert len(page.get_attribute("#delay-map .coast", "d")) > 1000
         assert page.locator("#give-map .station").count() == len(PLACES)
         cells = page.locator("#stations tbody tr").first.locator("td").all_inner_texts()
@@ -79,13 +82,14 @@ def test_the_page_shows_the_result(show, network, tmp_path):
 def test_failed_bounds_are_the_headline_and_names_stay_text(show, network, tmp_path):
     table = network.table().replace({"station": {"AAAA": HOSTILE}})
     # The user's delays flicker, by too little to be screened.
-    table["slant_delay_m"] += (table.station == HOSTILE) * np.resize([0.4, -0.4, 0], len(table))
-    result = run_table(table.assign(sigma_m=0.01), tmp_path, method="mmse", users=[HOSTILE])
-    assert result.validation.summary["exceedances"]
+    table["slant_delay_m"] += (table.station == HOSTILE) * np.resize([0.7, -0.7, 0], len(table))
+    options = {"method": "mmse", "master": sbaskit.MasterOptions(temporal_limit_m=0)}
+    result = run_table(table.assign(sigma_m=0.01), tmp_path, users=[HOSTILE], **options)
     with show(result) as page:
         assert "FAILED" in page.inner_text("#bounds h2")
         assert HOSTILE in page.inner_text("#bounds")
-        worst = result.validation.summary["max_normalized_residual"]
+        assert "FAILED" in page.inner_text("#fit h2")
+        worst = result.broadcast.validation.summary["max_normalized_residual"]
         assert page.inner_text("#worst li").startswith(f"{worst:.2f}σ at {HOSTILE}")
         assert "bounds that failed" in page.inner_text("#service")
         assert page.inner_text("#stations tr.bad td") == HOSTILE

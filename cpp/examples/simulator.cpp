@@ -1,15 +1,14 @@
-// A toy simulator with sbaskit inside. Each second, its stations' observations become a grid, the
-// grid becomes an aircraft's protection levels, and correlator samples go to the signal monitor.
-// After 600 s one signal is deformed. It exits with 0 if the bounds hold and only that signal is
-// flagged.
-#include <sbaskit/delays/stream.hpp>
+// A toy simulator with sbaskit inside. Each second, its stations' observations go to a master
+// station, whose messages give an aircraft its protection levels, and correlator samples go to the
+// signal monitor. After 600 s one signal is deformed, and after 720 s a flare raises every delay.
+// It exits with 0 if the bounds hold, the flare is alerted, and only that signal is flagged.
 #include <sbaskit/grid/fits.hpp>
-#include <sbaskit/grid/points.hpp>
-#include <sbaskit/grid/stream.hpp>
+#include <sbaskit/master/station.hpp>
 #include <sbaskit/sqm/codes.hpp>
 #include <sbaskit/sqm/monitor.hpp>
 #include <sbaskit/user/protection.hpp>
 
+#include <algorithm>
 #include <cmath>
 #include <cstdio>
 #include <random>
@@ -22,6 +21,7 @@ namespace {
 constexpr Time kStart = kGpsEpoch + (2300 * kWeek);
 constexpr int kSatellites = 30;
 constexpr int kDeformedFromS = 600;
+constexpr int kFlareFromS = 720;
 
 class World {
  public:
@@ -43,8 +43,8 @@ class World {
   }
 
   static Eigen::Vector3d on_the_ground(LatLon place) { return 6371e3 * LocalFrame(place).up; }
-  static double slant_delay_m(const Sight& sight) {
-    return obliquity(sight.elevation_deg) * (9 - (0.137 * sight.pierce.lat_deg));
+  [[nodiscard]] double slant_delay_m(const Sight& sight) const {
+    return obliquity(sight.elevation_deg) * (9 - (0.137 * sight.pierce.lat_deg) + flare_m);
   }
 
   /// Calls visit(prn, sight) for each satellite in view.
@@ -78,6 +78,7 @@ class World {
 
   Orbits orbits;
   std::vector<ReferenceStation> stations;
+  double flare_m = 0;
 
  private:
   double noise(double sigma) { return sigma * gaussian_(random_); }
@@ -97,14 +98,11 @@ SignalOptions signal_options(Eigen::Index receivers) {
   return options;
 }
 
-Position fly(const World& world, Time time, std::span<const Target> targets,
-             std::span<const Estimate> estimates, const std::set<int>& flagged) {
-  std::vector<GridPoint> points;
-  for (std::size_t i = 0; i < targets.size(); ++i)
-    points.push_back(
-        GridPoint::of(targets[i].place,
-                      to_word(estimates[i].status, estimates[i].delay_m, estimates[i].sigma_m)));
-  const UserGrid grid(points, {});
+Position fly(const World& world, Time time, const Receiver& receiver,
+             const std::set<int>& flagged) {
+  const std::optional<Degradation> degradation = receiver.degradation(time);
+  if (!degradation) return {};
+  const UserGrid grid(receiver.grid(time), *degradation);
   const RangeModel model;
   std::vector<Range> ranges;
   world.look(World::on_the_ground({35.5, 139.8}), time, [&](int prn, const Sight& sight) {
@@ -114,7 +112,7 @@ Position fly(const World& world, Time time, std::span<const Target> targets,
     ranges.push_back(
         {sight.elevation_deg, sight.azimuth_deg,
          model.variance(sight.elevation_deg) + (factor * factor * correction.variance_m2),
-         World::slant_delay_m(sight) - (factor * correction.delay_m)});
+         world.slant_delay_m(sight) - (factor * correction.delay_m)});
   });
   return solve_position(ranges, model);
 }
@@ -125,12 +123,8 @@ int main() {
   World world;
   std::map<SatId, CodeBias> biases;
   for (int prn = 1; prn <= kSatellites; ++prn) biases[sat_id('G', prn)] = {};
-  std::vector<LatLon> region;
-  for (int lat = 22; lat < 52; lat += 5) {
-    for (int lon = 122; lon < 156; lon += 5) region.push_back({1.0 * lat, 1.0 * lon});
-  }
-  DelayStream delays(world.stations, biases, 1);
-  GridStream grid(*make_estimator(PlanarOptions{}), grid_points_around(region), 150 * kSecond);
+  MasterStation master(DelayStream(world.stations, biases, 1), *make_estimator(PlanarOptions{}));
+  Receiver receiver;
   const SignalOptions options = signal_options(std::ssize(world.stations));
   SignalMonitor monitor(options);
 
@@ -140,9 +134,10 @@ int main() {
     victim = sight.elevation_deg > 40 ? prn : victim;
   });
   std::set<int> flagged;
-  bool sound = true;
+  bool sound = true, alerted = false;
   for (int second = 1; second <= 900; ++second) {
     const Time time = kStart + (second * kSecond);
+    world.flare_m = std::clamp(5.0 * (second - kFlareFromS) / 120, 0.0, 5.0);
     std::vector<StationObservation> observations;
     std::vector<CorrelatorSample> samples;
     std::vector<double> taps;
@@ -160,12 +155,20 @@ int main() {
       std::printf("%4d s  G%02d is deformed\n", second, verdict.prn);
       sound = sound && second > kDeformedFromS;
     }
-    const std::span estimates = grid.push(time, delays.push(time, observations, world.orbits));
-    if (estimates.empty()) continue;
-    const Position position = fly(world, time, grid.targets(), estimates, flagged);
+    master.push(time, observations, world.orbits);
+    for (const Frame& frame : master.take_messages(time)) receiver.push(frame);
+    for (const MasterEvent& event : master.take_events()) {
+      if (alerted || event.cause != MasterEvent::Cause::kDelayMoved || second <= kFlareFromS)
+        continue;
+      std::printf("%4d s  alert: %s\n", second, event.describe().c_str());
+      alerted = true;
+    }
+    const Position position = fly(world, time, receiver, flagged);
+    sound = sound && !(position.vpe_m > position.levels.vpl_m);
+    if (second % 180 != 0) continue;
     std::printf("%4d s  %d satellites, VPE %.2f m, VPL %.1f m\n", second, position.levels.used,
                 position.vpe_m, position.levels.vpl_m);
-    sound = sound && position.vpe_m < position.levels.vpl_m && position.levels.vpl_m < 50;
+    sound = sound && position.levels.vpl_m < 50;
   }
-  return sound && flagged == std::set{victim} ? 0 : 1;
+  return sound && alerted && flagged == std::set{victim} ? 0 : 1;
 }

@@ -165,7 +165,13 @@ void stream_screens() {
     for (std::size_t k = 0; k < paired.records.size(); ++k) {
       StationObservation seen = paired.records[k];
       seen.signals = kUnknownSignals;
-      if (is_faulty(i, paired.time[k])) seen.code2_m += 6;
+      if (is_faulty(i, paired.time[k])) {  // in the phase too, so that only neighbours can tell
+        const double on_l2_m = 6 * std::pow(kL1Hz / kL2Hz, 2);
+        seen.code1_m += 6;
+        seen.code2_m += on_l2_m;
+        seen.phase1_cycles -= 6 * kL1Hz / constants::kLightMPerS;
+        seen.phase2_cycles -= on_l2_m * kL2Hz / constants::kLightMPerS;
+      }
       epochs[paired.time[k]].push_back(seen);
     }
     stations.push_back(

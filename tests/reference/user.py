@@ -144,7 +144,7 @@ def solution(elevation, azimuth, variance, error=None):
     return *levels, np.hypot(east, north), abs(up)
 
 
-def levels(epoch, lat, lon, satellites_m, mask=5, **others):
+def levels(epoch, lat, lon, satellites_m, mask=5, fallback=False, **others):
     phi, lam = np.radians([lat, lon])
     up = np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
     east = np.array([-np.sin(lam), np.cos(lam), 0])
@@ -153,11 +153,12 @@ def levels(epoch, lat, lon, satellites_m, mask=5, **others):
     elevation = np.degrees(np.arcsin(rays @ up / np.linalg.norm(rays, axis=1)))
     azimuth = np.degrees(np.arctan2(rays @ east, rays @ np.cross(up, east)))[elevation > mask]
     elevation = elevation[elevation > mask]
-    vertical = np.array(
-        [
-            epoch.correction(*pierce(lat, lon, *sight))[1]
-            for sight in zip(elevation, azimuth, strict=True)
-        ]
-    )
+    places = [pierce(lat, lon, *sight) for sight in zip(elevation, azimuth, strict=True)]
+    vertical = np.array([epoch.correction(*place)[1] for place in places])
+    if fallback:
+        north, along = np.transpose(places) / 180
+        magnetic = 180 * np.abs(north + 0.064 * np.cos(np.pi * (along - 1.617)))
+        tau = np.select([magnetic <= 20, magnetic <= 55], [9, 4.5], 6)
+        vertical = np.where(np.isfinite(vertical), vertical, tau**2)
     slant = vertical / (1 - (RATIO * np.cos(np.radians(elevation))) ** 2)
     return solution(elevation, azimuth, slant + other_variance(elevation, **others))

@@ -160,10 +160,25 @@ def test_delays_follow_their_place_through_a_change_of_mask(tmp_path):
         delays(6, [(80, 1)], band=12),
         interval_s=1,
     )
-    assert grid.status[3].values.tolist() == [Status.not_received, Status.not_in_mask, Status.ok]
-    np.testing.assert_array_equal(grid.delay_m[3:5], [[np.nan, np.nan, 2], [3, np.nan, 4]])
+    assert grid.status[2].values.tolist() == [Status.not_received, Status.ok, Status.ok]
+    np.testing.assert_array_equal(grid.delay_m[2:5], [[np.nan, 1, 2], [np.nan, 10, 10], [3, 10, 4]])
     counts = json.loads(grid.messages)
-    assert (counts["without_mask"], counts["invalid"]) == (1, 1)
+    assert (counts["without_mask"], counts["invalid"]) == (0, 1)
+
+
+def test_an_alert_under_the_old_mask_is_obeyed_until_that_times_out(tmp_path):
+    grid = decode(
+        tmp_path,
+        mask(1, [10, 11]),
+        delays(2, [(8, 1), (16, 2)]),
+        mask(3, [9, 11], iodi=1),
+        delays(4, [(8, 1), (511, 14)]),
+        delays(1202, [(8, 1), (16, 2)]),
+        interval_s=0,
+    )
+    assert grid.status[3].values.tolist() == [Status.not_received, Status.ok, Status.do_not_use]
+    assert grid.status[4].values.tolist()[1:] == [Status.not_in_mask, Status.timed_out]
+    assert json.loads(grid.messages)["without_mask"] == 1
 
 
 def test_what_is_not_used_is_counted(tmp_path, caplog):

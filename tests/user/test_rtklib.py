@@ -99,6 +99,23 @@ def test_l5_and_repeated_lines_are_told_from_the_rest(data):
     assert np.nanmax(grid.c_iono_step_m) == 0.871
 
 
+@pytest.mark.parametrize("prn", [122, 130, 134, 137])
+def test_cssrlibs_layout(data, tmp_path, prn):
+    path, lines = data / "broadcast/asia-2023-11-04.txt", []
+    for week, second, own, signal, _, bits in map(str.split, path.read_text().splitlines()):
+        if (own, signal) == (str(prn), "0"):
+            lines.append(f"{week} {float(second):.0f} {prn} 0 : {bits[:58]}\n")
+    (tmp_path / "same.sbs").write_text("".join(lines))
+    grid = sbaskit.decode_messages(path, prn=prn, interval_s=60)
+    counts = json.loads(grid.messages)["frames"]
+    assert (counts["good"], counts["l5"]) == (len(lines), 0 if prn == 137 else 462)
+    *_, navigation = replay(tmp_path / "same.sbs", prn, grid.time.values)
+    last, theirs = grid.isel(time=-1, igp=grid.status[-1] == Status.ok), points_of(navigation)
+    places = zip(last.lat.values, last.lon.values, strict=True)
+    assert last.sizes["igp"] > 30
+    assert [theirs[place][0] for place in places] == last.delay_m.values.tolist()
+
+
 def test_dont_use_is_not_a_delay_of_zero(data):
     path, time = data / "broadcast/egnos-2015-03-24.ems", "2015-03-24 06:03:50"
     grid = sbaskit.decode_messages(path, interval_s=10).sel(time=time)

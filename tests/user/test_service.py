@@ -63,6 +63,30 @@ def test_protection_levels_agree_with_the_reference(msas, vector_path, service, 
     assert ((found.reason == _core.Reason.too_few_corrections) == (found.n_used < 4)).all()
 
 
+def test_non_precision_approach_falls_back_on_klobuchar(msas, vector_path):
+    grid = make_grid(region(20, 45, 125, 150), epochs=1, holes=0.1, unusable=0.2)
+    found, precise = (
+        sbaskit.compute_availability(
+            grid, msas / "orbits.txt", operation, region=(-20, 80, 100, 170), step_deg=7
+        ).isel(time=0)
+        for operation in ("NPA", "LPV")
+    )
+    satellites = sbaskit.read_orbits(msas / "orbits.txt").position(
+        [f"G{i:02d}" for i in range(1, 31)], found.time.values
+    )
+    epoch = reference.Epoch(grid.isel(time=0))
+    expected = [
+        [
+            reference.levels(epoch, lat, lon, satellites, fallback=True)[0]
+            for lon in found.lon.values
+        ]
+        for lat in found.lat.values
+    ]
+    np.testing.assert_allclose(found.hpl_m, 6.18 / 6 * np.array(expected), rtol=1e-9)
+    assert (found.availability == 1).all()
+    assert np.isinf(precise.hpl_m).mean() > 0.5
+
+
 def test_the_figures_follow_from_the_levels(msas):
     service = sbaskit.Service(val_m=16)
     found = sbaskit.compute_availability(

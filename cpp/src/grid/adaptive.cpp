@@ -44,8 +44,9 @@ double bound_m(const BoundingRule& rule, double metric) {
 
 class Adaptive final : public LocalFit {
  public:
+  // It is sparing, as its table is made for that number of points.
   explicit Adaptive(const AdaptiveOptions& options)
-      : LocalFit(options, kWidth),
+      : LocalFit(options, kWidth, true),
         rules_(options.rules),
         decorrelation_(square(options.sigma_decorr_m)),
         deweight_km_(options.deweight_km) {}

@@ -11,10 +11,12 @@
 namespace sbaskit::detail {
 namespace {
 
-// An epoch is crowded if it has more points than this, and more than this in each coarse cube.
-constexpr std::size_t kMostSparsePoints = 600, kMostPerCube = 3;
-// A fit that reaches out for spread keeps this many points, or as many as it had near.
-constexpr std::size_t kSpreadPoints = 100;
+// The networks of the papers are within these, and their fits stay as the papers define them.
+constexpr std::size_t kMostSparsePoints = 600, kMostSparseStations = 40;
+// A larger one is crowded if it has more points than this for each coarse cube.
+constexpr std::size_t kMostPerCube = 3;
+// A thinning step can leave little over half of what is allowed, so a limit is never under this.
+constexpr std::size_t kFewestSpread = 100;
 
 }  // namespace
 
@@ -63,6 +65,9 @@ void Epoch::assign(std::span<const PiercePoint> points, double sigma_sat_m,
     station[i] = point.station;
     from_source_[source[i]] = i;
   }
+  stations_ = 0;
+  for (std::size_t i = 0; i < count; ++i)
+    stations_ += static_cast<std::size_t>(i == 0 || station[i] != station[i - 1]);
   index_.build(x, y, z);
 }
 
@@ -127,7 +132,7 @@ void Epoch::build_lattice(std::size_t most) {
   if (lattice_.levels() > 0) return;
   ranked_.resize(size());
   for (std::size_t i = 0; i < size(); ++i) ranked_[i] = measurement_variance(i);
-  lattice_.build(x, y, z, ranked_, std::min(most, kSpreadPoints));
+  lattice_.build(x, y, z, ranked_, std::min(most, kFewestSpread));
 }
 
 std::span<Neighbour> Epoch::of_level(std::size_t level, double radius_km) {
@@ -157,26 +162,27 @@ Neighbours Epoch::thinned(std::size_t most, std::size_t near, double radius_km) 
 
 // Beside a dense network the nearest points are one tight cluster, which says little of the
 // gradient. So the fit reaches out until it has its number of coarse cubes, not of points.
-Neighbours Epoch::spread(std::size_t most, std::size_t near, const FitOptions& options) {
+Neighbours Epoch::spread(std::size_t most, std::size_t near, const FitOptions& options,
+                         bool sparing) {
   const auto wanted = static_cast<std::size_t>(options.target_points);
-  const std::span<Neighbour> cubes =
-      nearest_of(of_level(Lattice::kCoarse, options.max_radius_km), wanted);
-  const bool enough = cubes.size() == wanted;
-  const double radius_km =
-      enough ? std::sqrt(std::ranges::max(cubes).distance2_km2) + 1e-6 : options.max_radius_km;
-  // Without a least radius, the method is made for just its number of points.
-  if (options.min_radius_km == 0 && enough) {
+  const std::span<Neighbour> cubes = nearest_of(
+      of_level(sparing ? Lattice::kMedium : Lattice::kCoarse, options.max_radius_km), wanted);
+  const double radius_km = cubes.size() < wanted
+                               ? options.max_radius_km
+                               : std::sqrt(std::ranges::max(cubes).distance2_km2) + 1e-6;
+  if (sparing && std::ssize(cubes) >= options.min_points && radius_km > options.min_radius_km) {
     const std::vector<Neighbour> kept(cubes.begin(), cubes.end());
     const std::size_t reached = count_within(radius_km);  // which may overwrite them
     std::ranges::copy(kept, cubes.begin());
-    return {cubes, reached - wanted};
+    return {cubes, reached - cubes.size()};
   }
-  if (options.max_points > 0) most = std::min(most, std::max({near, kSpreadPoints, 2 * wanted}));
-  return thinned(most, count_within(radius_km), radius_km);
+  if (options.max_points > 0) most = std::min(most, std::max({near, kFewestSpread, 2 * wanted}));
+  const double reach_km = std::max(radius_km, options.min_radius_km);
+  return thinned(most, count_within(reach_km), reach_km);
 }
 
 Neighbours Epoch::neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
-                             const FitOptions& options) {
+                             const FitOptions& options, bool sparing) {
   frame_ = frame;
   centre_km_ = kShellRadiusKm * frame.up;
   index_.aim(centre_km_);
@@ -189,11 +195,11 @@ Neighbours Epoch::neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
                         ? size()
                         : std::max(wanted, static_cast<std::size_t>(options.max_points));
   const std::size_t near = count_within(options.min_radius_km);
-  if (size() > kMostSparsePoints) {
+  if (size() > kMostSparsePoints || stations_ > kMostSparseStations) {
     build_lattice(most);
     if (size() > kMostPerCube * lattice_.size(Lattice::kCoarse) &&
         of_level(Lattice::kCoarse, options.min_radius_km).size() < wanted)
-      return spread(most, near, options);
+      return spread(most, near, options, sparing);
   }
   if (near < wanted) return {in_order(nearest(wanted, options.max_radius_km))};
   return thinned(most, near, options.min_radius_km);

@@ -25,9 +25,10 @@ struct Epoch {
 
   /// The points that `options` give a fit at the origin of `frame`, in the epoch's order. Of too
   /// many, those of the finest level of the lattice that leaves few enough. Between calls to
-  /// assign(), the options must stay the same.
-  Neighbours neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
-                        const FitOptions& options);
+  /// assign(), the options must stay the same. A `sparing` fit that has to reach out for spread
+  /// takes no more than its target number, and reaches less far.
+  Neighbours neighbours(const LocalFrame& frame, std::ptrdiff_t withheld, const FitOptions& options,
+                        bool sparing);
 
   /// After neighbours(): all points this near its origin, in any order, but for those hidden.
   std::span<Neighbour> within(double radius_km);
@@ -54,9 +55,10 @@ struct Epoch {
   void build_lattice(std::size_t most);
   std::span<Neighbour> of_level(std::size_t level, double radius_km);
   Neighbours thinned(std::size_t most, std::size_t near, double radius_km);
-  Neighbours spread(std::size_t most, std::size_t near, const FitOptions& options);
+  Neighbours spread(std::size_t most, std::size_t near, const FitOptions& options, bool sparing);
 
   std::vector<std::size_t> from_source_;
+  std::size_t stations_ = 0;
   ShellPoints shell_;
   PointIndex index_;
   Lattice lattice_;

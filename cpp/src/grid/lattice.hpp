@@ -13,8 +13,9 @@ namespace sbaskit::detail {
 /// spacing grows from 25 km by a quarter at a time. The delays play no part in the choice.
 class Lattice {
  public:
-  /// Its spacing is 291 km, about that of the pierce points of the networks that the papers have.
-  static constexpr std::size_t kCoarse = 11;
+  /// Their spacings are 149 and 291 km, between which lie those of the pierce points of the papers'
+  /// networks.
+  static constexpr std::size_t kMedium = 8, kCoarse = 11;
 
   /// The last level has at most `most` points, and is no finer than kCoarse.
   void build(std::span<const double> x, std::span<const double> y, std::span<const double> z,

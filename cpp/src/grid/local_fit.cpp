@@ -78,9 +78,10 @@ Detector::Limits Detector::limits(std::size_t dof) {
   return known_[dof];
 }
 
-LocalFit::LocalFit(FitOptions options, std::size_t width)
+LocalFit::LocalFit(FitOptions options, std::size_t width, bool sparing)
     : options_(std::move(options)),
       width_(width),
+      sparing_(sparing),
       detector_(options_.p_fa, options_.p_md),
       whitener_(chosen_vector_path()),
       fits_(kBatch) {
@@ -92,7 +93,7 @@ bool LocalFit::gather(const Target& target, Neighbourhood& fit, Estimate& estima
   fit.target = &target;
   fit.frame = LocalFrame(target.place);
   const Eigen::Vector3d centre = kShellRadiusKm * fit.frame.up;
-  const auto [found, thinned] = epoch_.neighbours(fit.frame, target.withheld, options_);
+  const auto [found, thinned] = epoch_.neighbours(fit.frame, target.withheld, options_, sparing_);
   estimate = {.n_points = static_cast<std::int32_t>(found.size()),
               .n_thinned = static_cast<std::int32_t>(thinned)};
   if (estimate.n_points < options_.min_points) return false;

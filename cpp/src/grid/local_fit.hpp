@@ -77,7 +77,8 @@ class LocalFit : public Estimator {
   }
 
  protected:
-  LocalFit(FitOptions options, std::size_t width);
+  /// See Epoch::neighbours for `sparing`.
+  LocalFit(FitOptions options, std::size_t width, bool sparing = false);
 
   void compute(EpochPoints points, std::span<const Target> targets, std::span<Estimate> estimates,
                std::span<const EpochPoints> earlier) final;
@@ -112,6 +113,7 @@ class LocalFit : public Estimator {
 
   FitOptions options_;
   std::size_t width_;
+  bool sparing_;
   Detector detector_;
   Whitener whitener_;
   Epoch epoch_;

@@ -43,7 +43,7 @@ class Mmse final : public Estimator {
                     options_.sigma_station_m);
       for (const auto& [key, members] : subgrids(targets)) {
         const LocalFrame frame({key.first, key.second});
-        const Neighbours near = epoch_.neighbours(frame, -1, reach());
+        const Neighbours near = epoch_.neighbours(frame, -1, reach(), false);
         for (const auto& [without, group] : by_withheld(near, members, targets, points)) {
           checkpoint();
           solve(gather(frame, near, without), group, targets, estimates);

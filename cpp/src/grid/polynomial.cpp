@@ -16,8 +16,9 @@ class PolynomialFit final : public LocalFit {
   using Model = Trend<kTerms>;
 
  public:
+  // A mean is sparing: with more points over so wide a sky, any gradient would trip it.
   explicit PolynomialFit(const PolynomialOptions<kOrder>& options)
-      : LocalFit(options, (options.deweight_km > 0 ? 2 : 1) * std::size_t{kTerms + 1}),
+      : LocalFit(options, (options.deweight_km > 0 ? 2 : 1) * std::size_t{kTerms + 1}, kOrder == 0),
         decorrelation_(square(options.sigma_decorr_m)),
         deweight_km_(options.deweight_km) {}
 

@@ -42,6 +42,7 @@ def write_ionex(grid: Grid, path: PathLike) -> None:
         filled = series.correct(
             np.repeat(times.view(np.int64), between.sum()),
             np.tile(np.column_stack([lat[between], lon[between]]), (len(times), 1)),
+            False,
         ).reshape(len(times), -1)
     except ValueError as error:
         raise InputError(f"the grid cannot be written: {error}") from None
