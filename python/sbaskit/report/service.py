@@ -16,7 +16,7 @@ from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.grid_file import write_dataset
-from sbaskit.report.maps import COLOURS, Frame, save
+from sbaskit.report.maps import COLOURS, Frame, plain_decades, save
 from sbaskit.report.summary import describe_service
 
 _AVAILABILITY_PCT = (0, 50, 75, 90, 95, 99, 99.9, 100)
@@ -92,7 +92,7 @@ def stanford(axes: Axes, epochs: pd.DataFrame) -> None:
         0.97, 0.04, f"misleading: {(error > level).sum():,}", ha="right", transform=axes.transAxes
     )
     axes.set(xlabel="VPE (m)", ylabel="VPL, ionosphere alone (m)", xlim=(0, top), ylim=(0, top))
-    axes.figure.colorbar(mesh, label="Epochs", shrink=0.7)
+    plain_decades(axes.figure.colorbar(mesh, label="Epochs", shrink=0.7).ax.yaxis)
 
 
 def draw_positions(study: Study, figure: Figure) -> str:

@@ -13,7 +13,7 @@ from sbaskit import _core
 from sbaskit._core import BOUND_SIGMAS
 from sbaskit.base.constants import METRES_PER_TECU
 from sbaskit.report.grid_overview import TRIPPED, GridCounts
-from sbaskit.report.maps import COLOURS, SIMULATED, png
+from sbaskit.report.maps import COLOURS, SIMULATED, plain_decades, png
 from sbaskit.report.service import stanford
 
 _TECU = (lambda metres: metres / METRES_PER_TECU, lambda tecu: tecu * METRES_PER_TECU)
@@ -26,8 +26,9 @@ def embedded(figure: Figure, simulated: bool) -> str:
 
 
 def trips(counts: GridCounts) -> Figure:
-    figure = Figure(figsize=(11, 3.2), layout="constrained")
-    axes = figure.subplots()
+    # Fixed margins, here and below, save the pass that would lay the figure out.
+    figure = Figure(figsize=(11, 3.2))
+    axes = figure.add_axes((0.06, 0.25, 0.93, 0.66))
     time, tripped = counts.statuses.index, counts.statuses[TRIPPED].sum(axis=1)
     good = counts.statuses[_core.Status.ok]
     for counted, label, colour, style in (
@@ -42,14 +43,14 @@ def trips(counts: GridCounts) -> Figure:
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="GPS time", ylabel="Grid points")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(loc="lower center", ncols=3, frameon=False)
     return figure
 
 
 def residuals(rows: pd.DataFrame) -> Figure:
     """`rows` are the available samples."""
-    figure = Figure(figsize=(11, 4.4), layout="constrained")
-    left, right = figure.subplots(1, 2)
+    figure = Figure(figsize=(11, 4.4))
+    left, right = (figure.add_axes((x, 0.12, 0.36, 0.72)) for x in (0.06, 0.63))
     size, bound = rows["residual_m"].abs().to_numpy(), BOUND_SIGMAS * rows["sigma_m"].to_numpy()
     ratio = rows["residual_m"].to_numpy() / rows["sigma_m"].to_numpy()
     # The 45 m of a tripped point would squeeze all the others into a corner.
@@ -67,11 +68,14 @@ def residuals(rows: pd.DataFrame) -> Figure:
     left.set(xlabel="Size of the vertical residual (m)", ylabel=f"Bound, {BOUND_SIGMAS}σ (m)")
     left.set(xlim=(0, top), ylim=(0, top))
     left.secondary_xaxis("top", functions=_TECU).set_xlabel("TECU")
-    figure.colorbar(mesh, label="Samples", shrink=0.8)
+    bar = figure.colorbar(mesh, figure.add_axes((0.435, 0.2, 0.015, 0.56)), label="Samples")
+    plain_decades(bar.ax.yaxis)
 
     reach = max(6.5, 1.05 * np.abs(ratio).max())
     edges = np.linspace(-reach, reach, 105)
-    right.hist(ratio, edges.tolist(), color=COLOURS[0], log=True, label="samples")
+    right.stairs(*np.histogram(ratio, edges), fill=True, color=COLOURS[0], label="samples")
+    right.set_yscale("log")
+    plain_decades(right.yaxis)
     gauss = len(ratio) * (edges[1] - edges[0]) * np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
     right.plot(edges, gauss, color="black", linewidth=1, label="a Gaussian of that σ")
     right.axvline(-BOUND_SIGMAS, color=COLOURS[5], linestyle="--")
@@ -82,6 +86,6 @@ def residuals(rows: pd.DataFrame) -> Figure:
 
 
 def stanford_diagram(epochs: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(5.8, 4.8), layout="constrained")
-    stanford(figure.subplots(), epochs)
+    figure = Figure(figsize=(5.8, 4.8))
+    stanford(figure.add_axes((0.12, 0.11, 0.82, 0.82)), epochs)
     return figure
