@@ -161,24 +161,23 @@ Neighbours Epoch::thinned(std::size_t most, std::size_t near, double radius_km) 
 }
 
 // Beside a dense network the nearest points are one tight cluster, which says little of the
-// gradient. So the fit reaches out until it has its number of coarse cubes, not of points.
+// gradient. So the fit reaches out until it has its number of medium cubes, not of points.
 Neighbours Epoch::spread(std::size_t most, std::size_t near, const FitOptions& options,
                          bool sparing) {
   const auto wanted = static_cast<std::size_t>(options.target_points);
-  const std::span<Neighbour> cubes = nearest_of(
-      of_level(sparing ? Lattice::kMedium : Lattice::kCoarse, options.max_radius_km), wanted);
+  const std::span<Neighbour> cubes =
+      nearest_of(of_level(Lattice::kMedium, options.max_radius_km), wanted);
   const double radius_km = cubes.size() < wanted
                                ? options.max_radius_km
                                : std::sqrt(std::ranges::max(cubes).distance2_km2) + 1e-6;
-  if (sparing && std::ssize(cubes) >= options.min_points && radius_km > options.min_radius_km) {
+  if (sparing && std::ssize(cubes) >= options.min_points) {
     const std::vector<Neighbour> kept(cubes.begin(), cubes.end());
     const std::size_t reached = count_within(radius_km);  // which may overwrite them
     std::ranges::copy(kept, cubes.begin());
     return {cubes, reached - cubes.size()};
   }
   if (options.max_points > 0) most = std::min(most, std::max({near, kFewestSpread, 2 * wanted}));
-  const double reach_km = std::max(radius_km, options.min_radius_km);
-  return thinned(most, count_within(reach_km), reach_km);
+  return thinned(most, count_within(radius_km), radius_km);
 }
 
 Neighbours Epoch::neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
@@ -198,7 +197,7 @@ Neighbours Epoch::neighbours(const LocalFrame& frame, std::ptrdiff_t withheld,
   if (size() > kMostSparsePoints || stations_ > kMostSparseStations) {
     build_lattice(most);
     if (size() > kMostPerCube * lattice_.size(Lattice::kCoarse) &&
-        of_level(Lattice::kCoarse, options.min_radius_km).size() < wanted)
+        of_level(Lattice::kMedium, options.min_radius_km).size() < wanted)
       return spread(most, near, options, sparing);
   }
   if (near < wanted) return {in_order(nearest(wanted, options.max_radius_km))};

@@ -26,7 +26,7 @@ struct Epoch {
   /// The points that `options` give a fit at the origin of `frame`, in the epoch's order. Of too
   /// many, those of the finest level of the lattice that leaves few enough. Between calls to
   /// assign(), the options must stay the same. A `sparing` fit that has to reach out for spread
-  /// takes no more than its target number, and reaches less far.
+  /// takes no more than its target number.
   Neighbours neighbours(const LocalFrame& frame, std::ptrdiff_t withheld, const FitOptions& options,
                         bool sparing);
 
