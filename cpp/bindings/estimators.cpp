@@ -1,6 +1,7 @@
 #include <pybind11/native_enum.h>
 
 #include "arrays.hpp"
+#include "sbaskit/grid/dynamic.hpp"
 #include "sbaskit/grid/fits.hpp"
 #include "sbaskit/grid/lejeune.hpp"
 
@@ -64,6 +65,12 @@ void bind_fits(const py::module_& module) {
       .def_readwrite("sigma_nominal_m", &KrigingOptions::sigma_nominal_m)
       .def_readwrite("sigma_total_m", &KrigingOptions::sigma_total_m)
       .def_readwrite("decorrelation_km", &KrigingOptions::decorrelation_km);
+  bind_options<DynamicOptions, FitOptions>(module, "DynamicOptions")
+      .def_readwrite("fading_s", &DynamicOptions::fading_s)
+      .def_readwrite("gap_km", &DynamicOptions::gap_km)
+      .def_readwrite("low_latitude_deg", &DynamicOptions::low_latitude_deg)
+      .def_readwrite("sigma_unseen_m", &DynamicOptions::sigma_unseen_m)
+      .def_readwrite("crest_share", &DynamicOptions::crest_share);
 }
 
 }  // namespace

@@ -13,6 +13,7 @@ from .formats.orbits import Orbits as Orbits
 from .formats.orbits import read_orbits as read_orbits
 from .grid.estimate import estimate_grid as estimate_grid
 from .grid.methods import Adaptive as Adaptive
+from .grid.methods import Dynamic as Dynamic
 from .grid.methods import Kriging as Kriging
 from .grid.methods import Mmse as Mmse
 from .grid.methods import Planar as Planar
@@ -31,7 +32,7 @@ from .integrity.risk import RiskModel as RiskModel
 from .integrity.risk import StormDetector as StormDetector
 from .integrity.risk_studies import map_phmi as map_phmi
 from .integrity.risk_studies import study_phmi as study_phmi
-from .integrity.threats import calibrate_threats as calibrate_threats
+from .integrity.threat_tables import calibrate_threats as calibrate_threats
 from .integrity.validation import Validation as Validation
 from .integrity.validation import validate as validate
 from .master.options import MasterOptions as MasterOptions

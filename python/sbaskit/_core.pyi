@@ -467,6 +467,13 @@ class KrigingOptions(FitOptions, _Options):
     sigma_total_m: float
     decorrelation_km: float
 
+class DynamicOptions(FitOptions, _Options):
+    fading_s: float
+    gap_km: float
+    low_latitude_deg: float
+    sigma_unseen_m: float
+    crest_share: float
+
 class MmseOptions(_Options):
     decorrelation_km: float
     give_decorrelation_km: float

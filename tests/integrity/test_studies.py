@@ -6,7 +6,7 @@ import pytest
 
 import sbaskit
 from sbaskit.integrity.geometry import Campaign, _by_metric
-from sbaskit.integrity.threats import _non_decreasing
+from sbaskit.integrity.threat_tables import _non_decreasing
 from tests.reference import fits
 from tests.simulated import scattered
 

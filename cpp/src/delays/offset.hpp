@@ -129,10 +129,10 @@ inline void set_delay(TrackSample& sample, const Level& level, double variance) 
   sample.delay_m = sample.phase_m + level.mean_m;
   sample.sigma_m =
       std::sqrt(level.variance + variance + square(kPhaseSigmaM / sample.sin_elevation));
+  const bool unsettled = sample.settling && !(sample.sigma_m < kUnsettledSigmaM);
+  if (unsettled) sample.sigma_m *= 1.5;
   if (!(sample.sigma_m < kUselessSigmaM)) sample.fate = Fate::kOutlier;
-  if (!sample.settling || sample.sigma_m < kUnsettledSigmaM) return;
-  sample.sigma_m *= 1.5;
-  if (sample.sin_elevation < kWeakSignalSine) sample.fate = Fate::kShortArc;
+  if (unsettled && sample.sin_elevation < kWeakSignalSine) sample.fate = Fate::kShortArc;
 }
 
 }  // namespace sbaskit::detail

@@ -34,6 +34,7 @@ class Worker {
         watched_(source, {.held_out = plan.watched}),
         interval_(options.interval),
         memory_(static_cast<Time>(std::ceil(estimator.memory_s() * 1e9))),
+        memory_step_(estimator.memory_step()),
         estimator_(std::make_shared<RollingEstimator>(estimator)) {}
 
   EstimatedEpochs run(const RowSelection& stretch) {
@@ -48,7 +49,9 @@ class Worker {
 
     RowSelection wider = stretch;
     if (memory_ > 0) {
-      wider.start = std::max(stretch.start, std::numeric_limits<Time>::min() + memory_) - memory_;
+      const Time earliest = std::numeric_limits<Time>::min() + memory_ + (2 * memory_step_);
+      wider.start = std::max(stretch.start, earliest) - memory_;
+      if (memory_step_ > 0) wider.start = detail::floor_to(wider.start, memory_step_);
       wider.step = 0;
     }
     source_->read(wider, [&](Time time, std::vector<PiercePoint>& rows) {
@@ -103,7 +106,7 @@ class Worker {
   const DelaySource* source_;
   const EstimationPlan* plan_;
   detail::HeldOut held_out_, watched_;
-  Time interval_, memory_;
+  Time interval_, memory_, memory_step_;
   std::shared_ptr<RollingEstimator> estimator_;
 
   std::size_t next_ = 0;  // of the plan's times
@@ -127,9 +130,11 @@ void check(const EstimationOptions& options, const EstimationPlan& plan) {
 }
 
 // Enough stretches to keep many threads busy, and none with more samples than memory can spare.
-std::size_t rows_at_once(const DelaySource& source, const EstimationOptions& options,
-                         const EstimationPlan& plan) {
-  constexpr double kMostRows = 400'000, kMostSamples = 50'000, kStretches = 128;
+// Each reads the estimator's memory again, so with one they are fewer.
+std::size_t rows_at_once(const DelaySource& source, const Estimator& estimator,
+                         const EstimationOptions& options, const EstimationPlan& plan) {
+  constexpr double kMostRows = 400'000, kMostSamples = 50'000;
+  const double stretches = estimator.memory_s() > 0 ? 16 : 128;
   double rows = 0;
   for (const EpochSize& epoch : source.epochs())
     rows += on_clock(epoch.time, options.interval) ? static_cast<double>(epoch.rows) : 0;
@@ -138,7 +143,7 @@ std::size_t rows_at_once(const DelaySource& source, const EstimationOptions& opt
     share *= static_cast<double>(options.held_out.size()) /
              static_cast<double>(source.stations().size());
   return static_cast<std::size_t>(
-      std::min({kMostRows, rows / kStretches, kMostSamples / std::max(share, 1e-3)}));
+      std::min({kMostRows, rows / stretches, kMostSamples / std::max(share, 1e-3)}));
 }
 
 }  // namespace
@@ -148,7 +153,7 @@ void estimate_epochs(const DelaySource& source, const Estimator& estimator,
                      const std::function<void(EstimatedEpochs)>& take, const RunControl& control) {
   check(options, plan);
   const std::vector<RowSelection> stretches =
-      source.divide({.step = options.interval}, rows_at_once(source, options, plan));
+      source.divide({.step = options.interval}, rows_at_once(source, estimator, options, plan));
   std::string_view stage = plan.sample_share > 0 ? "Validating" : "Fitting the grid";
   if (plan.sample_share > 0 && !plan.times.empty()) stage = "Fitting the grid and validating";
   if (plan.sample_share == 0 && plan.footprints) stage = "Broadcasting";

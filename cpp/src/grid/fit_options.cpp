@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "base/require.hpp"
+#include "sbaskit/grid/dynamic.hpp"
 #include "sbaskit/grid/fits.hpp"
 
 namespace sbaskit {
@@ -79,6 +80,16 @@ void KrigingOptions::check() const {
   require(sigma_nominal_m > 0 && is_size(sigma_total_m - sigma_nominal_m),
           "sigma_nominal_m must lie between 0 and sigma_total_m");
   require(is_size(decorrelation_km) && decorrelation_km > 0, "decorrelation_km must be positive");
+}
+
+void DynamicOptions::check() const {
+  FitOptions::check();
+  require(real_time, "the dynamic bound is always formed in real time");
+  require(fading_s >= 900 && fading_s <= 7200, "fading_s must lie between 900 and 7200");
+  require(is_size(gap_km) && gap_km > 0, "gap_km must be positive");
+  require(is_size(low_latitude_deg), "low_latitude_deg must not be negative");
+  require(is_size(sigma_unseen_m), "sigma_unseen_m must not be negative");
+  require(is_size(crest_share), "crest_share must not be negative");
 }
 
 void AdaptiveOptions::check() const {

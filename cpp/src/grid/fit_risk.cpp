@@ -6,13 +6,14 @@
 namespace sbaskit::detail {
 
 RiskModel risk_model(const Neighbourhood& fit, const Epoch& epoch, Eigen::Index terms,
-                     Eigen::MatrixXd process, const FitOptions& options) {
+                     Eigen::MatrixXd process, const FitOptions& options, bool own_noise) {
   const Eigen::Index n = std::ssize(fit.points);
   Eigen::MatrixXd noise =
       Eigen::MatrixXd::NullaryExpr(n, n, [&](Eigen::Index row, Eigen::Index column) {
         const auto i = static_cast<std::size_t>(row);
         const auto j = static_cast<std::size_t>(column);
-        return (i == j ? epoch.noise_variance[fit.points[i].point] : 0) +
+        const double own = own_noise ? fit.variance[i] : epoch.noise_variance[fit.points[i].point];
+        return (i == j ? own : 0) +
                (fit.sat[i] == fit.sat[j] ? fit.sat_loading[i] * fit.sat_loading[j] : 0) +
                (fit.station[i] == fit.station[j] ? fit.station_loading[i] * fit.station_loading[j]
                                                  : 0);
@@ -22,12 +23,12 @@ RiskModel risk_model(const Neighbourhood& fit, const Epoch& epoch, Eigen::Index 
 }
 
 void assess(const RiskModel& model, const std::vector<ErrorBudget>& errors,
-            const FitOptions& options, double scale, Estimate& estimate) {
+            const FitOptions& options, double scale, Estimate& estimate, double floor) {
   Inflation inflation{.scale = scale};
   if (options.real_time) {
     // The trip threshold gets no credit: it has no exact form, and its bound gains little.
     inflation.kind = Inflation::Kind::kRealTimeExact;
-    inflation.floor = 1;
+    inflation.floor = floor;
   } else {
     inflation.threshold = estimate.chi2_threshold;
   }
@@ -37,7 +38,7 @@ void assess(const RiskModel& model, const std::vector<ErrorBudget>& errors,
       estimate.r_irreg2 = inflation.scale;
       return;
     }
-    estimate.r_irreg2 = std::max(1.0, inflation.scale * (options.real_time ? estimate.chi2 : 1));
+    estimate.r_irreg2 = std::max(floor, inflation.scale * (options.real_time ? estimate.chi2 : 1));
     if (!options.real_time) inflation.scale = estimate.r_irreg2;
   }
   if (!options.report_phmi) return;

@@ -12,12 +12,14 @@ namespace sbaskit::detail {
 inline constexpr int kMostRiskPoints = 300;
 
 /// `process` is the field's covariance. The first `terms` columns of the fit must be its design.
+/// With `own_noise`, the fit's variances are all noise; otherwise the epoch's are.
 RiskModel risk_model(const Neighbourhood& fit, const Epoch& epoch, Eigen::Index terms,
-                     Eigen::MatrixXd process, const FitOptions& options);
+                     Eigen::MatrixXd process, const FitOptions& options, bool own_noise = false);
 
 /// Sets R_irreg if the options have a target, and the worst risk if they ask for it. `errors` are
-/// those of the places that the bound covers, and `scale` is the inflation without a target.
+/// those of the places that the bound covers, and `scale` is the inflation without a target. In
+/// real time, R_irreg squared is never under `floor`.
 void assess(const RiskModel& model, const std::vector<ErrorBudget>& errors,
-            const FitOptions& options, double scale, Estimate& estimate);
+            const FitOptions& options, double scale, Estimate& estimate, double floor = 1);
 
 }  // namespace sbaskit::detail

@@ -7,6 +7,15 @@
 #include "grid/give.hpp"
 
 namespace sbaskit {
+namespace {
+
+std::vector<PiercePoint> with_time(EpochPoints points, Time time) {
+  std::vector<PiercePoint> dated(points.begin(), points.end());
+  for (PiercePoint& point : dated) point.time = time;
+  return dated;
+}
+
+}  // namespace
 
 void RollingEstimator::estimate(Time time, EpochPoints points, std::span<const Target> targets,
                                 std::span<Estimate> estimates) {
@@ -14,13 +23,19 @@ void RollingEstimator::estimate(Time time, EpochPoints points, std::span<const T
   for (const auto& [then, kept] : history_) {
     if (is_recent(then, time) && !points.empty()) earlier.emplace_back(kept);
   }
+  // An estimator that looks back may ask the rows for their time, which a caller need not give.
+  std::vector<PiercePoint> dated;
+  if (!earlier.empty() && points.front().time != time) points = dated = with_time(points, time);
   estimator_->estimate(points, targets, estimates, earlier);
 }
 
 void RollingEstimator::remember(Time time, EpochPoints points) {
+  const Time step = estimator_->memory_step();
+  const bool has_span =
+      step > 0 && !history_.empty() && history_.back().first >= detail::floor_to(time, step);
   while (!history_.empty() && !is_recent(history_.front().first, time)) history_.pop_front();
-  if (is_recent(time, time) && !points.empty())
-    history_.emplace_back(time, std::vector(points.begin(), points.end()));
+  if (is_recent(time, time) && !points.empty() && !has_span)
+    history_.emplace_back(time, with_time(points, time));
 }
 
 GridStream::GridStream(const Estimator& estimator, std::vector<Target> targets, Time interval)

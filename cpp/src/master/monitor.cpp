@@ -145,7 +145,9 @@ void Monitor::review(Time now, double age_s, double horizon_s) {
   for (std::size_t i = 0; i < points_.size(); ++i) {
     Point& point = points_[i];
     const double now_m = std::hypot(point.present_sigma_m, temporal_sigma_m(point, age_s));
-    const double later_m = std::hypot(point.sigma_m, temporal_sigma_m(point, age_s + horizon_s));
+    const double later_m =
+        std::max(point.sigma_m,
+                 std::hypot(point.present_sigma_m, temporal_sigma_m(point, age_s + horizon_s)));
     words_[i] = to_word(
         point.status, point.delay_m,
         point.status == Status::kOk ? std::max(later_m, now_m + kRoundingSigmaM) : point.sigma_m);

@@ -144,13 +144,18 @@ def decorrelation(
     )
 
 
+_LEFT_OUT = "[default: from leaving days out]"
+
+
 @command("calibrate-adaptive")
 def calibrate_adaptive(
     delays: Storms,
     output: shell.OutputFolder,
     fit: Adaptive,
     users: shell.Users = "",
-    margin: Annotated[float, typer.Option(help="Multiplies the bounds.")] = 1,
+    margin: Annotated[
+        float | None, typer.Option(help=f"Multiplies the bounds.  {_LEFT_OUT}")
+    ] = None,
     interval: shell.Interval = 300,
     threads: shell.Threads = None,
 ) -> None:
@@ -174,6 +179,9 @@ def calibrate_threats(
     method: Method,
     users: shell.Users = "",
     life_s: shell.Life = 600,
+    margin_m: Annotated[
+        float | None, typer.Option(help=f"A sigma to add to every bin.  {_LEFT_OUT}")
+    ] = None,
     interval: shell.Interval = 300,
     threads: shell.Threads = None,
 ) -> None:
@@ -185,6 +193,7 @@ def calibrate_threats(
         method,
         users=users,
         life_s=life_s,
+        margin_m=margin_m,
         interval_s=interval,
         threads=threads,
     )

@@ -19,6 +19,8 @@ _MIN_RADIUS = "A fit takes every pierce point this near."
 _DETECTOR = "Whether a large chi-square trips the fit."
 _SIGMA_DECORR = "Scatter of the quiet ionosphere about the model."
 _DEWEIGHT = "Weights fall as exp(-distance / this); 0 for not at all."
+_REAL_TIME = "Take R_irreg from each fit's own chi-square."
+_FLOOR = "The least GIVE."
 _CALIBRATIONS = {"threats": "threats", "table": "bounding"}
 _CYCLE = "The update cycle that the bound covers."
 
@@ -104,7 +106,7 @@ class _LocalFit(Method):
     trip_threshold: float = option(1.0, "It trips at this multiple of that quantile.")
     r_noise: float = option(1.0, "Multiplies chi-square, for noise that masks an irregularity.")
     do_not_use: bool = option(False, "Answer a trip with 'do not use', not with GIVEI 14.")
-    give_floor_m: float = option(0.0, "The least GIVE.")
+    give_floor_m: float = option(0.0, _FLOOR)
     threats: str | os.PathLike[str] | None = option(None, "A threats.json to add to the bounds.")
 
     @cached_property
@@ -155,7 +157,7 @@ class _LocalFit(Method):
 @dataclass(frozen=True, kw_only=True)
 class InflatedFit(_LocalFit):
     p_md: float = option(1e-3, "The probability of missed detection, which sets R_irreg.")
-    real_time: bool = option(False, "Take R_irreg from each fit's own chi-square.")
+    real_time: bool = option(False, _REAL_TIME)
     phmi_target: float | None = option(
         None, "Give each fit the least R_irreg that meets this PHMI."
     )
@@ -234,6 +236,36 @@ class Kriging(InflatedFit):
     decorrelation_km: float = option(8000.0, "The distance over which the covariance falls by e.")
 
 
+_DYNAMIC = _core.DynamicOptions()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dynamic(InflatedFit):
+    """Kriging whose covariance follows the ionosphere's activity, in place and time.
+
+    The bound is σ² = σ²_measurement + u² σ²_field + σ²_unseen. The field's scale u comes from how
+    well nearby pierce points have predicted each other in the last half hour, from how fast their
+    delays change, and from the level and the magnetic latitude. σ_unseen grows with the distance
+    to the nearest pierce point.
+    """
+
+    name = "dynamic"
+    _core_options = _core.DynamicOptions
+
+    detector: bool = option(False, _DETECTOR)
+    real_time: bool = option(True, _REAL_TIME)
+    give_floor_m: float = option(_DYNAMIC.give_floor_m, _FLOOR)
+    fading_s: float = option(_DYNAMIC.fading_s, "Activity counts less by e after this long.")
+    gap_km: float = option(_DYNAMIC.gap_km, "The radius of the smallest irregularity covered.")
+    low_latitude_deg: float = option(
+        _DYNAMIC.low_latitude_deg, "Up to this geomagnetic latitude, one may come unannounced,"
+    )
+    sigma_unseen_m: float = option(_DYNAMIC.sigma_unseen_m, "with this sigma.")
+    crest_share: float = option(
+        _DYNAMIC.crest_share, "Under the crests, the share of the delay that differs over 1,000 km."
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Lejeune(Method):
     cycle_s: float = option(300.0, _CYCLE)
@@ -283,7 +315,7 @@ class Reference(_Lejeune):
 
 METHODS: dict[str, type[Method]] = {
     method.name: method
-    for method in (Planar, Quadratic, Zeroth, Adaptive, Kriging, Mmse, Reference)
+    for method in (Planar, Quadratic, Zeroth, Adaptive, Kriging, Dynamic, Mmse, Reference)
 }
 
 

@@ -1,5 +1,6 @@
 """Residuals against the geometry metrics, and the bounding table that follows (Sakai et al.)."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,7 @@ from sbaskit.base.timing import interval_ns
 from sbaskit.formats.calibration_files import bounding_rules
 from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Adaptive, Variant
+from sbaskit.integrity.margin import Margin
 from sbaskit.integrity.study import Campaign, Tables
 from sbaskit.integrity.validation import validation_of
 from sbaskit.store.source import DelaySource
@@ -35,6 +37,8 @@ _CASCADE = {
     ("zeroth", "frm"): (0.08, 0.58, 1.0),
 }
 _LEAST_SAMPLES = 2000
+# Of the margins that simulated storm days need.
+_USUAL_SPREAD = 0.3
 
 
 def _always(method: Adaptive, model: str, metric: str) -> Variant:
@@ -156,21 +160,44 @@ def cascade_samples(
     return pd.DataFrame(columns)
 
 
-def bounding_table(
-    samples: pd.DataFrame, method: Adaptive, margin: float, log: Log
-) -> tuple[dict[str, pd.DataFrame], dict[str, Any], dict[str, Any]]:
-    """The study's tables, figures and options."""
-    if not samples["trips"].any():
-        log.warn("no fit would trip the detector: these data hold no storm to bound")
+def _rules(days: list[pd.DataFrame], margin: float = 1.0) -> list[dict[str, Any]]:
+    samples = pd.concat(days)
     left, rules = np.ones(len(samples), bool), []
     for (model, metric), shares in _CASCADE.items():
         values, size_m = (samples[f"{model}_{metric}{unit}"].to_numpy() for unit in ("", "_m"))
         rules.append(
             {"model": model, "metric": metric, **_fit_rule(values, size_m, left, shares, margin)}
         )
+    return rules
+
+
+def _excess(rules: list[dict[str, Any]], samples: pd.DataFrame) -> float:
+    """The share by which the worst residual passes its bound."""
+    left, largest = np.ones(len(samples), bool), 0.0
+    for rule in rules:
+        name = f"{rule['model']}_{rule['metric']}"
+        metric, size_m = samples[name].to_numpy(), samples[f"{name}_m"].to_numpy()
+        taken = left & np.isfinite(size_m) & (metric < (rule["t3"] or np.inf))
+        bound_m = np.interp(metric[taken], [rule["t1"], rule["t2"]], [rule["b1_m"], rule["b2_m"]])
+        largest, left = (size_m[taken] / bound_m).max(initial=largest), left & ~taken
+    return float(largest - 1) if largest else np.nan
+
+
+def bounding_table(
+    days: list[pd.DataFrame], method: Adaptive, margin: float | None, log: Log
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any], dict[str, Any]]:
+    """The study's tables, figures and options, from each day's samples."""
+    if not any(samples["trips"].any() for samples in days):
+        log.warn("no fit would trip the detector: these data hold no storm to bound")
+    tested = Margin.by_leaving_out(days, _rules, _excess, _USUAL_SPREAD)
+    score = tested.score(None if margin is None else margin - 1, lambda excess: 1 + excess)
+    if margin is None:
+        margin = math.ceil(100 * (1 + tested.chosen)) / 100
+        tested.warn_if_thin("bounding table", log)
+    rules = _rules(days, margin)
     return (
         {"bounding": pd.DataFrame(rules)},
-        {"rules": rules},
+        {"rules": rules, "margin": float(margin), "out_of_sample": score},
         method._record() | {"margin": margin},
     )
 
@@ -180,7 +207,7 @@ def calibrate_adaptive(
     method: Adaptive | None = None,
     *,
     users: str | Iterable[str] = (),
-    margin: float = 1.0,
+    margin: float | None = None,
     interval_s: float = 300.0,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -188,14 +215,15 @@ def calibrate_adaptive(
     """Fit the bounding table of `Adaptive` to storms. `write_study` saves it as bounding.json.
 
     The thresholds take the same shares of the samples as the paper's. The bounds are the tightest
-    that cover every residual, times `margin`. They promise nothing for a worse storm.
+    that cover every residual, times `margin`. The largest residual seen is no bound, so by default
+    the margin comes from leaving each table out in turn, and extrapolating from what they needed.
     """
-    if not 1 <= margin < np.inf:
+    if margin is not None and not 1 <= margin < np.inf:
         raise InputError(f"margin must be 1 or more, not {margin:g}")
     chosen = method or Adaptive()
     campaign = Campaign(delays, users, interval_s, threads, progress)
-    samples = pd.concat(
+    days = [
         cascade_samples(source, campaign.estimation(chosen, held_out))
         for source, held_out in campaign.sources(interval_ns(interval_s))
-    )
-    return campaign.result("bounding", *bounding_table(samples, chosen, margin, campaign.log))
+    ]
+    return campaign.result("bounding", *bounding_table(days, chosen, margin, campaign.log))

@@ -1,9 +1,7 @@
-"""The undersampled and temporal threat terms, from storms replayed with data withheld."""
+"""What the fits lack to bound a storm, when it is replayed with data withheld."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
-from operator import add
 from typing import Any
 
 import numpy as np
@@ -14,18 +12,16 @@ from sbaskit import _core
 from sbaskit._core import BOUND_SIGMAS
 from sbaskit.base.errors import InputError
 from sbaskit.base.geometry import local_frames
-from sbaskit.base.running import Log, Progress
-from sbaskit.base.study import Study
+from sbaskit.base.running import Log
 from sbaskit.grid.estimation import Estimation
-from sbaskit.grid.methods import Kriging, Method, Planar, Variant, as_method
-from sbaskit.integrity.study import Campaign, Tables
-from sbaskit.master.storm_levels import ONSETS, StormLevels, detector
+from sbaskit.grid.methods import Kriging, Method, Planar, Variant
+from sbaskit.master.storm_levels import ONSETS, StormLevels
 from sbaskit.store.source import DelaySource
 
 Floats = NDArray[np.float64]
 _HOLES_KM = (250, 500)
 _MOST_STATIONS = 12
-_RCM_EDGES = np.linspace(0.1, 1, 10).round(2)
+RCM_EDGES = np.linspace(0.1, 1, 10).round(2)
 
 
 @dataclass
@@ -43,7 +39,7 @@ class Evidence:
 
     @classmethod
     def empty(cls, radii: int) -> "Evidence":
-        now, aged = np.full((2, len(ONSETS) + 1, radii, len(_RCM_EDGES)), -np.inf)
+        now, aged = np.full((2, len(ONSETS) + 1, radii, len(RCM_EDGES)), -np.inf)
         return cls(now, aged, np.zeros(now.shape, np.int64))
 
     def __add__(self, other: "Evidence") -> "Evidence":
@@ -122,22 +118,11 @@ def _deprived(estimation: Estimation, stations: list[str]) -> Iterator[Estimatio
 
 def _bins(fits: NDArray[Any], radius_edges_km: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return np.searchsorted(radius_edges_km[:-1], fits["fit_radius_km"]), np.searchsorted(
-        _RCM_EDGES[:-1], fits["rcm"]
+        RCM_EDGES[:-1], fits["rcm"]
     )
 
 
-def _rounded_up(variance: Floats) -> Floats:
-    return np.asarray(np.ceil(1000 * np.sqrt(np.maximum(variance, 0))) / 1000)
-
-
-def _non_decreasing(table: Floats) -> Floats:
-    """A worse geometry never gets less. One better than all that were seen gets no credit."""
-    seen = np.maximum.accumulate(np.maximum.accumulate(table, axis=0), axis=1)
-    backward = np.where(seen > -np.inf, seen, np.inf)[::-1, ::-1]
-    return np.minimum.accumulate(np.minimum.accumulate(backward, axis=0), axis=1)[::-1, ::-1]
-
-
-def _bare(method: Method) -> tuple[Planar | Kriging, Planar | Kriging, Floats]:
+def bare_method(method: Method) -> tuple[Planar | Kriging, Planar | Kriging, Floats]:
     """The method as given and as replayed, and the edges of its bins of radius."""
     if not isinstance(method, Planar | Kriging):
         raise InputError(f"a threat model is built for planar or kriging, not for {method.name}")
@@ -152,7 +137,7 @@ def check_life(life_s: float) -> None:
 
 
 def gather_evidence(source: DelaySource, estimation: Estimation, life_s: float) -> Evidence:
-    _, method, edges_km = _bare(estimation.method)
+    _, method, edges_km = bare_method(estimation.method)
     estimation, life = replace(estimation, method=method), np.timedelta64(round(life_s), "s")
     coverage, log = estimation.coverage(source), estimation.log
     stations = sorted(set(source.station_type.categories[coverage.rows > 0]) - {*estimation.users})
@@ -190,83 +175,3 @@ def gather_evidence(source: DelaySource, estimation: Estimation, life_s: float) 
             epoch = epoch - 1
         past = [(times[oldest[-1] :], grid[oldest[-1] :], levels[oldest[-1] :])]
     return replace(found, extreme_level=station.highest_extreme())
-
-
-def _storm_branches(evidence: Evidence, sigma_m: Floats, temporal_m: float) -> dict[str, Any]:
-    """The moderate onset that leaves the least threat variance over the samples, and its table.
-
-    Nothing if no onset gains anything.
-    """
-    lacking = np.maximum.accumulate(np.maximum(evidence.now, evidence.aged - temporal_m**2))
-    tables = [np.minimum(_rounded_up(_non_decreasing(each)), sigma_m) for each in lacking[:-1]]
-    gains = ((sigma_m**2 - np.square(tables)) * evidence.samples.cumsum(axis=0)[:-1]).sum((1, 2))
-    if not gains.any():
-        return {}
-    best = int(gains.argmax())
-    found = {
-        "sigma_quiet_m": tables[best].tolist(),
-        "moderate_detector": detector("moderate", best),
-    }
-    # The table says nothing of a storm that is stronger than any that it was made from.
-    if (level := max(evidence.extreme_level + 1, best)) < len(ONSETS):
-        found["extreme_detector"] = detector("extreme", level)
-    return found
-
-
-def threat_model(
-    evidence: Evidence, method: Method, life_s: float, log: Log
-) -> tuple[dict[str, pd.DataFrame], dict[str, Any], dict[str, Any]]:
-    """The study's tables, figures and options."""
-    given, chosen, edges_km = _bare(method)
-    now, aged, samples = evidence.now.max(0), evidence.aged.max(0), evidence.samples.sum(0)
-    if not samples.any():
-        raise InputError("no fit passes the detector, so there is nothing to calibrate")
-
-    sigma_m = _rounded_up(_non_decreasing(now))
-    if not sigma_m.any():
-        log.warn("the fits bound every measurement already: these data hold no threat")
-    temporal_m = float(_rounded_up((aged - sigma_m**2).max()))
-    figures = {
-        "radius_edges_km": edges_km.tolist(),
-        "rcm_edges": _RCM_EDGES.tolist(),
-        "sigma_undersampled_m": sigma_m.tolist(),
-        "sigma_temporal_m": temporal_m,
-        **_storm_branches(evidence, sigma_m, temporal_m),
-    }
-    index = pd.Index(edges_km.round(), name="radius_to_km")
-    tables = {
-        name: pd.DataFrame(values, index, [f"rcm_to_{edge:g}" for edge in _RCM_EDGES]).reset_index()
-        for name, values in (("threats", sigma_m), ("threat_samples", samples))
-    }
-    options = {**chosen._record(), "give_floor_m": given.give_floor_m, "life_s": life_s}
-    return tables, figures, options
-
-
-def calibrate_threats(
-    delays: Tables,
-    method: str | Method = "planar",
-    *,
-    users: str | Iterable[str] = (),
-    life_s: float = 600.0,
-    interval_s: float = 300.0,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> Study:
-    """Build the threat model of `Planar` or `Kriging`. `write_study` saves it as threats.json.
-
-    Each grid is fitted again with stations, half-planes and discs of points withheld. Fits that do
-    not trip must bound every measurement near their grid point, the `users`' too; what they lack
-    is tabulated by fit radius and RCM. The temporal term is what they still lack within `life_s`.
-    The thresholds of a master station's storm detectors are fitted too, with a table for the times
-    at which they are quiet.
-    """
-    chosen = _bare(as_method(method))[0]
-    check_life(life_s)
-    campaign = Campaign(delays, users, interval_s, threads, progress)
-    found = (
-        gather_evidence(source, campaign.estimation(chosen, held_out), life_s)
-        for source, held_out in campaign.sources(0)
-    )
-    return campaign.result(
-        "threats", *threat_model(reduce(add, found), chosen, life_s, campaign.log)
-    )

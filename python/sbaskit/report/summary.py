@@ -195,6 +195,11 @@ def describe_study(study: "Study", rows: int | None = None, figures: bool = True
     if figures:
         found = study.summary.items()
         lines += [f"{name} = {value:.4g}" for name, value in found if isinstance(value, float)]
+    if (tested := study.summary.get("out_of_sample")) and tested["days"]:
+        lines.append(
+            f"Out of sample: {tested['days_failed']} of {counted(tested['days'], 'day')} left out "
+            f"had an exceedance; without a margin, {tested['days_failed_without_margin']}"
+        )
     return "\n".join(lines)
 
 

@@ -95,6 +95,8 @@ class Estimator {
 
   /// How far back the estimator looks. Without those epochs its bounds may be too small.
   [[nodiscard]] virtual double memory_s() const { return 0; }
+  /// If not 0, it needs only the first epoch in each span of this length on the clock.
+  [[nodiscard]] virtual Time memory_step() const { return 0; }
 
   /// What it allows for biases by itself. A Calibration widens the rows whose biases are worse.
   [[nodiscard]] virtual NominalBiasSigmas nominal_bias_sigmas() const { return {}; }

@@ -12,7 +12,7 @@ from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
 from sbaskit.base.study import Study
 from sbaskit.formats import results
-from sbaskit.integrity import geometry, threats
+from sbaskit.integrity import geometry, threat_tables, threats
 from sbaskit.integrity.study import study_of
 from sbaskit.integrity.tally import Tally
 from sbaskit.workflows.archive.day import SAMPLES, Settings
@@ -58,19 +58,19 @@ def merge_biases(records: Records, folder: Path) -> pd.DataFrame | None:
 
 def merge_calibrations(records: Records, settings: Settings, folder: Path, log: Log) -> list[Study]:
     def threat_model() -> tuple[Any, ...]:
-        found = (threats.Evidence.from_json(record["threats"]) for record in records.values())
-        return "threats", *threats.threat_model(
-            reduce(add, found), settings.method, settings.life_s, log
+        days = [threats.Evidence.from_json(record["threats"]) for record in records.values()]
+        return "threats", *threat_tables.threat_model(
+            days, settings.method, settings.life_s, None, log
         )
 
     def bounding_table() -> tuple[Any, ...]:
-        samples = pd.concat(pd.read_parquet(folder / name / SAMPLES) for name in records)
+        samples = [pd.read_parquet(folder / name / SAMPLES) for name in records]
         if share := _options(records, settings).get("share_tested"):
             log.warn(
                 f"the bounding table saw as few as one sample in {1 / share:.3g} of a day, so its "
                 "bounds may be too small; with --users it sees all of theirs"
             )
-        return "bounding", *geometry.bounding_table(samples, settings.adaptive, 1.0, log)
+        return "bounding", *geometry.bounding_table(samples, settings.adaptive, None, log)
 
     studies = []
     for wanted, merge in ((settings.threats, threat_model), (settings.bounding, bounding_table)):
