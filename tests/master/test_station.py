@@ -137,7 +137,7 @@ def test_rtklib_decodes_it_alerts_included(sent):
     assert compared > 500
 
 
-@pytest.mark.parametrize("method", ["planar", "kriging", "reference"])
+@pytest.mark.parametrize("method", ["planar", "kriging", "dynamic", "reference"])
 def test_cutting_the_input_changes_no_earlier_message(table, tmp_path, method):
     def lines(rows):
         result = sbaskit.broadcast(rows, tmp_path / "a.ems", method)
@@ -177,7 +177,7 @@ def test_a_given_cover_is_the_whole_mask(table, tmp_path):
     assert "in-sample" in str(result)
 
 
-@pytest.mark.parametrize("method", ["planar", "reference"])
+@pytest.mark.parametrize("method", ["planar", "dynamic", "reference"])
 def test_a_stream_sends_what_the_batch_does_even_if_restored(table, tmp_path, method):
     part = table[table.time.between(START + pd.Timedelta("40min"), START + pd.Timedelta("56min"))]
     batch = sbaskit.broadcast(part, tmp_path / "a.ems", method, threads=2)

@@ -13,7 +13,10 @@ import pytest
 import xarray as xr
 
 import sbaskit
+from sbaskit.integrity.threats import Evidence
 from sbaskit.sqm.thresholds import read_metrics
+from tests.simulated import START
+from tests.test_streaming import observations_of
 
 OLD = Path(__file__).with_name("version1")
 
@@ -105,3 +108,33 @@ def test_biases_of_version_2(network, tmp_path):
     assert (wanted.id == "AAAA").sum() == 2
     for column in ("id", "dcb_ns", "sigma_ns", "start", "end"):
         assert found[column].tolist() == wanted[column].tolist(), column
+
+
+def test_a_saved_station_goes_on(network, tmp_path):
+    folder = OLD.with_name("master1")
+    stream = sbaskit.DelayStream(
+        folder / "stations.csv", folder / "biases.csv", start=START, sampling_s=30
+    )
+    station = sbaskit.MasterStation(delays=stream, state=folder / "state.npz")
+    orbits = sbaskit.read_orbits(network.folder / "orbits.nav")
+    observations = observations_of(network.folder)
+    time = START + pd.Timedelta("10min")
+    station.push(time, observations[observations.time == time], orbits)
+    assert stream.counts["kept"] > 30  # with no warming up
+    sent = station.take_messages(time + pd.Timedelta("29s"))
+    assert sent.time[0] == time - pd.Timedelta("29s")
+    assert 26 in set(sent.type)
+
+
+def test_threat_models_of_version_2():
+    method = sbaskit.Planar(threats=OLD.with_name("version2") / "threats.json")
+    with pytest.raises(sbaskit.InputError, match="quiet table was made for moderate_onset"):
+        sbaskit.MasterStation(method, sbaskit.MasterOptions(moderate_onset=99))
+
+
+def test_the_threat_evidence_of_a_day_of_version_1():
+    found = Evidence.from_json(
+        {"now": [[0.5] * 10] * 8, "aged": [[None] * 10] * 8, "samples": [[2] * 10] * 8}
+    )
+    assert (found.now[0] == 0.5).all()
+    assert (found.samples.sum(), found.aged.max(), found.now[1:].max()) == (160, -np.inf, -np.inf)

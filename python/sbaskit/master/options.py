@@ -110,4 +110,4 @@ class MasterOptions:
             for name in DETECTORS
             for key in DETECTOR_FIELDS
         }
-        return asdict(self) | settled | {"cover": self.cover and list(self.cover)}
+        return asdict(self) | settled | {"cover": None if self.cover is None else list(self.cover)}
