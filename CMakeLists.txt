@@ -45,6 +45,12 @@ if(SBASKIT_GNU_LIKE AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64"
   target_compile_definitions(sbaskit PRIVATE SBASKIT_X86_LANES)
 endif()
 
+# This shortens the sanitized build. In the others it would hide a missing include.
+if(CMAKE_CXX_FLAGS MATCHES "sanitize=address")
+  target_precompile_headers(sbaskit PRIVATE <algorithm> <chrono> <map> <memory> <ranges> <Eigen/Core>)
+  set_source_files_properties(${avx2} ${avx512} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+endif()
+
 if(SKBUILD)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)

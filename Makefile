@@ -20,7 +20,7 @@ demo: install
 
 test: install example .venv/test.stamp
 	$(BIN)/ctest --test-dir $(BUILD) --output-on-failure
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4
 
 # Installs the C++ library, and builds programs that know only what was installed.
 example: install

@@ -110,7 +110,7 @@ def estimating(
 
     def work() -> list[NDArray[Any]]:
         parts: list[NDArray[Any]] = []
-        _core.estimate_epochs(table, estimator, 0, [], plan, parts.append, None, control)
+        _core.estimate_epochs(table, estimator, 0, [], plan, parts.append, None, None, control)
         return parts
 
     return work
