@@ -39,7 +39,7 @@ class Archive {
 
   /// Saves what the state rests on. Restoring throws `message` if it is no longer so.
   template <class T>
-  void expect(T value, const char* message) {
+  void expect(const T& value, const char* message) {
     T saved = value;
     field(saved);
     require(saved == value, message);

@@ -22,7 +22,7 @@ constexpr Time kSilentAfter = constants::kHour;
 // unmonitored, so one with under half the points of the last is passed over, for up to this long.
 constexpr Time kLongestWait = 300 * kSecond;
 
-const MasterOptions& checked(const MasterOptions& options) {
+MasterOptions checked(const MasterOptions& options) {
   options.check();
   return options;
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 #include <utility>
 
 namespace sbaskit::detail {
@@ -40,7 +41,7 @@ double Schedule::longest_alert_s() const {
 }
 
 void Schedule::begin_alert(Time time, Monitor& monitor, std::vector<MasterEvent>& log) {
-  const std::span blocks = layout_.messages.value().blocks();
+  const std::span blocks = layout_.broadcaster().blocks();
   std::size_t chosen = 0;
   Monitor::Alarm worst;
   for (std::size_t i = 0; i < blocks.size(); ++i) {
@@ -73,7 +74,7 @@ void Schedule::begin_alert(Time time, Monitor& monitor, std::vector<MasterEvent>
 // A receiver that missed a new mask would miss the alerts under it. So masks that replace others
 // are repeated like an alert, and until then the old IODI stays in use.
 Frame Schedule::announce(Time time, std::vector<MasterEvent>& log) {
-  const std::span masks = coming_.messages.value().masks();
+  const std::span masks = coming_.broadcaster().masks();
   if (announced_ == 0) {
     log.push_back({.time = time,
                    .kind = MasterEvent::Kind::kMask,
@@ -83,7 +84,7 @@ Frame Schedule::announce(Time time, std::vector<MasterEvent>& log) {
   const Frame frame = encode(masks[announced_ % masks.size()], time);
   if (++announced_ < masks.size() * (layout_.messages ? kRepeats : 1)) return frame;
   masks_due_.assign(masks.size(), time + kMasksEvery);
-  blocks_due_.assign(coming_.messages.value().blocks().size(), time);
+  blocks_due_.assign(coming_.broadcaster().blocks().size(), time);
   layout_ = std::exchange(coming_, {});
   announced_ = 0;
   may_change_ = time + kLeastMaskAge;
@@ -99,8 +100,8 @@ std::optional<Frame> Schedule::upkeep(Time time, Time lateness) {
   const auto mask = std::ranges::min_element(masks_due_);
   if (mask == masks_due_.end() || time < *mask + lateness || announced_ > 0) return std::nullopt;
   *mask = time + kMasksEvery;
-  return encode(
-      layout_.messages.value().masks()[static_cast<std::size_t>(mask - masks_due_.begin())], time);
+  return encode(layout_.broadcaster().masks()[static_cast<std::size_t>(mask - masks_due_.begin())],
+                time);
 }
 
 Frame Schedule::next(Time time, Monitor& monitor, std::vector<MasterEvent>& log) {
@@ -121,10 +122,15 @@ Frame Schedule::next(Time time, Monitor& monitor, std::vector<MasterEvent>& log)
   if (due == blocks_due_.end() || time < *due) return null_message(time);
   *due = time + update_;
   const Broadcaster::Block& block =
-      layout_.messages.value().blocks()[static_cast<std::size_t>(due - blocks_due_.begin())];
+      layout_.broadcaster().blocks()[static_cast<std::size_t>(due - blocks_due_.begin())];
   for (const std::size_t point : block.places)
     monitor.note_sent(point, monitor.words()[point], time);
   return encode(block.with(monitor.words()), time);
+}
+
+const Broadcaster& Schedule::Layout::broadcaster() const {
+  if (!messages) throw std::logic_error("no masks have been laid out");
+  return *messages;
 }
 
 void Schedule::Layout::keep(Archive& archive) {

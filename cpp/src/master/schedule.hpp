@@ -27,6 +27,7 @@ class Schedule {
  private:
   /// One issue of the masks, for the first of the targets.
   struct Layout {
+    [[nodiscard]] const Broadcaster& broadcaster() const;
     void keep(Archive& archive);
 
     std::vector<LatLon> places;
