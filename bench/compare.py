@@ -15,6 +15,7 @@ COMPARISONS = (
     "risk",
     "service",
     "signals",
+    "rtcm",
     "streaming",
     "network",
     "network.stages",

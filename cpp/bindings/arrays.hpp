@@ -97,6 +97,7 @@ void bind_interrupt(const py::module_& module);
 void bind_geo(py::module_& module);
 void bind_stats(py::module_& module);
 void bind_rinex(py::module_& module);
+void bind_rtcm(py::module_& module);
 void bind_store(py::module_& module);
 void bind_biases(py::module_& module);
 void bind_delays(py::module_& module);

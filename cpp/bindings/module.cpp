@@ -6,6 +6,7 @@ PYBIND11_MODULE(_core, module) {
   sbaskit::bindings::bind_geo(module);
   sbaskit::bindings::bind_stats(module);
   sbaskit::bindings::bind_rinex(module);
+  sbaskit::bindings::bind_rtcm(module);
   sbaskit::bindings::bind_store(module);
   sbaskit::bindings::bind_biases(module);
   sbaskit::bindings::bind_delays(module);

@@ -765,3 +765,28 @@ class Recording:
     ) -> None: ...
     def finish(self) -> None: ...
     def take_events(self) -> tuple[_Records, list[str]]: ...
+
+# rtcm
+
+class RtcmCounts:
+    decoded: dict[int, int]
+    unknown: dict[int, int]
+    malformed: int
+    bad_frames: int
+    skipped_bytes: int
+
+def is_rtcm(head: bytes, /) -> bool: ...
+def rtcm_date(recording: bytes, latest: int, /) -> int | None: ...
+def parse_rtcm(
+    recording: bytes, near: int, systems: str, /
+) -> tuple[ObservationFile, OrbitFile, RtcmCounts]: ...
+def format_rtcm(
+    position_m: Sequence[float],
+    receiver: str,
+    time: _Times,
+    sat: NDArray[np.uint16],
+    values: _Floats,
+    lli: _Bytes,
+    orbits: OrbitFile,
+    /,
+) -> _Bytes: ...

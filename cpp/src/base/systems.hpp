@@ -34,6 +34,16 @@ struct System {
 std::span<const System> systems();
 const System* find_system(char letter);
 
+/// From the health field of an ephemeris.
+constexpr bool is_healthy(char system, double health) {
+  // QZSS sends either L1C/A or L1C/B, and flags the other.
+  return health == 0 || (system == 'J' && (health == 1 || health == 16));
+}
+
+constexpr bool is_possible_orbit(double sqrt_a, double eccentricity) {
+  return eccentricity >= 0 && eccentricity <= 0.5 && sqrt_a >= 4000 && sqrt_a <= 7000;
+}
+
 /// The RINEX 3 name of GPS's P1, C1, P2 or C2; any other name as it is.
 std::string_view rinex3_gps_code(std::string_view code);
 

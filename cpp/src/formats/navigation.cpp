@@ -1,6 +1,7 @@
 #include <array>
 #include <cmath>
 
+#include "base/systems.hpp"
 #include "formats/text.hpp"
 #include "sbaskit/rinex/orbit_files.hpp"
 
@@ -14,11 +15,6 @@ constexpr std::size_t kWidth = 19;
 bool is_legacy(std::string_view message) {
   return message == "LNAV" || message == "INAV" || message == "FNAV" || message == "D1" ||
          message == "D2";
-}
-
-bool is_healthy(char system, double health) {
-  // QZSS sends either L1C/A or L1C/B, and flags the other.
-  return health == 0 || (system == 'J' && (health == 1 || health == 16));
 }
 
 class NavigationReader {
@@ -129,7 +125,7 @@ class NavigationReader {
     if (!toc) lines_.reject("unreadable date", columns(line, indent_, kWidth));
     const auto [iode, crs, delta_n, mean_anomaly] = read_line("-+++");
     const auto [cuc, eccentricity, cus, sqrt_a] = read_line();
-    if (eccentricity < 0 || eccentricity > 0.5 || sqrt_a < 4000 || sqrt_a > 7000) {
+    if (!is_possible_orbit(sqrt_a, eccentricity)) {
       lines_.fail("the orbit's size or eccentricity is impossible");
     }
     const auto [toe_of_week, cic, node, cis] = read_line();

@@ -122,15 +122,6 @@ Message decode_as(int type, const Frame& frame) {
 
 }  // namespace
 
-std::uint32_t crc24q(std::span<const std::uint8_t> bytes) {
-  std::uint32_t crc = 0;
-  for (const std::uint32_t byte : bytes) {
-    crc ^= byte << 16U;
-    for (int bit = 0; bit < 8; ++bit) crc = (crc << 1U) ^ ((crc >> 23U) * 0x1864CFBU);
-  }
-  return crc;
-}
-
 bool Frame::has_preamble() const {
   return std::ranges::find(kPreambles, bits[0]) != kPreambles.end();
 }

@@ -36,6 +36,7 @@ def run(
     monitors: shell.Monitors = "",
     interval: shell.Interval = 300,
     stations: shell.Stations = None,
+    date: shell.Date = None,
     strict: shell.Strict = False,
     threads: shell.Threads = None,
 ) -> None:
@@ -51,6 +52,7 @@ def run(
             options=options,
             master=master,
             stations=stations,
+            date=date,
             strict=strict,
             threads=threads,
             progress=progress,
@@ -62,10 +64,11 @@ def run(
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     as_json: shell.Json = False,
+    date: shell.Date = None,
     strict: shell.Strict = False,
 ) -> None:
     """Read a file of any kind, or a folder, and say what it holds."""
-    found = sbaskit.inspect_file(file, strict=strict)
+    found = sbaskit.inspect_file(file, date=date, strict=strict)
     if as_json:
         print(json.dumps(found, indent=2))
         return
@@ -80,7 +83,7 @@ def _described(found: dict[str, Any]) -> str:
                 f"{name} {' '.join(entry) if isinstance(entry, list) else entry}"
                 for name, entry in value.items()
             )
-        lines.append(f"{key:12}{'none' if value is None else value}")
+        lines.append(f"{key:11} {'none' if value is None else value}")
     return "\n".join(lines)
 
 
@@ -92,6 +95,7 @@ def delays(
     method: Method,
     biases_out: Annotated[Path | None, typer.Option(help="Also write the biases, as CSV.")] = None,
     stations: shell.Stations = None,
+    date: shell.Date = None,
     strict: shell.Strict = False,
     threads: shell.Threads = None,
 ) -> None:
@@ -115,6 +119,7 @@ def delays(
                 method=method,
                 output=table,
                 stations=stations,
+                date=date,
                 strict=strict,
                 threads=threads,
                 progress=progress,

@@ -66,6 +66,10 @@ Stations = Annotated[
     Path | None,
     typer.Option(help="Positions that replace the headers': station, lat_deg, lon_deg."),
 ]
+Date = Annotated[
+    str | None,
+    typer.Option(metavar="YYYY-MM-DD", help="When RTCM recordings begin, as they carry no week."),
+]
 GivenGrid = Annotated[Path | None, typer.Option(help="Score this grid or log of messages instead.")]
 Prn = Annotated[int | None, typer.Option(help="Which one, if a log of messages has several.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Stop at a bad file instead of going on.")]

@@ -12,6 +12,7 @@ from sbaskit.base.systems import names_of
 from sbaskit.delays.options import DelayOptions
 from sbaskit.files.compression import Source
 from sbaskit.formats.observations import SIMULATED_RECEIVER, parse_observations
+from sbaskit.formats.rtcm import Dating
 
 _MOST_EVENTS = 4
 
@@ -36,10 +37,13 @@ class StationReport:
     """Causes and their consequences."""
 
 
-def _add_file(files: _core.StationFiles, source: Source, systems: str, out: StationReport) -> None:
-    file, damage = parse_observations(source, systems)
-    out.losses += [(message, "") for message in damage]
-    out.notes += [f"{source}: {note}" for note in file.notes]
+def _add_file(
+    files: _core.StationFiles, source: Source, systems: str, dating: Dating, out: StationReport
+) -> None:
+    parsed = parse_observations(source, systems, dating)
+    file = parsed.file
+    out.losses += [(message, "") for message in parsed.damage]
+    out.notes += parsed.notes
     if not len(file.sat):
         raise InputError(f"{source}: it holds no {names_of(systems)} observations")
     records, receiver = file.records, file.receiver
@@ -77,12 +81,13 @@ def station_rows(
     orbits: _core.Orbits,
     sky: _core.SkyCache,
     options: DelayOptions,
+    dating: Dating,
 ) -> NDArray[np.void] | None:
     """The uncalibrated rows, with `number` for their station."""
     files = _core.StationFiles(out.name, None if listed_m is None else listed_m.tolist(), orbits)
     for source in sources:
         try:
-            _add_file(files, source, options._used_systems, out)
+            _add_file(files, source, options._used_systems, dating, out)
         except InputError as error:
             out.losses.append((str(error), "the file is skipped"))
     if not out.records:

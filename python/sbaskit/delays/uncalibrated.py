@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +76,8 @@ def _load_orbits(inputs: Inputs, systems: str, log: Log) -> Orbits:
                 log.warn(f"{file}: not used, as there are no observations")
         except InputError as error:
             log.lose(str(error), "the file is skipped")
+    if not orbits._spans:
+        orbits._add_recordings(inputs.others[Kind.RTCM], inputs.dating, log)
     if inputs.stations and not orbits._spans:
         raise InputError(
             f"the inputs hold no {names_of(systems)} orbits; "
@@ -240,10 +242,12 @@ def read_uncalibrated(
     sky, store = _core.SkyCache(orbits._core), _core.DelayStore(source.MEMORY_BYTES, scratch)
     numbers = {name: number for number, name in enumerate(sorted(inputs.stations))}
 
+    dating = replace(inputs.dating, orbits_ns=orbits._middle_ns)
+
     def read(name: str) -> StationReport:
         report, files = StationReport(name), inputs.stations[name]
         rows = station_rows(
-            report, numbers[name], files, positions.get(name), orbits._core, sky, options
+            report, numbers[name], files, positions.get(name), orbits._core, sky, options, dating
         )
         if rows is not None:
             store.add(rows, 0)

@@ -16,6 +16,7 @@ from typing import Any
 import ncompress
 from isal import igzip_lib
 
+from sbaskit import _core
 from sbaskit.base.errors import InputError
 from sbaskit.files import limits
 from sbaskit.files.tar import TarMember, is_tar, tar_members
@@ -238,7 +239,7 @@ def read_content(source: Source, head: int | None = None) -> Content:
         if len(members := sources_in(source.path)) != 1 or not members[0].in_tar:
             raise InputError(f"{source}: the archive holds {len(members)} files, not one")
         return read_content(members[0], head)
-    if content.data.startswith(_NOT_LINES):
+    if content.data.startswith(_NOT_LINES) or _core.is_rtcm(content.data[: 2**16]):
         return content
     text = _plain_text(content.data)
     limits.check_lines(source, text)

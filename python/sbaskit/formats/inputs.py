@@ -15,6 +15,7 @@ from sbaskit.files.finding import files_in
 from sbaskit.formats.kinds import HEAD_BYTES, Kind, UnknownKindError, kind_of
 from sbaskit.formats.observations import station_of
 from sbaskit.formats.ownership import own_format, refuse_overwriting
+from sbaskit.formats.rtcm import Date, Dating, station_in_name
 
 
 @dataclass
@@ -22,13 +23,18 @@ class Inputs:
     stations: dict[str, list[Source]] = field(default_factory=lambda: defaultdict(list))
     """Observation files by station."""
     others: dict[Kind, list[Source]] = field(default_factory=lambda: defaultdict(list))
+    """Recordings of RTCM are here too, as they may hold ephemerides."""
+    dating: Dating = field(default_factory=Dating)
 
     def of(self, *kinds: Kind) -> list[tuple[Source, Kind]]:
         return [(source, kind) for kind in kinds for source in self.others[kind]]
 
 
 def find_inputs(
-    paths: PathLike | Iterable[PathLike], log: Log, outputs: Sequence[PathLike] = ()
+    paths: PathLike | Iterable[PathLike],
+    log: Log,
+    outputs: Sequence[PathLike] = (),
+    date: Date | None = None,
 ) -> Inputs:
     """An earlier run's `outputs` may lie inside an input folder, and are not read back."""
     if isinstance(paths, pd.DataFrame):
@@ -47,7 +53,7 @@ def find_inputs(
             if len(files) == 1:
                 raise
             log.lose(str(error), "the file is skipped")
-    inputs = Inputs()
+    inputs = Inputs(dating=Dating.of(date))
     for source in log.track("Sorting files", sources):
         try:
             head = read_content(source, HEAD_BYTES).data
@@ -56,6 +62,9 @@ def find_inputs(
             kind = kind_of(source, head)
             if kind is Kind.OBSERVATIONS:
                 inputs.stations[station_of(source, head)].append(source)
+            elif kind is Kind.RTCM:
+                inputs.stations[station_in_name(source)].append(source)
+                inputs.others[kind].append(source)
             elif kind in (Kind.GRID, Kind.ALMANAC, Kind.MESSAGES):
                 log.warn(f"{source}: not used, as no {kind.value} is an input here")
             else:
@@ -67,6 +76,8 @@ def find_inputs(
                 log.warn(f"{error}; not used")
             else:
                 log.lose(str(error), "the file is skipped")
+    if date is not None and not inputs.others[Kind.RTCM]:
+        log.warn("the date is not used, as no input is a recording of RTCM")
     # Beside observations, an earlier result would quietly override this run's options.
     for source, kind in inputs.of(Kind.DELAY_TABLE, Kind.BIAS_TABLE) if inputs.stations else ():
         if source.path not in named and own_format(source, read_content(source, HEAD_BYTES).data):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from enum import Enum
 
+from sbaskit import _core
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
 from sbaskit.files.compression import PathLike, Source, as_source, read_content
@@ -18,6 +19,7 @@ HEAD_BYTES = 2**16
 
 class Kind(Enum):
     OBSERVATIONS = "observations"
+    RTCM = "rtcm"
     NAVIGATION = "navigation"
     SP3 = "sp3"
     IONEX = "ionex"
@@ -91,6 +93,8 @@ def kind_of(source: Source, head: bytes | None = None) -> Kind:
         return Kind.DELAY_TABLE
     if head.startswith((b"\x89HDF", b"CDF")):
         return Kind.GRID
+    if _core.is_rtcm(head[:HEAD_BYTES]):
+        return Kind.RTCM
     if kind := _kind_of_text(head):
         return kind
     if not head.strip():
@@ -105,7 +109,7 @@ def kind_of(source: Source, head: bytes | None = None) -> Kind:
         kind_text = head[20:40].decode("latin-1").strip()
         raise UnknownKindError(f"{source}: line 1: RINEX files of type {kind_text!r} are not read")
     raise UnknownKindError(
-        f"{source}: line 1: not a RINEX, SP3, bias, station, delay or message file; "
+        f"{source}: line 1: not a RINEX, RTCM, SP3, bias, station, delay or message file; "
         f"it begins with {head.splitlines()[0][:30].decode('latin-1')!r}"
     )
 

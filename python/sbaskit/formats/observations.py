@@ -1,4 +1,4 @@
-"""RINEX observation files."""
+"""Files of observations: RINEX, and recordings of RTCM."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,6 +14,7 @@ from sbaskit.base.running import Log
 from sbaskit.base.satellites import sat_categorical
 from sbaskit.files.compression import PathLike, Source, as_source, read_content
 from sbaskit.formats.kinds import HEAD_BYTES, Kind, kind_of
+from sbaskit.formats.rtcm import Date, Dating, Recording, parse_recording, station_in_name
 from sbaskit.formats.text_table import decode
 
 Position = tuple[float, float, float]
@@ -27,7 +28,8 @@ class Observations:
     """One station's file: a record for each satellite at each epoch, in the file's order."""
 
     station: str
-    """The marker name in capitals, or else the first four characters of the file's name."""
+    """The marker name in capitals, or else the first four characters of the file's name.
+    For RTCM it is the file's name, up to a dot or an underscore."""
     receiver: str
     version: float
     epochs: NDArray[np.datetime64]
@@ -83,37 +85,54 @@ class Observations:
         )
 
 
+@dataclass(frozen=True)
+class Parsed:
+    """A file of observations, as the engine takes it."""
+
+    file: _core.ObservationFile
+    damage: list[str]
+    """The warnings that tell of lost data."""
+    notes: list[str]
+    recording: Recording | None = None
+
+
 def _station_name(marker: bytes, source: Source) -> str:
     return _core.station_name(decode(marker)[0].strip().upper() or source.name[:4].upper())
 
 
 def station_of(source: Source, head: bytes) -> str:
-    """The station's name, from no more than the header."""
+    """The station's name, from no more than the header of a RINEX file."""
     try:
         return _station_name(_core.parse_observation_header(head).marker, source)
     except _core.FormatError:
         # Either the header is longer than `head`, or this raises with the true line.
-        return _station_name(parse_observations(source, "")[0].marker, source)
+        return _station_name(parse_observations(source, "", Dating()).file.marker, source)
 
 
-def parse_observations(source: Source, systems: str) -> tuple[_core.ObservationFile, list[str]]:
-    """The file, and the messages that tell of lost data."""
+def parse_observations(source: Source, systems: str, dating: Dating) -> Parsed:
     content = read_content(source)
-    if (kind := kind_of(source, content.data[:HEAD_BYTES])) is not Kind.OBSERVATIONS:
+    if (kind := kind_of(source, content.data[:HEAD_BYTES])) is Kind.RTCM:
+        recording = parse_recording(source, content, systems, dating)
+        return Parsed(recording.observations, recording.damage, recording.notes, recording)
+    if kind is not Kind.OBSERVATIONS:
         raise InputError(f"{source}: line 1: not an observation file; its content is {kind.value}")
     try:
         read = _core.parse_observations(content.data, systems)
     except _core.FormatError as error:
         raise InputError(f"{source}: {error}") from None
-    return read, [f"{source}: {text}" for text in read.damage or content.damage]
+    damage = [f"{source}: {text}" for text in read.damage or content.damage]
+    return Parsed(read, damage, [f"{source}: {text}" for text in read.notes])
 
 
-def load_observations(source: Source, systems: str) -> tuple[Observations, list[str]]:
-    """The observations, and those of their warnings that tell of lost data. Logs nothing."""
-    read, damage = parse_observations(source, systems)
+def observations_of(source: Source, parsed: Parsed, log: Log) -> Observations:
+    for message in parsed.damage:
+        log.lose(message)
+    for message in parsed.notes:
+        log.warn(message)
+    read = parsed.file
     shape = len(read.sat), len(read.codes)
-    observations = Observations(
-        station=_station_name(read.marker, source),
+    return Observations(
+        station=station_in_name(source) if parsed.recording else _station_name(read.marker, source),
         receiver=decode(read.receiver)[0],
         version=read.version,
         epochs=read.epochs.view("datetime64[ns]"),
@@ -121,28 +140,27 @@ def load_observations(source: Source, systems: str) -> tuple[Observations, list[
         lli=dict(zip(read.codes, read.lli.reshape(shape).T, strict=True)),
         positions_m=tuple((first, xyz) for first, xyz in read.occupations if any(xyz)),
         records=read.records,
-        warnings=(*damage, *(f"{source}: {text}" for text in read.notes)),
+        warnings=(*parsed.damage, *parsed.notes),
         _epoch=read.epoch,
         _sat=read.sat,
         _receivers=read.receivers,
         _biases_applied=read.biases_applied,
     )
-    return observations, damage
 
 
-def report(observations: Observations, damage: list[str], log: Log) -> None:
-    for message in observations.warnings:
-        (log.lose if message in damage else log.warn)(message)
-
-
-def read_observations(path: PathLike, systems: str = "G", *, strict: bool = False) -> Observations:
-    """Read a RINEX 2, 3 or 4 observation file, plain or Hatanaka, in .gz, .Z, .bz2, .xz or .zip.
+def read_observations(
+    path: PathLike, systems: str = "G", *, date: Date | None = None, strict: bool = False
+) -> Observations:
+    """Read RINEX 2, 3 or 4, plain or Hatanaka, or RTCM 3; also in .gz, .Z, .bz2, .xz or .zip.
 
     `systems` holds the RINEX letters of the systems to read. A damaged epoch is left out with a
     warning that names its line; with `strict` it raises `InputError`, as an unusable file does.
+
+    RTCM carries no week. Without a `date` near its start, that comes from its own ephemerides, or
+    else from the file's name or time, and a warning says which.
     """
     if not systems or not set(systems) <= set(SYSTEMS):
         raise InputError(f"systems must be letters from {SYSTEMS}, not {systems!r}")
-    observations, damage = load_observations(as_source(path), systems)
-    report(observations, damage, Log(strict=strict))
-    return observations
+    source = as_source(path)
+    parsed = parse_observations(source, systems, Dating.of(date))
+    return observations_of(source, parsed, Log(strict=strict))

@@ -14,11 +14,16 @@ from sbaskit.base.satellites import sat_name, sat_numbers
 from sbaskit.base.systems import names_of, system_letters
 from sbaskit.files.compression import PathLike, Source, read_content
 from sbaskit.formats.kinds import HEAD_BYTES, Kind, kind_of, sources_of_kind
+from sbaskit.formats.rtcm import Dating, parse_recording
 
 
-def load_orbit_file(source: Source, systems: str, log: Log) -> _core.OrbitFile:
+def load_orbit_file(
+    source: Source, systems: str, log: Log, dating: Dating | None = None
+) -> _core.OrbitFile:
     content = read_content(source)
     kind = kind_of(source, content.data[:HEAD_BYTES])
+    if kind is Kind.RTCM:
+        return parse_recording(source, content, "", dating or Dating()).orbits
     if kind not in (Kind.SP3, Kind.NAVIGATION):
         raise InputError(f"{source}: line 1: not an orbit file; its content is {kind.value}")
     try:
@@ -47,12 +52,29 @@ class Orbits:
 
     def _add(self, source: Source, systems: str, log: Log) -> None:
         file = load_orbit_file(source, systems, log)
-        times = times_of(file)
-        if not len(times):
+        if len(times_of(file)):
+            self._take(source, file)
+        else:
             log.warn(f"{source}: not used, as it holds no {names_of(systems)} orbits")
-            return
+
+    def _add_recordings(self, sources: Iterable[Source], dating: Dating, log: Log) -> None:
+        """A network's stations mostly send the same ephemerides, and many send none."""
+        known: set[tuple[int, int]] = set()
+        for source in sources:
+            file = load_orbit_file(source, "", log, dating)
+            own = set(zip(file.ephemeris_sat.tolist(), file.ephemeris_time.tolist(), strict=True))
+            if not own <= known:
+                known |= own
+                self._take(source, file)
+
+    def _take(self, source: Source, file: _core.OrbitFile) -> None:
         self._core.add(file)
-        self._spans[source] = (times.min(), times.max())
+        self._spans[source] = (times_of(file).min(), times_of(file).max())
+
+    @property
+    def _middle_ns(self) -> int | None:
+        times = [int(time.view(np.int64)) for span in self._spans.values() for time in span]
+        return (min(times) + max(times)) // 2 if times else None
 
     def _report_rejected(self, log: Log) -> None:
         for sat, toe, twin in self._core.rejected:
@@ -83,7 +105,8 @@ def read_orbits(
     """Read navigation files (RINEX 2 to 4) and SP3 files, in any mix and order.
 
     A folder or an archive stands for the orbit files in it. Ephemerides are read for `systems`,
-    any of the letters GEJC. SP3 files are read whole.
+    any of the letters GEJC. SP3 files, and the ephemerides of an RTCM recording that is named
+    itself, are read whole.
     """
     orbits = Orbits()
     log = Log(strict=strict)

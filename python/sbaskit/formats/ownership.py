@@ -16,6 +16,7 @@ from sbaskit.files.staging import staged_folder
 from sbaskit.formats import results
 from sbaskit.formats.kinds import HEAD_BYTES
 from sbaskit.formats.message_log import types_of
+from sbaskit.formats.observations import SIMULATED_RECEIVER
 
 _RECORD = re.compile(rb'format"+: "+sbaskit-([\w-]+)')
 _MARKS = re.compile(
@@ -67,6 +68,8 @@ def is_own(path: Path) -> bool:
         head = read_content(Source(path), HEAD_BYTES).data
         if _has_record(path, head):
             return True
+        if _core.is_rtcm(head):
+            return SIMULATED_RECEIVER.encode() in head
         if head.startswith(b"\x89PNG"):
             beside = {path.with_suffix(".json"), path.with_suffix(".nc"), path.with_name("grid.nc")}
             return _OLD_PICTURE in head[:1000] and any(map(is_own, beside - {path}))

@@ -1,4 +1,4 @@
-"""A whole simulated network, written as RINEX or as a delay table, with its truth."""
+"""A whole simulated network, written as RINEX, as RTCM or as a delay table, with its truth."""
 
 import gzip
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sbaskit import _core
 from sbaskit.base.errors import InputError, choice
 from sbaskit.base.geometry import earth_fixed
 from sbaskit.base.running import Log, Progress, thread_count
@@ -19,7 +20,8 @@ from sbaskit.formats.almanac import read_almanac
 from sbaskit.formats.delay_table import in_single_precision
 from sbaskit.formats.ionex import read_maps
 from sbaskit.formats.kinds import Kind, kind_of
-from sbaskit.formats.orbits import read_orbits
+from sbaskit.formats.observations import SIMULATED_RECEIVER
+from sbaskit.formats.orbits import load_orbit_file, read_orbits
 from sbaskit.formats.ownership import result_folder
 from sbaskit.formats.parquet import parquet_writer
 from sbaskit.simulate import constellation, receiver, rinex, weather
@@ -123,12 +125,27 @@ def _stations(
         bias_ns=options.receiver_bias_ns,
     )
 
+    ephemerides = None
+    if options.format == "rtcm":
+        ephemerides = load_orbit_file(as_source(folder / "orbits.txt"), "G", Log(quiet=True))
+
     def work(i: int) -> tuple[str, receiver.Measurements]:
         name, random = str(stations.index[i]), np.random.default_rng([options.seed, 2, i])
         made = receiver.measure(
             sky, earth_fixed(*stations.iloc[i]), errors, options.sampling_s, random
         )
-        if len(made.time) and options.format != "table":
+        if len(made.time) and ephemerides:
+            stream = _core.format_rtcm(
+                made.position_m.tolist(),
+                SIMULATED_RECEIVER,
+                made.time.view(np.int64),
+                made.sat,
+                made.values,
+                made.lli,
+                ephemerides,
+            )
+            (folder / f"{name}.rtcm3").write_bytes(stream.tobytes())
+        elif len(made.time) and options.format != "table":
             compact = options.format == "hatanaka"
             text = rinex.observation_text(name, made, options.sampling_s, compact)
             path = folder / (f"{name}.crx.gz" if compact else f"{name}.rnx")

@@ -6,7 +6,7 @@ from datetime import datetime
 from sbaskit.base.errors import InputError
 from sbaskit.base.options import option, settle_choice
 
-FORMATS = ("rinex", "hatanaka", "table")
+FORMATS = ("rinex", "hatanaka", "rtcm", "table")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +17,9 @@ class SimulationOptions:
     blobs, joined by commas. Errors are at the zenith, and grow toward the horizon.
     """
 
-    format: str = option("rinex", "rinex, hatanaka (as .crx.gz) or table (calibrated delays).")
+    format: str = option(
+        "rinex", "rinex, hatanaka (as .crx.gz), rtcm or table (calibrated delays)."
+    )
     ionosphere: str = option("quiet", "quiet, storm, none, or a list of features.")
     start: str = option("2024-03-20", "The first epoch, in GPS time.")
     hours: float = option(24.0, "How long to simulate.")

@@ -21,6 +21,7 @@ from sbaskit.formats.grid_file import read_grid
 from sbaskit.formats.kinds import Kind, UnknownKindError, kind_of
 from sbaskit.formats.message_log import count_frames, load_log, prns_of
 from sbaskit.formats.orbits import load_orbit_file, times_of
+from sbaskit.formats.rtcm import Date, Dating
 from sbaskit.formats.stations import read_stations
 
 
@@ -33,9 +34,9 @@ def _period(times: NDArray[np.datetime64]) -> dict[str, Any]:
     }
 
 
-def _observations(source: Source, log: Log) -> dict[str, Any]:
-    read, damage = rinex.load_observations(source, rinex.SYSTEMS)
-    rinex.report(read, damage, log)
+def _observations(source: Source, dating: Dating, log: Log) -> dict[str, Any]:
+    parsed = rinex.parse_observations(source, rinex.SYSTEMS, dating)
+    read = rinex.observations_of(source, parsed, log)
     letters = read._sat // 100
     return {
         "version": read.version,
@@ -53,13 +54,15 @@ def _observations(source: Source, log: Log) -> dict[str, Any]:
                 if np.isfinite(values[letters == ord(system)]).any()
             ]
             for system in read.records
+            if (letters == ord(system)).any()
         },
+        **(parsed.recording.summary() if parsed.recording else {}),
     }
 
 
-def _summary(source: Source, kind: Kind, log: Log) -> dict[str, Any]:
-    if kind is Kind.OBSERVATIONS:
-        return _observations(source, log)
+def _summary(source: Source, kind: Kind, dating: Dating, log: Log) -> dict[str, Any]:
+    if kind in (Kind.OBSERVATIONS, Kind.RTCM):
+        return _observations(source, dating, log)
     if kind in (Kind.NAVIGATION, Kind.SP3):
         file = load_orbit_file(source, USED, log)
         sats = {*file.ephemeris_sat.tolist(), *file.sample_sat.tolist()}
@@ -91,18 +94,22 @@ def _summary(source: Source, kind: Kind, log: Log) -> dict[str, Any]:
     }
 
 
-def inspect_file(path: PathLike, *, strict: bool = False) -> dict[str, Any]:
+def inspect_file(
+    path: PathLike, *, date: Date | None = None, strict: bool = False
+) -> dict[str, Any]:
     """Read a whole file of any kind that sbaskit takes, and describe it in values fit for JSON.
 
     There is always `file`, `kind` and `warnings`. Observations also give `epochs`, and `records`
     by system letter. A folder or an archive gives the description of each of its `files`.
+    `date` is that of an RTCM recording, as for `read_observations`.
     """
+    dating = Dating.of(date)
     if not is_collection(path):
-        return _inspect(as_source(path), Log(strict=strict))
+        return _inspect(as_source(path), dating, Log(strict=strict))
     files, log = [], Log(strict=strict)
     for source in sources_under(path):
         try:
-            files.append(_inspect(source, Log(strict=strict)))
+            files.append(_inspect(source, dating, Log(strict=strict)))
             log.warnings += files[-1]["warnings"]
         except UnknownKindError as error:
             log.warn(str(error))
@@ -113,11 +120,11 @@ def inspect_file(path: PathLike, *, strict: bool = False) -> dict[str, Any]:
     return {"file": str(path), "kind": "folder", "files": files, "warnings": log.warnings}
 
 
-def _inspect(source: Source, log: Log) -> dict[str, Any]:
+def _inspect(source: Source, dating: Dating, log: Log) -> dict[str, Any]:
     kind = kind_of(source)
     return {
         "file": str(source),
         "kind": kind.value,
-        **_summary(source, kind, log),
+        **_summary(source, kind, dating, log),
         "warnings": log.warnings,
     }

@@ -21,6 +21,7 @@ from sbaskit.formats import results
 from sbaskit.formats.grid_file import read_grid
 from sbaskit.formats.inputs import find_inputs
 from sbaskit.formats.ownership import result_folder
+from sbaskit.formats.rtcm import Date
 from sbaskit.grid import selection
 from sbaskit.grid.estimate import fit_grid
 from sbaskit.grid.estimation import Estimation, Sampling
@@ -112,6 +113,7 @@ def run(
     options: DelayOptions | None = None,
     master: MasterOptions | None = None,
     stations: PathLike | None = None,
+    date: Date | None = None,
     strict: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -127,7 +129,7 @@ def run(
     interval_ns(interval_s)
     master = master or MasterOptions()
     master._to_core(chosen)
-    files = find_inputs(inputs, log, outputs=[folder / name for name in _FILES])
+    files = find_inputs(inputs, log, outputs=[folder / name for name in _FILES], date=date)
     with result_folder(folder) as scratch:
         network = network_delays(
             files,

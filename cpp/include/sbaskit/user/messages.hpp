@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "sbaskit/base/crc.hpp"
 #include "sbaskit/geo/gnss.hpp"
 #include "sbaskit/grid/estimator.hpp"
 
@@ -27,8 +28,6 @@ struct Frame {
   [[nodiscard]] bool has_preamble() const;
   [[nodiscard]] bool has_valid_crc() const;
 };
-
-std::uint32_t crc24q(std::span<const std::uint8_t> bytes);
 
 /// MT18.
 struct MaskMessage {
