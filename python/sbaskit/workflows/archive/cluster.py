@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any
 
 from sbaskit.base.errors import InputError
-from sbaskit.workflows.archive.day import Day, process_day
+from sbaskit.workflows.archive.day import RECORD, Day, process_day
 
 _GUARD = (
     "each Dask worker imports this script again, so it must call sbaskit.archive under "
@@ -51,6 +51,13 @@ def _outcomes(
         yield futures[future], outcome
 
 
+def _written_ns(day: Day) -> int | None:
+    try:
+        return (day.folder / RECORD).stat().st_mtime_ns
+    except OSError:
+        return None
+
+
 def on_dask(
     days: Sequence[Day], scheduler: str | None, workers: int
 ) -> Iterator[tuple[Day, Outcome]]:
@@ -67,12 +74,20 @@ def on_dask(
             client = stack.enter_context(distributed.Client(address, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(f"{scheduler}: no Dask scheduler answers there ({error})") from None
+        before = {day.folder: _written_ns(day) for day in days}
+
+        def tried(some: Sequence[Day]) -> Iterator[tuple[Day, Outcome]]:
+            for day, outcome in _outcomes(distributed, client, some):
+                # A result that died with its worker is asked for again, and then found in place.
+                anew = outcome[0] == "skipped" and _written_ns(day) != before[day.folder]
+                yield day, ("done", outcome[1]) if anew else outcome
+
         suspects = []
-        for day, outcome in _outcomes(distributed, client, days):
+        for day, outcome in tried(days):
             if outcome is _KILLED:
                 suspects.append(day)
             else:
                 yield day, outcome
         # Dask blames every day that waited on a worker when it died, so each is tried alone.
         for suspect in suspects:
-            yield from _outcomes(distributed, client, [suspect])
+            yield from tried([suspect])
