@@ -34,7 +34,8 @@ def write_network(folder, version=3.04, first_prn=21, older_ns=0):
     random = np.random.default_rng(0)
     times = pd.date_range(START, periods=240, freq="60s", unit="ns")
     text = constellation.navigation_text(nominal(START), times[0], times[-1])
-    names = [f"{'GEJC'[number // 2 % 4]}{number + first_prn - 1:02d}" for number in range(1, 31)]
+    prns = {number: (number + first_prn - 2) % 50 + 1 for number in range(1, 31)}
+    names = [f"{'GEJC'[number // 2 % 4]}{prn:02d}" for number, prn in prns.items()]
     for number, name in enumerate(names, 1):
         text = text.replace(f"\nG{number:02d}", f"\n#{name}")
     (folder / "orbits").write_text(text.replace("#", ""))
@@ -207,7 +208,7 @@ def test_a_system_without_orbits_is_named(data):
 
 def test_a_receiver_has_a_bias_for_each_generation_of_beidou(tmp_path):
     (folder := tmp_path / "in").mkdir()
-    truth, _ = write_network(folder, first_prn=1, older_ns=6)
+    truth, _ = write_network(folder, first_prn=47, older_ns=6)  # C18 and C26 are in view
     found = sbaskit.compute_delays(folder, ALL)
     biases = found.biases.query("kind == 'receiver' and system == 'C'")
     apart = biases.pivot(index="id", columns="generation", values="dcb_ns").diff(axis=1)[3]

@@ -52,7 +52,7 @@ def cells_of(message):
         rates = np.array([get("DF399", j), get("DF404", i)])
         rate = np.where(np.isclose(rates, [-8192, -1.6384], 0), np.nan, rates).sum()
         sat = f"{SYSTEMS[kind // 10]}{int(prn) % 192:02d}"
-        if get("CELLSIG", i) != "N/A":
+        if get("CELLSIG", i) not in ("N/A", "/"):  # pyrtcm's names for a reserved signal
             yield sat, get("CELLSIG", i), *metres, rate
 
 

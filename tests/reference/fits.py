@@ -58,9 +58,9 @@ def neighbourhood(epoch, lat, lon, min_radius=800, target=30):
     )
 
 
-def planar(epoch, lat, lon, half=(0, 0), sigma_decorr=0.35, p_fa=1e-3, p_md=1e-3):
+def planar(epoch, lat, lon, half=(0, 0), sigma_decorr=0.35, p_fa=1e-3, p_md=1e-3, target=30):
     """Walter et al. (2000). None if there are too few points."""
-    near = neighbourhood(epoch, lat, lon)
+    near = neighbourhood(epoch, lat, lon, target=target)
     if near.n < 10:
         return None
     weight = np.linalg.inv(near.noise + sigma_decorr**2 * np.eye(near.n))
