@@ -58,6 +58,8 @@ if(SKBUILD)
   pybind11_add_module(_core NO_EXTRAS ${bindings})
   target_include_directories(_core PRIVATE cpp/src)
   target_link_libraries(_core PRIVATE sbaskit)
+  # pybind11 itself costs each file half a minute, so the files are compiled in a few groups.
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
   install(TARGETS _core DESTINATION sbaskit)
   set(not_in_wheels EXCLUDE_FROM_ALL)
 endif()

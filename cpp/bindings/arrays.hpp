@@ -35,6 +35,10 @@ std::span<const Row> rows(const Array<T>& array) {
   return {reinterpret_cast<const Row*>(array.data()), static_cast<std::size_t>(array.shape(0))};
 }
 
+inline std::span<const std::uint8_t> bytes_of(std::string_view data) {
+  return {reinterpret_cast<const std::uint8_t*>(data.data()), data.size()};
+}
+
 template <class T>
 std::vector<T> copied(std::span<const T> values) {
   return {values.begin(), values.end()};
@@ -68,6 +72,13 @@ auto each(const Function& function, const First& first, const Others&... others)
   for (std::size_t i = 0; i < first.size(); ++i)
     results.push_back(std::invoke(function, first[i], others[i]...));
   return results;
+}
+
+/// The events, and their causes in words.
+template <class Event>
+py::tuple described(std::vector<Event> events) {
+  const std::vector<std::string> causes = each(&Event::describe, events);
+  return py::make_tuple(adopt(std::move(events)), causes);
 }
 
 /// While one lives, Ctrl-C ends the thread's computation at its next checkpoint.
@@ -108,5 +119,6 @@ void bind_user(py::module_& module);
 void bind_sqm(py::module_& module);
 void bind_estimation(py::module_& module);
 void bind_master(py::module_& module);
+void bind_live(py::module_& module);
 
 }  // namespace sbaskit::bindings

@@ -62,12 +62,6 @@ void bind_events(const py::module_& module) {
   PYBIND11_NUMPY_DTYPE(MasterEvent, time, kind, band, block, iodi, place, wait_s);
 }
 
-// The events, and their causes in words.
-py::tuple described(std::vector<MasterEvent> events) {
-  const std::vector<std::string> causes = each(&MasterEvent::describe, events);
-  return py::make_tuple(adopt(std::move(events)), causes);
-}
-
 }  // namespace
 
 void bind_master(py::module_& module) {

@@ -17,4 +17,5 @@ PYBIND11_MODULE(_core, module) {
   sbaskit::bindings::bind_sqm(module);
   sbaskit::bindings::bind_estimation(module);
   sbaskit::bindings::bind_master(module);
+  sbaskit::bindings::bind_live(module);
 }

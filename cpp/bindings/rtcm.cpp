@@ -5,13 +5,6 @@
 #include "sbaskit/rinex/orbit_files.hpp"
 
 namespace sbaskit::bindings {
-namespace {
-
-std::span<const std::uint8_t> bytes_of(std::string_view data) {
-  return {reinterpret_cast<const std::uint8_t*>(data.data()), data.size()};
-}
-
-}  // namespace
 
 void bind_rtcm(py::module_& module) {
   py::class_<RtcmCounts>(module, "RtcmCounts")

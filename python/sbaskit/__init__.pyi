@@ -67,6 +67,9 @@ from .workflows.broadcast import BroadcastResult as BroadcastResult
 from .workflows.broadcast import broadcast as broadcast
 from .workflows.delays import compute_delays as compute_delays
 from .workflows.inspection import inspect_file as inspect_file
+from .workflows.live.job import LiveResult as LiveResult
+from .workflows.live.job import live as live
+from .workflows.live.options import LiveOptions as LiveOptions
 from .workflows.master_station import MasterStation as MasterStation
 from .workflows.run import RunResult as RunResult
 from .workflows.run import demo as demo

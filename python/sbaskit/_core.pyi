@@ -751,6 +751,73 @@ class MasterStation:
     def save(self) -> _Bytes: ...
     def restore(self, saved: _Bytes, /) -> None: ...
 
+class SourceState(enum.IntEnum):
+    waiting = 0
+    in_use = 1
+    no_position = 2
+    no_orbits = 3
+    contradicted = 4
+
+class LiveOptions:
+    def __init__(
+        self,
+        delays: DelayOptions,
+        master: MasterOptions,
+        systems: str,
+        timeout_s: float,
+        grid_interval_s: float,
+        delay_interval_s: float,
+        doubtful_biases: bool,
+        scratch: Path,
+        /,
+    ) -> None: ...
+    def check(self) -> None: ...
+
+class LiveOutput:
+    messages: _Records
+    events: tuple[_Records, list[str]]
+    station_events: list[StationEvent]
+    delays: _Records
+    grids: list[tuple[int, _Records, _Records]]
+    arrivals_s: list[float]
+
+class LiveStatus:
+    time: int
+    epochs: int
+    stations: int
+    delays: int
+    points: int
+    monitored: int
+    partial_epochs: int
+    sources: _Records
+
+def no_estimates(count: int, /) -> _Records: ...
+
+class LiveStation:
+    def __init__(
+        self,
+        sources: Sequence[tuple[str, Sequence[float] | None, bool, bool]],
+        estimator: Estimator,
+        near: int,
+        biases: GivenBiases,
+        options: LiveOptions,
+        /,
+    ) -> None: ...
+    def set_orbits(self, orbits: Orbits, /) -> None: ...
+    def receive(self, source: int, data: bytes, now_s: float, /) -> None: ...
+    def disconnect(self, source: int, now_s: float, /) -> None: ...
+    def replay_rtcm(self, source: int, data: bytes, near: int, /) -> None: ...
+    def replay(self, source: int, observations: PairedObservations, /) -> None: ...
+    def advance(self, now_s: float, /) -> bool: ...
+    def finish(self, now_s: float, /) -> None: ...
+    def take(self) -> LiveOutput: ...
+    def status(self) -> LiveStatus: ...
+    def biases(self) -> Biases: ...
+    def validation(self) -> Validation: ...
+    def save(self) -> _Bytes: ...
+    def save_sent(self) -> _Bytes: ...
+    def restore(self, saved: _Bytes, sent: _Bytes, /) -> None: ...
+
 class Recording:
     frames: _Records
     partial_epochs: int

@@ -69,6 +69,20 @@ void keep(Archive& archive, Eigen::VectorXd& vector) {
   for (double& value : vector) archive(value);
 }
 
+void keep(Archive& archive, Eigen::Vector3d& vector) {
+  archive(vector.x(), vector.y(), vector.z());
+}
+
+void keep(Archive& archive, Eigen::MatrixXd& matrix) {
+  Eigen::Index rows = matrix.rows();
+  archive(rows);
+  const auto size =
+      static_cast<Eigen::Index>(archive.count(static_cast<std::size_t>(matrix.size())));
+  require(size == 0 || (rows > 0 && size % rows == 0), kDamaged);
+  matrix.resize(size == 0 ? 0 : rows, size == 0 ? 0 : size / rows);
+  archive.bytes(matrix.data(), sizeof(double) * static_cast<std::size_t>(size));
+}
+
 void keep(Archive& archive, LatLon& place) { archive(place.lat_deg, place.lon_deg); }
 
 void keep(Archive& archive, PiercePoint& row) {

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <set>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -48,9 +49,9 @@ class Archive {
   /// The number of items that follow.
   std::size_t count(std::size_t size);
 
- private:
   void bytes(void* data, std::size_t size);
 
+ private:
   template <class T>
   void field(T& value) {
     if constexpr (std::is_arithmetic_v<T> || std::is_enum_v<T>) {
@@ -63,7 +64,11 @@ class Archive {
       (*this)(value.first, value.second);
     } else {
       if constexpr (requires { value.push_back(value[0]); }) value.resize(count(value.size()));
-      for (auto& item : value) field(item);
+      if constexpr (std::is_same_v<T, std::vector<std::uint8_t>>) {
+        bytes(value.data(), value.size());
+      } else {
+        for (auto& item : value) field(item);
+      }
     }
   }
 
@@ -94,7 +99,25 @@ void keep(Archive& archive, std::bitset<kBits>& bits) {
   bits = std::bitset<kBits>(digits);
 }
 
+template <class T>
+void keep(Archive& archive, std::set<T>& set) {
+  std::vector<T> items(set.begin(), set.end());
+  archive(items);
+  if (archive.restoring()) set = {items.begin(), items.end()};
+}
+
+/// Saves the state of `part` with its own save(), or restores it.
+template <class Part>
+void keep_whole(Archive& archive, Part& part) {
+  std::vector<std::uint8_t> saved;
+  if (!archive.restoring()) saved = part.save();
+  archive(saved);
+  if (archive.restoring()) part.restore(saved);
+}
+
+void keep(Archive& archive, Eigen::Vector3d& vector);
 void keep(Archive& archive, Eigen::VectorXd& vector);
+void keep(Archive& archive, Eigen::MatrixXd& matrix);
 void keep(Archive& archive, LatLon& place);
 void keep(Archive& archive, PiercePoint& row);
 

@@ -41,6 +41,7 @@ struct HourMisfit {
     normal += other.normal;
     right += other.right;
   }
+  void keep(auto& archive) { archive(bias, scatter_m, weight, factors, residuals, normal, right); }
 
   std::size_t bias = 0;
   double scatter_m = 0;  ///< of the region

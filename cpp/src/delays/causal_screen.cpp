@@ -110,6 +110,8 @@ std::span<const Verdict> CausalScreen::push(EpochPoints rows, const Biases& bias
   return state_->push(rows, biases);
 }
 
+void CausalScreen::refit(const Biases& biases) { state_->fit_yardstick(biases); }
+
 std::vector<std::uint8_t> CausalScreen::save() const {
   detail::Archive archive(kFormat, 1);
   archive(*state_);

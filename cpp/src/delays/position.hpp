@@ -1,6 +1,7 @@
 // Where a station is, from its own pseudoranges.
 #pragma once
 
+#include <cmath>
 #include <optional>
 #include <span>
 #include <utility>
@@ -17,6 +18,10 @@ inline constexpr double kWrongPositionM = 3e3;
 inline constexpr double kWrongGivenPositionM = 200e3;
 /// The best time between the two epochs of a pair.
 inline constexpr Time kRangeSpan = 600 * kSecond;
+
+inline bool is_on_ground(const Eigen::Vector3d& position_m) {
+  return std::abs(position_m.norm() - 6.37e6) < 5e4;
+}
 
 struct EpochRanges {
   Time time = 0;

@@ -112,6 +112,14 @@ SignalPair true_gps_signals(SignalPair named, std::string_view receiver_type,
   return signal_pair(name).value_or(named);
 }
 
+bool note_equipment(Equipment& known, const Equipment& now) {
+  const auto differs = [](std::string& last, const std::string& own) {
+    return !own.empty() && own != last && !std::exchange(last, own).empty();
+  };
+  const bool receiver = differs(known.receiver, now.receiver);
+  return differs(known.antenna, now.antenna) || receiver;
+}
+
 int signal_number(const System& system, std::string_view code, bool lettered) {
   const std::string name = rinex3_name(system.letter, code, lettered);
   if (name.size() != 3 || (name[0] != 'C' && name[0] != 'L') || system.band(name[1]) == nullptr)

@@ -159,14 +159,9 @@ std::vector<Time> equipment_changes(std::span<const Observations> files) {
   std::ranges::stable_sort(all, {}, [](const auto& each) { return each.first; });
   std::vector<Time> changes;
   Equipment known;
-  const auto differs = [](std::string& last, const std::string& now) {
-    return !now.empty() && now != last && !std::exchange(last, now).empty();
-  };
   for (const auto& [time, now] : all) {
-    const bool receiver = differs(known.receiver, now->receiver);
-    const bool antenna = differs(known.antenna, now->antenna);
     // A clock that runs a little late must not put the change after its epoch.
-    if ((receiver || antenna) && time > all.front().first)
+    if (detail::note_equipment(known, *now) && time > all.front().first)
       changes.push_back(time - (kSecond / 200));
   }
   return changes;
@@ -403,11 +398,7 @@ PairedObservations StationFiles::choose_signals(std::int32_t station, bool with_
   out.new_equipment = equipment_changes(files_);
   const auto choices = choices_for(records, with_phase, out.systems);
 
-  // By system and satellite number. A flag on a record that a choice does not take still counts at
-  // the next one that it does.
-  std::vector<std::array<std::uint64_t, 100>> lost(choices.size());
-  // The phases that may be half a cycle off. They can jump as that begins or ends.
-  std::vector<std::array<std::uint8_t, 100>> halves(choices.size());
+  std::vector<detail::LockFlags> locks(choices.size());  // by system
   TrueSignals true_signals;
   out.records.reserve(records.size());
   out.time.reserve(records.size());
@@ -415,34 +406,19 @@ PairedObservations StationFiles::choose_signals(std::int32_t station, bool with_
   for (const Record& record : records) {
     const Columns::Row row = series.columns(record).row(record.index);
     const std::vector<SignalChoice>& own = choices[record.system];
-    std::uint64_t& flags = lost[record.system][record.sat % 100];
-    const auto chosen =
-        std::ranges::find_if(own, [&](const SignalChoice& c) { return c.suits(record.present); });
-    for (std::size_t k = 0; k < own.size(); ++k) {
-      const unsigned first = row.flags(own[k].numbers[2]);
-      const unsigned second = row.flags(own[k].numbers[3]);
-      // Other phases under the same codes have another ambiguity.
-      bool jumps = chosen != own.end() && chosen->signals == own[k].signals;
-      if (jumps && &*chosen == &own[k]) {
-        const auto half = static_cast<std::uint8_t>((first & 2U) | ((second & 2U) >> 1U));
-        jumps = std::exchange(halves[record.system][record.sat % 100], half) != half;
-      }
-      if (jumps || ((first | second) & 1U) != 0) flags |= std::uint64_t{1} << k;
-    }
-    if (chosen == own.end()) {
+    const SignalChoice* chosen = detail::choice_for(own, record.present);
+    const bool lost_lock = locks[record.system].follow(record.sat, own, chosen, row);
+    if (chosen == nullptr) {
       ++out.incomplete;
       continue;
     }
-    const std::uint64_t flag = std::uint64_t{1} << static_cast<unsigned>(chosen - own.begin());
     const SignalPair signals =
         sat_system(record.sat) == 'G'
             ? true_signals.of(files_[record.file], record.index, chosen->signals)
             : chosen->signals;
     const std::array numbers = chosen->numbers;
     out.records.push_back({station, record.sat, row.value(numbers[0]), row.value(numbers[1]),
-                           row.value(numbers[2]), row.value(numbers[3]), (flags & flag) != 0,
-                           signals});
-    flags &= ~flag;
+                           row.value(numbers[2]), row.value(numbers[3]), lost_lock, signals});
     out.time.push_back(record.time);
     out.site.push_back(record.site);
   }

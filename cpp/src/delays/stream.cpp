@@ -8,6 +8,7 @@
 #include "base/archive.hpp"
 #include "base/require.hpp"
 #include "delays/stream_station.hpp"
+#include "sbaskit/delays/recursive_biases.hpp"
 
 namespace sbaskit {
 namespace {
@@ -15,7 +16,14 @@ namespace {
 using detail::require;
 using detail::TrackSample;
 
-constexpr std::string_view kFormat = "sbaskit-delay-stream";
+detail::StreamStation station_at(const Eigen::Vector3d& position_m, double interval_s,
+                                 const DelayOptions& options) {
+  require(interval_s > 0, "interval_s must be positive");
+  require(detail::is_on_ground(position_m),
+          "a station is not on the ground; is its position in metres?");
+  return {detail::Antenna(position_m),
+          {options, interval_s, detail::longest_gap_s(options, interval_s)}};
+}
 
 Biases listed_biases(std::span<const ReferenceStation> stations,
                      const std::map<SatId, CodeBias>& satellites) {
@@ -60,12 +68,38 @@ class DelayStream::State {
             "a stream needs the smoothing hatch, as the others look ahead");
     require(interval_s > 0, "interval_s must be positive");
     for (const ReferenceStation& station : stations) {
-      require(std::abs(station.position_m.norm() - 6.37e6) < 5e4,
-              "a station is not on the ground; is its position in metres?");
-      stations_.push_back({detail::Antenna(station.position_m),
-                           {options, interval_s, detail::longest_gap_s(options, interval_s)}});
+      stations_.push_back(station_at(station.position_m, interval_s, options));
       names_.push_back(station.name);
     }
+  }
+
+  State(std::vector<std::string> names, GivenBiases given, const DelayOptions& options,
+        NominalBiasSigmas nominal)
+      : State({}, 1, options, Calibration({}, nominal), std::move(given)) {
+    names_ = std::move(names);
+    live_.emplace(Live{RecursiveBiases(names_, given_.value_or(GivenBiases())), nominal,
+                       std::vector<double>(names_.size())});
+    while (stations_.size() < names_.size()) stations_.push_back(unplaced(1));
+  }
+
+  void set_up(std::int32_t number, const Eigen::Vector3d& position_m, double interval_s,
+              bool new_receiver) {
+    if (!live_) throw std::invalid_argument("only a live network's stations can be set up");
+    require(number >= 0 && number < std::ssize(stations_), "a station index is out of range");
+    const auto at = static_cast<std::size_t>(number);
+    detail::StreamStation station = station_at(position_m, interval_s, options_);
+    station.next_arc = stations_[at].next_arc;
+    // The steps that its tracks took out of the codes would come back.
+    const bool stepped = std::ranges::any_of(
+        stations_[at].tracks.channels, [](const auto& own) { return own.watch.steps_m() != 0; });
+    if (new_receiver || stepped) live_->biases.restart(number);
+    stations_[at] = std::move(station);
+    live_->intervals_s[at] = interval_s;
+  }
+
+  [[nodiscard]] const Biases& biases() const { return calibration_.biases(); }
+  [[nodiscard]] std::string_view format() const {
+    return live_ ? "sbaskit-live-delays" : "sbaskit-delay-stream";
   }
 
   void push(Time time, std::span<const StationObservation> observations, const Orbits& orbits) {
@@ -85,6 +119,7 @@ class DelayStream::State {
       first = last;
     }
     sights_.complete(rows_);
+    if (live_) refine_biases(*live_, time, orbits);
     const std::span<const Verdict> verdicts = screen_.push(rows_, calibration_.biases());
     calibration_.apply(rows_);
 
@@ -104,6 +139,9 @@ class DelayStream::State {
   }
 
   [[nodiscard]] std::unique_ptr<State> fresh() const {
+    if (live_)
+      return std::make_unique<State>(names_, given_.value_or(GivenBiases()), options_,
+                                     live_->nominal);
     return std::make_unique<State>(listed_, interval_s_, options_, first_calibration_, given_);
   }
 
@@ -117,7 +155,11 @@ class DelayStream::State {
     archive.expect(std::array{interval_s_, options_.elevation_mask_deg, options_.max_gap_s,
                               options_.warmup_s, options_.sampling_s},
                    "the state was saved with other options for the delays");
-    keep_biases(archive);
+    if (live_) {
+      keep_live(*live_, archive);
+    } else {
+      keep_biases(archive);
+    }
     std::vector<std::uint8_t> screen = screen_.save();
     archive(started_, last_, screen);
     if (archive.restoring()) screen_.restore(screen, calibration_.biases());
@@ -136,11 +178,52 @@ class DelayStream::State {
     detail::Direction ray;
   };
 
+  struct Live {
+    RecursiveBiases biases;
+    NominalBiasSigmas nominal;
+    std::vector<double> intervals_s;  // by station; 0 until it is set up
+  };
+
+  [[nodiscard]] detail::StreamStation unplaced(double interval_s) const {
+    return station_at({6.37e6, 0, 0}, interval_s, options_);
+  }
+
+  // It also takes out the rows that have no bias yet.
+  void refine_biases(Live& live, Time time, const Orbits& orbits) {
+    if (live.biases.push(time, rows_, orbits)) {
+      calibration_ = Calibration(live.biases.biases(), live.nominal);
+      screen_.refit(calibration_.biases());
+    }
+    std::size_t kept = 0;
+    for (std::size_t row = 0; row < rows_.size(); ++row) {
+      if (live.biases.covers(rows_[row])) {
+        rows_[kept] = rows_[row];
+        sources_[kept++] = sources_[row];
+      } else {
+        fates[sources_[row]] = Fate::kNoBias;
+      }
+    }
+    rows_.resize(kept);
+    sources_.resize(kept);
+  }
+
+  void keep_live(Live& live, detail::Archive& archive) {
+    keep_whole(archive, live.biases);
+    for (double& interval_s : live.intervals_s) archive(interval_s);
+    if (!archive.restoring()) return;
+    calibration_ = Calibration(live.biases.biases(), live.nominal);
+    for (std::size_t i = 0; i < stations_.size(); ++i) {
+      if (live.intervals_s[i] > 0) stations_[i] = unplaced(live.intervals_s[i]);
+    }
+  }
+
   void check_and_sort(Time time, std::span<const StationObservation> observations) {
     require(!started_ || time > last_, "an epoch must be later than the one before");
     for (const StationObservation& seen : observations) {
       require(seen.station >= 0 && seen.station < std::ssize(stations_),
               "a station index is out of range");
+      require(!live_ || live_->intervals_s[static_cast<std::size_t>(seen.station)] > 0,
+              "a station has not been set up");
       if (calibration_.biases().find(BiasKey::of(BiasKind::kSatellite, seen)) == Biases::kNone)
         detail::frequencies_of(seen.sat, seen.signals);
     }
@@ -211,8 +294,8 @@ class DelayStream::State {
 
   Fate take(Time time, const StationObservation& seen, const Orbits& orbits,
             detail::StreamStation& station, Taken& taken) {
-    if (!has_bias(BiasKey::of(BiasKind::kSatellite, seen)) ||
-        !has_bias(BiasKey::of(BiasKind::kReceiver, seen)))
+    if (!live_ && (!has_bias(BiasKey::of(BiasKind::kSatellite, seen)) ||
+                   !has_bias(BiasKey::of(BiasKind::kReceiver, seen))))
       return given_ ? Fate::kNoBias : Fate::kIncomplete;
     const auto [position, is_new] = sky_.try_emplace(seen.sat);
     if (is_new) position->second = orbits.apparent_position(seen.sat, time);
@@ -246,6 +329,7 @@ class DelayStream::State {
   Calibration first_calibration_, calibration_;
   std::optional<GivenBiases> given_;
   std::set<BiasKey> lacking_;
+  std::optional<Live> live_;
   CausalScreen screen_;
   bool started_ = false;
   Time last_ = 0;
@@ -274,9 +358,19 @@ DelayStream::DelayStream(
                                      Calibration(listed_biases(stations, satellites), nominal),
                                      std::nullopt)) {}
 
+DelayStream::DelayStream(std::vector<std::string> stations, GivenBiases first_biases,
+                         const DelayOptions& options, NominalBiasSigmas nominal)
+    : state_(std::make_unique<State>(std::move(stations), std::move(first_biases), options,
+                                     nominal)) {}
+
 DelayStream::DelayStream(DelayStream&&) noexcept = default;
 DelayStream& DelayStream::operator=(DelayStream&&) noexcept = default;
 DelayStream::~DelayStream() = default;
+
+void DelayStream::set_up(std::int32_t station, const Eigen::Vector3d& position_m, double interval_s,
+                         bool new_receiver) {
+  state_->set_up(station, position_m, interval_s, new_receiver);
+}
 
 EpochPoints DelayStream::push(Time time, std::span<const StationObservation> observations,
                               const Orbits& orbits) {
@@ -288,15 +382,17 @@ std::span<const Fate> DelayStream::fates() const { return state_->fates; }
 std::span<const StationEvent> DelayStream::events() const { return state_->events; }
 std::span<const double> DelayStream::azimuths_deg() const { return state_->azimuths_deg; }
 
+const Biases& DelayStream::biases() const { return state_->biases(); }
+
 std::vector<std::uint8_t> DelayStream::save() const {
-  detail::Archive archive(kFormat, 1);
+  detail::Archive archive(state_->format(), 1);
   archive(*state_);
   return archive.finish();
 }
 
 void DelayStream::restore(std::span<const std::uint8_t> saved) {
   std::unique_ptr<State> restored = state_->fresh();
-  detail::Archive(kFormat, 1, saved)(*restored);
+  detail::Archive(state_->format(), 1, saved)(*restored);
   state_ = std::move(restored);
 }
 

@@ -46,7 +46,7 @@ void StreamStation::check_position(EpochRanges ranges, const Orbits& orbits) {
 
 void StreamStation::keep(Archive& archive) {
   Eigen::Vector3d position_m = antenna.position_m;
-  archive(position_m.x(), position_m.y(), position_m.z(), tracks, position, steps, next_arc);
+  archive(position_m, tracks, position, steps, next_arc);
   antenna = Antenna(position_m);
 }
 

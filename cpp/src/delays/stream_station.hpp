@@ -12,6 +12,7 @@ class PositionCheck {
   [[nodiscard]] bool wants(Time time) const {
     return tries_left_ > 0 && (pairs_.empty() || time >= pairs_.back().time + (30 * kSecond));
   }
+  [[nodiscard]] bool is_over() const { return tries_left_ == 0; }
   /// Returns a fix once, as soon as there is one.
   std::optional<PositionFix> add(EpochRanges ranges, const Orbits& orbits,
                                  const Eigen::Vector3d& given_m);

@@ -42,6 +42,12 @@ Time Control::interval() const {
   return std::min(sorted[sorted.size() / 2], kLongestAge);
 }
 
+Time Control::tail() const {
+  return std::clamp(interval() - kSecond, constants::kTimeToAlert, 60 * kSecond);
+}
+
+void Control::skip_to(Time time) { clock_ = std::max(clock_, floor_to(time, kSecond)); }
+
 void Control::check_time(Time time) const {
   require(time > pushed_, "an epoch must be later than the one before, and than 1980");
 }

@@ -24,6 +24,13 @@ class Control {
   std::vector<Frame> take_messages(Time until);
   std::vector<MasterEvent> take_events() { return std::exchange(events_, {}); }
 
+  /// The station was down until then, so no receiver got the messages before.
+  void skip_to(Time time);
+  /// How long the messages go on after the last epoch: until the next would be due, but 6 to 60 s.
+  [[nodiscard]] Time tail() const;
+
+  [[nodiscard]] Time last_pushed() const { return pushed_; }
+  [[nodiscard]] std::span<const GridWord> words() const { return monitor_.words(); }
   /// The time that it expects between epochs.
   [[nodiscard]] Time interval() const;
   [[nodiscard]] std::size_t partial_epochs() const { return partial_epochs_; }

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "master/control.hpp"
-#include "sbaskit/base/constants.hpp"
 
 namespace sbaskit {
 
@@ -47,9 +46,7 @@ std::vector<Frame> Replay::push(const EstimatedEpochs& epochs) {
 }
 
 std::vector<Frame> Replay::finish() {
-  const Time tail =
-      std::clamp(state_->control.interval() - kSecond, constants::kTimeToAlert, 60 * kSecond);
-  return state_->control.take_messages(state_->last + tail);
+  return state_->control.take_messages(state_->last + state_->control.tail());
 }
 
 std::vector<MasterEvent> Replay::take_events() { return state_->control.take_events(); }

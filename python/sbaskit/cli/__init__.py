@@ -10,6 +10,7 @@ from sbaskit.base.running import logger
 from sbaskit.cli import (
     archive_command,
     grid_commands,
+    live_commands,
     risk_commands,
     sqm_commands,
     study_commands,
@@ -20,6 +21,7 @@ from sbaskit.cli.shell import WarningHandler, app
 __all__ = [
     "archive_command",
     "grid_commands",
+    "live_commands",
     "main",
     "risk_commands",
     "sqm_commands",

@@ -68,9 +68,9 @@ def _report_screening(screening: _core.Screening, stations: list[str], log: Log)
     return pd.DataFrame({"kept": good * ~faulty, "screened": counts.sum(axis=1) - good * ~faulty})
 
 
-def _bias_table(biases: _core.Biases, delays: DelaySource) -> pd.DataFrame:
-    found, stations = biases.all, delays.core.stations
-    keys, (first_ns, last_ns) = found["key"], delays.span_ns
+def bias_table(biases: _core.Biases, stations: list[str], span_ns: tuple[int, int]) -> pd.DataFrame:
+    found = biases.all
+    keys, (first_ns, last_ns) = found["key"], span_ns
     owners = zip(keys["kind"].tolist(), keys["owner"].tolist(), strict=True)
     follows = keys["start"] > first_ns
     starts = np.maximum(keys["start"], first_ns)
@@ -113,7 +113,8 @@ def calibrate(
 ) -> Calibrated:
     counts = _report_screening(screening, delays.core.stations, log)
     calibration = _core.Calibration(biases, nominal)
-    table, used = _bias_table(biases, delays), np.array(screening.biases_used)
+    table = bias_table(biases, delays.core.stations, delays.span_ns)
+    used = np.array(screening.biases_used)
     poor = np.array([calibration.is_poor(index) for index in range(len(table))])
     _report_poor(table[used & poor], table[used], log)
     calibrated = replace(

@@ -73,6 +73,24 @@ def _why_empty(counts: Counter[str], options: DelayOptions) -> str:
     return f"no record has code and phase on {bands} (--smoothing code needs no phase)"
 
 
+def paired_observations(
+    out: StationReport,
+    number: int,
+    sources: list[Source],
+    listed_m: NDArray[np.float64] | None,
+    orbits: _core.Orbits,
+    options: DelayOptions,
+    dating: Dating,
+) -> _core.PairedObservations | None:
+    files = _core.StationFiles(out.name, None if listed_m is None else listed_m.tolist(), orbits)
+    for source in sources:
+        try:
+            _add_file(files, source, options._used_systems, dating, out)
+        except InputError as error:
+            out.losses.append((str(error), "the file is skipped"))
+    return files.choose_signals(number, options.smoothing != "code") if out.records else None
+
+
 def station_rows(
     out: StationReport,
     number: int,
@@ -84,16 +102,9 @@ def station_rows(
     dating: Dating,
 ) -> NDArray[np.void] | None:
     """The uncalibrated rows, with `number` for their station."""
-    files = _core.StationFiles(out.name, None if listed_m is None else listed_m.tolist(), orbits)
-    for source in sources:
-        try:
-            _add_file(files, source, options._used_systems, dating, out)
-        except InputError as error:
-            out.losses.append((str(error), "the file is skipped"))
-    if not out.records:
+    paired = paired_observations(out, number, sources, listed_m, orbits, options, dating)
+    if paired is None:
         return None
-    paired = files.choose_signals(number, options.smoothing != "code")
-    del files
     delays = _core.station_delays(paired, sky, options._to_core())
     out.span = (np.datetime64(paired.start, "ns"), np.datetime64(paired.end, "ns"))
     out.systems, out.sats_without_orbit = delays.systems, delays.sats_without_orbit

@@ -45,7 +45,7 @@ class Uncalibrated:
     """By station, the times from which its receiver has a new bias."""
 
 
-def _listed_positions(
+def listed_positions(
     inputs: Inputs, stations: PathLike | None, log: Log
 ) -> dict[str, NDArray[np.float64]]:
     positions: dict[str, NDArray[np.float64]] = {}
@@ -237,7 +237,7 @@ def read_uncalibrated(
 ) -> Uncalibrated:
     if not inputs.stations and not inputs.of(Kind.DELAY_TABLE):
         raise InputError("the inputs hold no usable observation file or delay table")
-    positions = _listed_positions(inputs, stations, log)
+    positions = listed_positions(inputs, stations, log)
     orbits = _load_orbits(inputs, options._used_systems, log)
     sky, store = _core.SkyCache(orbits._core), _core.DelayStore(source.MEMORY_BYTES, scratch)
     numbers = {name: number for number, name in enumerate(sorted(inputs.stations))}

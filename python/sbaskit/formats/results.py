@@ -35,6 +35,8 @@ FORMAT_VERSIONS = {
     "sqm-state": 1,
     "events": 1,
     "master-state": 1,
+    "live-state": 1,
+    "live-status": 1,
 }
 PROVENANCE = "sbaskit"
 """The key in Parquet metadata and in `DataFrame.attrs`, and the column in CSV."""

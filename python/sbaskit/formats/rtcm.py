@@ -87,7 +87,12 @@ def _guess_ns(source: Source, dating: Dating) -> tuple[int, str]:
 
 def station_in_name(source: Source) -> str:
     """A stream's own station number is often 0, so the file's name has to do."""
-    name = re.split(r"[._ ]", source.name.lstrip("._ ").upper())[0]
+    return station_in(re.split(r"[._ ]", source.name.lstrip("._ "))[0])
+
+
+def station_in(word: str) -> str:
+    """The station that a mountpoint, or the first word of a file's name, stands for."""
+    name = word.upper()
     return name[:4] if _STANDARD_NAME.fullmatch(name) else name
 
 

@@ -35,3 +35,10 @@ def read_state(
     except _DAMAGE as error:
         cause = getattr(error, "strerror", None) or "not a saved state, or a damaged one"
         raise InputError(f"{path}: {cause}") from None
+
+
+def check_options(path: PathLike, record: dict[str, Any], options: dict[str, Any]) -> None:
+    """`options` are as JSON would give them back."""
+    for name, then in record["options"].items():
+        if options.get(name) != then:
+            raise InputError(f"{path}: the state was saved with another {name}")

@@ -29,6 +29,7 @@ _CYCLE = "The update cycle that the bound covers."
 class Method:
     name: ClassVar[str]
     _core_options: ClassVar[type[Any]]
+    _widens_for_biases: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         try:
@@ -65,9 +66,8 @@ class Method:
                     f"the delays were widened only for biases worse than sigma_{owner} {then:g}, "
                     f"so bounds with {own:g} may be too small; make the table with this method"
                 )
-
-    def _advise_on_biases(self, coverage: _core.Coverage, log: Log) -> None:
-        if coverage.largest_bias_sigmas.station_m > 2 * self._nominal_sigmas.station_m:
+        doubtful = coverage.largest_bias_sigmas.station_m > 2 * self._nominal_sigmas.station_m
+        if doubtful and not self._widens_for_biases:
             log.warn(f"{self.name} does not widen its bounds for the table's doubtful biases")
 
 
@@ -205,6 +205,7 @@ class Adaptive(_LocalFit):
 
     name = "adaptive"
     _core_options = _core.AdaptiveOptions
+    _widens_for_biases = False
 
     min_radius_km: float = option(0.0, _MIN_RADIUS)
     detector: bool = option(False, _DETECTOR)
@@ -214,7 +215,6 @@ class Adaptive(_LocalFit):
 
     def _advise(self, coverage: _core.Coverage, attrs: dict[Any, Any], log: Log) -> None:
         super()._advise(coverage, attrs, log)
-        self._advise_on_biases(coverage, log)
         squares = coverage.squares
         far = sum(rows for lat, lon, rows in squares if not (10 < lat < 60 and 105 < lon < 165))
         if not self.table and far > 0.05 * sum(rows for _, _, rows in squares):
@@ -268,11 +268,11 @@ class Dynamic(InflatedFit):
 
 @dataclass(frozen=True, kw_only=True)
 class _Lejeune(Method):
+    _widens_for_biases = False
     cycle_s: float = option(300.0, _CYCLE)
 
     def _advise(self, coverage: _core.Coverage, attrs: dict[Any, Any], log: Log) -> None:
         super()._advise(coverage, attrs, log)
-        self._advise_on_biases(coverage, log)
         log.warn(
             f"{self.name}: this published algorithm aims at 99.9 % and has no detector; "
             f"real errors pass {_core.BOUND_SIGMAS} times its sigma"

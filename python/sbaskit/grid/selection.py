@@ -2,6 +2,7 @@
 
 import fnmatch
 from collections.abc import Iterable
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,19 @@ import pandas as pd
 from sbaskit.base.errors import InputError, listing, suggestion
 from sbaskit.base.running import Log
 from sbaskit.base.timing import interval_ns
-from sbaskit.store.source import DelaySource
+
+
+class Stations(Protocol):
+    @property
+    def stations(self) -> list[str]: ...
 
 
 def find_stations(
-    table: pd.DataFrame | DelaySource, names: str | Iterable[str], may_be_all: bool = False
+    table: pd.DataFrame | Stations, names: str | Iterable[str], may_be_all: bool = False
 ) -> list[str]:
     """The stations that names or patterns mean. One string may hold several, with commas."""
     known = (
-        table.stations if isinstance(table, DelaySource) else list(table["station"].cat.categories)
+        list(table["station"].cat.categories) if isinstance(table, pd.DataFrame) else table.stations
     )
     by_capitals = {name.upper(): name for name in known}
     found = []
@@ -33,7 +38,7 @@ def find_stations(
 
 
 def held_out(
-    source: DelaySource,
+    source: Stations,
     users: str | Iterable[str],
     monitors: str | Iterable[str],
     log: Log | None = None,

@@ -63,11 +63,15 @@ def scored(
     return validation_from(source, scores, options, _DIAGNOSTICS)
 
 
+def status_counts(scores: _core.Validation) -> dict[str, int]:
+    return {status.name: scores.count(status) for status in _core.Status}
+
+
 def validation_from(
     source: DelaySource, scores: _core.Validation, options: dict[str, Any], fields: Sequence[str]
 ) -> Validation:
     """The residuals have the status, and these `fields` of each estimate."""
-    statuses = {status.name: scores.count(status) for status in _core.Status}
+    statuses = status_counts(scores)
     estimates = scores.kept["estimate"]
     found = samples_of(table_of(_core.columns_of(scores.kept["row"]), source.station_type))
     columns: dict[str, Any] = {

@@ -186,6 +186,24 @@ def describe_broadcast(summary: Mapping[str, Any]) -> str:
     )
 
 
+def describe_live(status: Mapping[str, Any]) -> str:
+    sources, latency_s = status["sources"], status["latency_s"]
+    lost = sum(source["late"] + source["early"] for source in sources)
+    lines = [
+        f"Sources     {sum(source['used'] > 0 for source in sources)} of {len(sources)} used; "
+        f"{counted(status['epochs'], 'epoch')}"
+        + (f" until {status['time']}" if status["time"] else "")
+        + (f"; {counted(lost, 'station epoch')} came too late or too early" if lost else ""),
+        f"Messages    {status['messages']:,}; {describe_alerts(status)}"
+        + (f"; 99 % left within {latency_s['p99']:.2f} s of their epoch" if latency_s else ""),
+        f"Grid        {status['condition']}",
+    ]
+    if scores := status["validation"]:
+        first = f"Broadcast   at {listing(scores['users'])}: {counted(scores['samples'], 'sample')}"
+        lines.append(_score(first, scores, "Bounds", evidence=False))
+    return "\n".join(lines)
+
+
 def describe_study(study: "Study", rows: int | None = None, figures: bool = True) -> str:
     """The first `rows` of the main table, and the single figures."""
     table = next(iter(study.tables.values()))

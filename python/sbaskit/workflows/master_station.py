@@ -13,7 +13,7 @@ from sbaskit.formats import results
 from sbaskit.formats.message_log import USUAL_PRN, check_prn, types_of
 from sbaskit.formats.orbits import Orbits
 from sbaskit.formats.ownership import refuse_overwriting
-from sbaskit.formats.saved_state import read_state, write_state
+from sbaskit.formats.saved_state import check_options, read_state, write_state
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.master.events import event_table, warn_of_partial_epochs
 from sbaskit.master.options import MasterOptions
@@ -106,9 +106,7 @@ class MasterStation:
 
     def _restore(self, path: PathLike) -> None:
         record, (station, delays) = read_state(path, "master-state", ("station", "delays"))
-        for name, then in record["options"].items():
-            if self._record.get(name) != then:
-                raise InputError(f"{path}: the state was saved with another {name}")
+        check_options(path, record, self._record)
         if bool(len(delays)) != bool(self._delays):
             raise InputError(f"{path}: only one of this station and the saved one has `delays`")
         try:

@@ -31,6 +31,9 @@ class CausalScreen {
   /// must cover them and the earlier rows. Returns a verdict for each, valid until the next call.
   std::span<const Verdict> push(EpochPoints rows, const Biases& biases);
 
+  /// The values of the biases have changed.
+  void refit(const Biases& biases);
+
   /// As DelayStream's. `biases` are those that it had.
   [[nodiscard]] std::vector<std::uint8_t> save() const;
   void restore(std::span<const std::uint8_t> saved, const Biases& biases);

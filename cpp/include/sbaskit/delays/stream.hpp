@@ -38,9 +38,19 @@ class DelayStream {
   DelayStream(std::span<const ReferenceStation> stations, std::map<SatId, CodeBias> satellites,
               double interval_s, const DelayOptions& options = {.smoothing = Smoothing::kHatch},
               NominalBiasSigmas nominal = {});
+  /// For a live network, whose biases are RecursiveBiases that start from `first_biases`. A station
+  /// takes part once it is set up, and its fate is kNoBias until its bias has been solved for.
+  DelayStream(std::vector<std::string> stations, GivenBiases first_biases,
+              const DelayOptions& options = {.smoothing = Smoothing::kHatch},
+              NominalBiasSigmas nominal = {});
   DelayStream(DelayStream&&) noexcept;
   DelayStream& operator=(DelayStream&&) noexcept;
   ~DelayStream();
+
+  /// For a station of a live network, at first and after a change. Its passes begin anew, and with
+  /// `new_receiver` so does its bias.
+  void set_up(std::int32_t station, const Eigen::Vector3d& position_m, double interval_s,
+              bool new_receiver = false);
 
   /// One epoch, later than the last. Returns the delays that it gives, in its order, valid until
   /// the next call. Invalid input throws std::invalid_argument, and leaves the stream as it was.
@@ -53,6 +63,8 @@ class DelayStream {
   [[nodiscard]] std::span<const StationEvent> events() const;
   /// Of each of those delays.
   [[nodiscard]] std::span<const double> azimuths_deg() const;
+  /// Those that it removes now.
+  [[nodiscard]] const Biases& biases() const;
 
   /// All that it has learnt from the epochs so far, in a format that later releases read too.
   [[nodiscard]] std::vector<std::uint8_t> save() const;

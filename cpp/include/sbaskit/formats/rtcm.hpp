@@ -25,6 +25,9 @@ struct RtcmSignal {
 struct RtcmEpoch {
   Time time = 0;
   std::vector<RtcmSignal> signals;  ///< those of a satellite stand together within a message
+  /// What the stream had last said of its station as the epoch closed, if anything.
+  std::optional<Eigen::Vector3d> position_m;
+  std::shared_ptr<const Equipment> equipment;
 };
 
 struct RtcmCounts {

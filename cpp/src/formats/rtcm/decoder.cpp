@@ -55,7 +55,7 @@ class RtcmDecoder::State {
 
   void close_epoch() {
     const std::size_t room = open_.signals.size();
-    if (room > 0) epochs.push_back(std::move(open_));
+    if (room > 0) epochs.push_back({open_.time, std::move(open_.signals), position_m, equipment});
     open_ = {};
     open_.signals.reserve(room);
   }
@@ -63,7 +63,7 @@ class RtcmDecoder::State {
   std::vector<RtcmEpoch> epochs;
   std::vector<Ephemeris> ephemerides;
   std::optional<Eigen::Vector3d> position_m;
-  Equipment equipment;
+  std::shared_ptr<const Equipment> equipment = std::make_shared<Equipment>();
   RtcmCounts counts;
   std::map<char, std::size_t> records;
 
@@ -175,7 +175,8 @@ class RtcmDecoder::State {
     const std::string firmware = take_text(bits);
     const std::string number = take_text(bits);
     if (bits.overran()) return Outcome::kMalformed;
-    equipment = {0, type, joined({number, type, firmware}), joined({antenna_number, antenna})};
+    equipment = std::make_shared<Equipment>(
+        Equipment{0, type, joined({number, type, firmware}), joined({antenna_number, antenna})});
     return Outcome::kDecoded;
   }
 
@@ -227,7 +228,7 @@ std::vector<Ephemeris> RtcmDecoder::take_ephemerides() {
 }
 
 const std::optional<Eigen::Vector3d>& RtcmDecoder::position_m() const { return state_->position_m; }
-const Equipment& RtcmDecoder::equipment() const { return state_->equipment; }
+const Equipment& RtcmDecoder::equipment() const { return *state_->equipment; }
 const RtcmCounts& RtcmDecoder::counts() const { return state_->counts; }
 
 const std::map<char, std::size_t>& RtcmDecoder::records_by_system() const {

@@ -1,0 +1,1 @@
+"""The live master station: its sources, its loop and its files."""
