@@ -66,6 +66,8 @@ from .workflows.archive.job import archive as archive
 from .workflows.broadcast import BroadcastResult as BroadcastResult
 from .workflows.broadcast import broadcast as broadcast
 from .workflows.delays import compute_delays as compute_delays
+from .workflows.fetch.job import FetchResult as FetchResult
+from .workflows.fetch.job import fetch as fetch
 from .workflows.inspection import inspect_file as inspect_file
 from .workflows.live.job import LiveResult as LiveResult
 from .workflows.live.job import live as live

@@ -74,3 +74,45 @@ def live(
             progress=progress,
         )
     summary.show(f"{result}\nWritten     {output}", result.status["simulated"])
+
+
+@command("fetch")
+def fetch(
+    archive: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="noaa, euref, bkg, cddis, geonet, ign, esa or australia."
+        ),
+    ],
+    date: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The first day.")],
+    stations: Annotated[
+        str, typer.Option(metavar="A,B", help="Names of four or nine letters, or GEONET's numbers.")
+    ],
+    output: shell.OutputFolder,
+    days: Annotated[int, typer.Option(help="How many days.")] = 1,
+    archives: Annotated[
+        Path | None,
+        typer.Option(help="A TOML file that adds archives, or changes their addresses."),
+    ] = None,
+    mirror: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Ask only this copy of the archive.")
+    ] = None,
+    connections: Annotated[int, typer.Option(help="How many files come at once.")] = 4,
+    strict: Annotated[bool, typer.Option("--strict", help="Fail if anything is missing.")] = False,
+) -> None:
+    """Download stations' daily files, with orbits and biases, into a folder for run."""
+    with shell.progress_display() as progress:
+        result = sbaskit.fetch(
+            archive,
+            date,
+            stations,
+            output,
+            days=days,
+            archives=archives,
+            mirror=mirror,
+            connections=connections,
+            progress=progress,
+        )
+    print(result)
+    if strict and len(result.missing):
+        raise typer.Exit(1)

@@ -1,15 +1,13 @@
 """The addresses of streams. No message of this module repeats a password."""
 
-import netrc
 import os
 import re
 from dataclasses import dataclass, field, replace
-from functools import cache
-from pathlib import Path
 from urllib.parse import unquote
 
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
+from sbaskit.files.logins import netrc_login
 
 _PORTS = {"ntrip": 2101, "ntrips": 443, "tcp": None}
 _FORMS = "ntrip://user:password@host:port/MOUNT, ntrips://... or tcp://host:port"
@@ -71,26 +69,6 @@ def parse_address(text: str, number: int) -> Address:
         unquote(user),
         unquote(password) if colon else None,
     )
-
-
-@cache
-def _netrc(path: Path, _changed_ns: int) -> netrc.netrc | None:
-    try:
-        return netrc.netrc(path)
-    except (netrc.NetrcParseError, OSError, UnicodeError):
-        return None  # the parser's message may quote a password
-
-
-def netrc_login(host: str, log: Log) -> tuple[str, str] | None:
-    path = Path(os.environ.get("NETRC") or Path.home() / ".netrc")
-    if not path.is_file():
-        return None
-    if (entries := _netrc(path, path.stat().st_mtime_ns)) is None:
-        log.warn(f"{path}: not used, as it cannot be read as a netrc file")
-        return None
-    # Its default entry was written for other servers.
-    entry = entries.hosts.get(host)
-    return entry and (entry[0], entry[2] or "")
 
 
 def with_login(address: Address, log: Log) -> Address:

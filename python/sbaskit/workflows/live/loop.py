@@ -19,6 +19,8 @@ from sbaskit.workflows.live.streams import Stream
 _POLL_S, _SLICE_S, _STATUS_S = 0.02, 0.05, 1.0
 _SAVE_S = {True: 60.0, False: 5.0}
 """With streams, and without."""
+_SPARE = 50
+"""The wait for the next save or status is at least this many times what the last one took."""
 _AT_ONCE = 32
 
 
@@ -79,11 +81,11 @@ class Loop:
             if (now := time.monotonic()) >= save_due + (0 if busy or closed else 2):
                 self.folder.save(self.station)
                 self.refresh_orbits()
-                save_due = now + max(_SAVE_S[bool(self.streams)], 50 * (time.monotonic() - now))
+                save_due = now + max(_SAVE_S[bool(self.streams)], _SPARE * (time.monotonic() - now))
             self.folder.flush_if_full()
             if (now := time.monotonic()) >= status_due + (0 if busy or closed else 0.5):
                 self._report(running=True)
-                status_due = now + max(_STATUS_S, 50 * (time.monotonic() - now))
+                status_due = now + max(_STATUS_S, _SPARE * (time.monotonic() - now))
                 for task in (task for task in tasks if task.done()):
                     task.result()
             await asyncio.sleep(0 if busy else _POLL_S)

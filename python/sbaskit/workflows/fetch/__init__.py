@@ -1,0 +1,1 @@
+"""Downloading days of data from public archives."""

@@ -1,0 +1,163 @@
+"""When epochs close and messages leave, on a simulated clock. All data are simulated."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sbaskit
+from sbaskit import _core
+from tests.live.streams import DATE, simulate
+
+START_NS = pd.Timestamp(DATE).value
+STEP_S = 330
+
+
+@pytest.fixture(scope="module")
+def fast(tmp_path_factory, listed):
+    folder = tmp_path_factory.mktemp("fast")
+    return list(simulate(folder, listed, (STEP_S, 12), hours=0.1, sampling_s=1).values())
+
+
+class Run:
+    """`when(station, second)` is the time at which that epoch arrives, or None."""
+
+    def __init__(self, streams, when, until_s, biases=None):
+        options = sbaskit.LiveOptions(warmup_s=20)
+        method = sbaskit.Planar()
+        self.station = station = _core.LiveStation(
+            [(f"S{at}", None, False, False) for at in range(len(streams))],
+            method._estimator(),
+            START_NS,
+            biases or _core.GivenBiases(0, 0, "G"),
+            options._for(method, sbaskit.MasterOptions(), 0, Path()),
+        )
+        waiting = sorted(
+            (arrival, second, at)
+            for at, own in enumerate(streams)
+            for second in range(len(own))
+            if (arrival := when(at, second)) is not None
+        )[::-1]
+        self.closed, self.sent, self.events, self.rows = {}, {}, [], []
+        for now in np.arange(0, until_s, 0.25):
+            while waiting and waiting[-1][0] <= now:
+                _, second, at = waiting.pop()
+                station.receive(at, streams[at][second], now)
+            while station.advance(now):
+                self.closed.setdefault((station.status().time - START_NS) // 10**9, now)
+            output = station.take()
+            self.sent |= dict.fromkeys(
+                ((output.messages["time"] - START_NS) // 10**9).tolist(), now
+            )
+            self.events += list(output.events[0])
+            self.rows.append(output.delays)
+        self.sources = station.status().sources
+
+    def waits_s(self, first, last):
+        return np.array([self.closed[second] - second for second in range(first, last)])
+
+
+def test_an_epoch_closes_with_its_last_station(fast):
+    run = Run(fast, lambda at, second: second + 0.25 * (at % 3), 100)
+    assert (run.waits_s(2, 99) == 0.5).all()
+    assert all(run.sent[second + 1] == second + 0.5 for second in range(30, 99))
+    assert not run.sources["late"].any()
+
+
+@pytest.mark.parametrize("silent", [1, 3])
+def test_silent_stations_cost_one_time_out_and_come_back(fast, silent):
+    run = Run(fast, lambda at, second: None if at < silent and 40 <= second < 70 else second, 100)
+    assert run.waits_s(10, 99).max() <= 2.25
+    assert run.waits_s(43, 99).max() == 0
+    assert list(run.sources["used"]) == [69] * silent + [99] * (5 - silent)
+
+
+@pytest.mark.parametrize("late_s", [5, 18])
+def test_a_late_station_stalls_no_other(fast, late_s):
+    run = Run(fast, lambda at, second: second + late_s * (at == 2), 100)
+    assert run.waits_s(8, 99).max() == 0
+    assert run.sources["late"][2] >= 99 - late_s
+    assert run.sources["lag_s"][2] == pytest.approx(late_s)
+
+
+def test_a_slow_station_is_waited_for_again_after_a_stall(fast):
+    run = Run(
+        fast, lambda at, second: second if at else 50 if 40 <= second < 49 else second + 1.25, 100
+    )
+    assert (run.waits_s(55, 95) == 1.25).all()
+    assert run.sources["late"][0] <= 11
+
+
+@pytest.mark.parametrize("first", [False, True])
+def test_an_early_station_drags_no_other(fast, first):
+    """Even if it is alone at first, the others' time is the one that counts in the end."""
+    run = Run(
+        fast,
+        lambda at, second: (
+            (second if second >= 10 * first else None)
+            if at
+            else second - 40
+            if second >= 40
+            else None
+        ),
+        150,
+    )
+    assert run.waits_s(70, 149).max() == 0
+    assert run.sources["used"][1:].min() >= 90
+    assert run.sources["early"][0] > 50
+
+
+def test_a_stray_time_harms_nothing(fast):
+    streams = [[*fast[0][:50], fast[0][300], *fast[0][51:]], *fast[1:]]
+    run = Run(streams, lambda at, second: second, 100)
+    assert run.waits_s(2, 99).max() <= 2.25
+    assert (run.sources["early"][0], run.sources["used"][0]) == (1, 98)
+
+
+def test_fast_streams_lose_nothing_however_they_differ(fast):
+    run = Run(fast, lambda at, second: second / (200 if at else 10), 40)
+    assert list(run.sources["used"]) == [359] * 5
+
+
+def test_without_data_the_bounds_age_and_the_points_are_given_up(fast):
+    run = Run(fast, lambda at, second: second if second < 100 else None, 760)
+    assert sorted(run.sent) == list(range(min(run.sent), max(run.sent) + 1))
+    assert max(run.sent[second] - second for second in run.sent) <= 3
+    times = {
+        _core.EventKind(own["kind"]).name: (own["time"] - START_NS) / 1e9 for own in run.events
+    }
+    assert times["data_late"] <= 103
+    assert times["data_lost"] == pytest.approx(700, abs=5)
+    assert run.station.status().points > 20
+    assert run.station.status().monitored == 0
+
+
+def test_a_slip_in_a_lost_epoch_is_not_lost(listed, tmp_path):
+    streams = list(
+        simulate(tmp_path, listed, hours=0.05, sampling_s=1, slips_per_hour=100).values()
+    )
+    truth = pd.read_parquet(tmp_path / "truth.parquet").query("station == 'AAAA'")
+    run = Run(
+        streams, lambda at, second: second if at or second % 20 > 3 else second // 20 * 20 + 4, 180
+    )
+    rows = np.concatenate(run.rows)
+    rows = pd.DataFrame(
+        {
+            name: rows[name][rows["station"] == 0]
+            for name in ("time", "sat", "slant_delay_m", "sigma_m")
+        }
+    )
+    truth = truth.assign(time=truth["time"].astype("int64"), sat=truth["sat"].str[1:].astype(int))
+    both = rows.assign(sat=rows["sat"] % 100).merge(truth, on=["time", "sat"])
+    assert run.sources["late"][0] > 8
+    assert len(both) > 300
+    error_m = (both["slant_delay_m"] - both["true_slant_delay_m"]).groupby(both["sat"])
+    assert error_m.diff().abs().max() < 1
+
+
+def test_a_step_is_alerted_in_time(fast):
+    run = Run(fast, lambda at, second: second, 350)
+    alerts = [own for own in run.events if own["kind"] == _core.EventKind.alert]
+    seconds = [(own["time"] - START_NS) // 10**9 for own in alerts]
+    assert min(run.sent[second] for second in seconds if second >= STEP_S) - STEP_S <= 5.2
