@@ -47,9 +47,11 @@ class Network {
       file.epochs.push_back(kStart + (epoch * 30 * kSecond));
       for (int prn = 1; prn <= kSatellites; ++prn) {
         const SatId sat = sat_id('G', prn);
-        const Sight sight = site.look_at(orbits.apparent_position(sat, file.epochs.back()).value());
+        const Eigen::Vector3d satellite_m =
+            orbits.apparent_position(sat, file.epochs.back()).value();
+        const Sight sight = site.look_at(satellite_m);
         if (sight.elevation_deg < 5) continue;
-        constexpr double kRange = 2.2e7;
+        const double range_m = (satellite_m - file.occupations[0].position_m).norm();
         constexpr double kLight = constants::kLightMPerS;
         const double on_l1 = slant_delay_m(sight.elevation_deg, sight.pierce);
         const double on_l2 = on_l1 * std::pow(kL1Hz / kL2Hz, 2);
@@ -58,8 +60,8 @@ class Network {
         file.sat.push_back(sat);
         file.values.insert(
             file.values.end(),
-            {kRange + on_l1 + bias_m + noise_(random_), (kRange - on_l1) * kL1Hz / kLight,
-             kRange + on_l2 + noise_(random_), (kRange - on_l2) * kL2Hz / kLight});
+            {range_m + on_l1 + bias_m + noise_(random_), (range_m - on_l1) * kL1Hz / kLight,
+             range_m + on_l2 + noise_(random_), (range_m - on_l2) * kL2Hz / kLight});
       }
     }
     file.lli.resize(file.values.size());

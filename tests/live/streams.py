@@ -17,7 +17,6 @@ import sbaskit
 from sbaskit.simulate import weather
 
 DATE = "2024-03-20"
-WEEK_MS = 604_800_000
 
 
 def simulate(folder, network, step=None, stations=None, **options):
@@ -34,6 +33,15 @@ def simulate(folder, network, step=None, stations=None, **options):
     with mock.patch.object(weather, "make_weather", stepped if step else usual):
         sbaskit.simulate_network(network, folder, chosen, stations=stations)
     return {file.stem: by_epoch(file.read_bytes()) for file in sorted(folder.glob("*.rtcm3"))}
+
+
+def write_biases(folder, path):
+    """The true ones of a simulation."""
+    truth = json.loads((folder / "simulation.json").read_text())["dcb_ns"]
+    rows = [
+        f"{kind},{name},C1C-C2W,{ns},0.1\n" for kind in truth for name, ns in truth[kind].items()
+    ]
+    path.write_text("kind,id,signals,dcb_ns,sigma_ns\n" + "".join(rows))
 
 
 def by_epoch(data):

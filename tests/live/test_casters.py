@@ -310,7 +310,7 @@ def test_pygnssutils(recorded, tmp_path, version):
         def feed(now):
             if servers and all(own["connection"] == "connected" for own in now["sources"]):
                 for data in recorded.data.values():
-                    servers.pop(0).msgqueue.put(data)
+                    servers.pop(0)._msgqueue.put(data)
             return has_epochs(180)(now)
 
         run_until(feed, sources, tmp_path)
@@ -350,7 +350,8 @@ def test_str2str(recorded, tmp_path):
     alone = ["unshare", "--net", *(["--map-root-user"] if os.getuid() else [])]
     if subprocess.run([*alone, "ip", "link", "set", "lo", "up"]).returncode:
         pytest.skip("this machine allows no network of a process's own")
-    code = f"from pathlib import *; from tests.live.test_casters import *; through_str2str({recorded.folder!r}, {tmp_path!r})"
+    code = "from pathlib import *; from tests.live.test_casters import *; "
+    code += f"through_str2str({recorded.folder!r}, {tmp_path!r})"
     script = 'ip link set lo up && exec "$0" -c "$1"'
     subprocess.run(
         [*alone, "sh", "-c", script, sys.executable, code],

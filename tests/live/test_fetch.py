@@ -1,4 +1,4 @@
-"""Downloads from servers on the loopback that are laid out like the archives, with simulated data."""
+"""Downloads of simulated data, from servers on the loopback laid out like the archives."""
 
 import gzip
 import http.server
@@ -136,7 +136,9 @@ def test_long_names_from_a_web_listing(root, tmp_path):
 def test_geonet_with_a_login(root, tmp_path):
     numbers = [f"96060{at}" for at in range(5)]
     with ftp(root) as address:
-        with pytest.raises(sbaskit.InputError, match="refuses the login; .netrc needs") as refusal:
+        with pytest.raises(
+            sbaskit.InputError, match=r"refuses the login; \.netrc needs"
+        ) as refusal:
             sbaskit.fetch(
                 "geonet",
                 DATE,

@@ -166,7 +166,7 @@ def test_a_stopped_replay_goes_on_to_the_same_files(recorded, tmp_path, monkeypa
 def test_another_run_is_not_resumed_or_overwritten(recorded, tmp_path):
     out = shutil.copytree(recorded.out, tmp_path / "out")
     assert "no epoch was later" in sbaskit.live(recorded.files, out).warnings[-1]
-    with pytest.raises(sbaskit.InputError, match="station.npz.*another method.*another output"):
+    with pytest.raises(sbaskit.InputError, match=r"station.npz.*another method.*another output"):
         sbaskit.live(recorded.files, out, "kriging")
     with pytest.raises(sbaskit.InputError, match="other stations"):
         sbaskit.live(recorded.files[1:], out)
@@ -217,7 +217,7 @@ def test_clients_get_the_messages_and_a_slow_one_is_dropped(recorded, tmp_path, 
     assert result.status["served"]["dropped"] == 1
     with serving.listen(0) as listener:
         assert listener.getsockname()[0] == "127.0.0.1"
-        with pytest.raises(sbaskit.InputError, match="cannot serve on 127.0.0.1"):
+        with pytest.raises(sbaskit.InputError, match=r"cannot serve on 127.0.0.1"):
             serving.listen(listener.getsockname()[1])
 
 

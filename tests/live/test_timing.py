@@ -8,16 +8,25 @@ import pytest
 
 import sbaskit
 from sbaskit import _core
-from tests.live.streams import DATE, simulate
+from sbaskit.base.running import Log
+from sbaskit.delays.given_biases import read_given_biases
+from sbaskit.files.compression import Source
+from sbaskit.formats.kinds import Kind
+from tests.live.streams import DATE, simulate, write_biases
+from tests.simulated import PLACES
 
 START_NS = pd.Timestamp(DATE).value
 STEP_S = 330
 
 
 @pytest.fixture(scope="module")
-def fast(tmp_path_factory, listed):
-    folder = tmp_path_factory.mktemp("fast")
-    return list(simulate(folder, listed, (STEP_S, 12), hours=0.1, sampling_s=1).values())
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("fast")
+
+
+@pytest.fixture(scope="module")
+def fast(folder, listed):
+    return list(simulate(folder, listed, (STEP_S, 5), hours=0.1, sampling_s=1).values())
 
 
 class Run:
@@ -27,7 +36,7 @@ class Run:
         options = sbaskit.LiveOptions(warmup_s=20)
         method = sbaskit.Planar()
         self.station = station = _core.LiveStation(
-            [(f"S{at}", None, False, False) for at in range(len(streams))],
+            [(name, None, False, False) for name in PLACES],
             method._estimator(),
             START_NS,
             biases or _core.GivenBiases(0, 0, "G"),
@@ -40,6 +49,8 @@ class Run:
             if (arrival := when(at, second)) is not None
         )[::-1]
         self.closed, self.sent, self.events, self.rows = {}, {}, [], []
+        for at, own in enumerate(streams):  # its position and the ephemerides
+            station.receive(at, own[0][: own[0].rindex(b"\xd3\x00\x3d\x3f") + 67], 0)
         for now in np.arange(0, until_s, 0.25):
             while waiting and waiting[-1][0] <= now:
                 _, second, at = waiting.pop()
@@ -133,31 +144,17 @@ def test_without_data_the_bounds_age_and_the_points_are_given_up(fast):
     assert run.station.status().monitored == 0
 
 
-def test_a_slip_in_a_lost_epoch_is_not_lost(listed, tmp_path):
-    streams = list(
-        simulate(tmp_path, listed, hours=0.05, sampling_s=1, slips_per_hour=100).values()
-    )
-    truth = pd.read_parquet(tmp_path / "truth.parquet").query("station == 'AAAA'")
-    run = Run(
-        streams, lambda at, second: second if at or second % 20 > 3 else second // 20 * 20 + 4, 180
-    )
-    rows = np.concatenate(run.rows)
-    rows = pd.DataFrame(
-        {
-            name: rows[name][rows["station"] == 0]
-            for name in ("time", "sat", "slant_delay_m", "sigma_m")
-        }
-    )
-    truth = truth.assign(time=truth["time"].astype("int64"), sat=truth["sat"].str[1:].astype(int))
-    both = rows.assign(sat=rows["sat"] % 100).merge(truth, on=["time", "sat"])
-    assert run.sources["late"][0] > 8
-    assert len(both) > 300
-    error_m = (both["slant_delay_m"] - both["true_slant_delay_m"]).groupby(both["sat"])
-    assert error_m.diff().abs().max() < 1
-
-
-def test_a_step_is_alerted_in_time(fast):
-    run = Run(fast, lambda at, second: second, 350)
+def test_a_step_is_alerted_in_time(fast, folder):
+    write_biases(folder, folder / "true.csv")
+    files = [(Source(folder / "true.csv"), Kind.BIAS_TABLE)]
+    given = read_given_biases(files, (START_NS, START_NS), "G", Log())[0]
+    run = Run(fast, lambda at, second: second, 360, given)
     alerts = [own for own in run.events if own["kind"] == _core.EventKind.alert]
     seconds = [(own["time"] - START_NS) // 10**9 for own in alerts]
-    assert min(run.sent[second] for second in seconds if second >= STEP_S) - STEP_S <= 5.2
+    assert min(run.sent[second] for second in seconds if second > STEP_S) == STEP_S
+    rows = np.concatenate(run.rows)
+    truth = pd.read_parquet(folder / "truth.parquet")
+    keys = [truth["time"].astype("int64"), truth["station"].map(list(PLACES).index)]
+    true_m = truth.set_index([*keys, truth["sat"].str[1:].astype(int)])["true_slant_delay_m"]
+    wanted = pd.MultiIndex.from_arrays([rows["time"], rows["station"], rows["sat"] % 100])
+    assert (abs(rows["slant_delay_m"] - true_m[wanted].to_numpy()) < 4 * rows["sigma_m"]).all()

@@ -35,13 +35,13 @@ bool Gate::is_silent(const Feed& feed, double now_s) const {
 bool Gate::closes(Time time, double now_s) {
   missing_.clear();
   arrivals_s_.clear();
-  leads_s_.clear();
+  hurried_ = 0;
   for (Stream& stream : streams_) {
     const Feed& feed = *stream.feed;
     if (!stream.awaited || !votes(stream, now_s)) continue;
     if (feed.rhythm.last() >= time && !feed.queue().empty()) {
       arrivals_s_.push_back(feed.queue().front().arrived_s);
-      leads_s_.push_back(to_seconds(feed.rhythm.last() - time));
+      hurried_ += static_cast<std::size_t>(feed.hurried_s == feed.heard_s);
     } else if (feed.rhythm.last() + feed.rhythm.step() <= time) {
       missing_.push_back(&stream);
     }
@@ -65,7 +65,7 @@ bool Gate::has_timed_out(Time time, double now_s) {
   const double waited_s = now_s - order_statistic(arrivals_s_, (arrivals_s_.size() + against) / 2);
   if (waited_s < timeout_s_) return false;
   // Recordings may be streamed much faster than they were made, and some faster than others.
-  const bool is_burst = median(leads_s_) > 2 * waited_s;
+  const bool is_burst = 2 * hurried_ > arrivals_s_.size();
   return !is_burst || std::ranges::none_of(missing_, [&](const Stream* own) {
     return now_s - own->feed->hurried_s < timeout_s_;
   });
@@ -101,11 +101,8 @@ void Gate::review(double now_s) {
 
 void Gate::drop_early(Stream& stream, double now_s) const {
   Feed& feed = *stream.feed;
-  if (used_ == 0 || feed.queue().empty()) return;
-  // A burst is no wrong clock.
+  if (used_ == 0 || feed.hurried_s == feed.heard_s) return;  // a burst is no wrong clock
   const double step_s = to_seconds(feed.rhythm.step());
-  const double held_s = static_cast<double>(feed.queue().size()) * step_s;
-  if (held_s > 2 * (now_s - feed.queue().front().arrived_s + step_s)) return;
   const std::size_t before = feed.status.early;
   feed.drop_early([&](const StationEpoch& epoch) {
     return now_s - epoch.arrived_s > kLongestLead * timeout_s_ &&

@@ -44,7 +44,8 @@ class Gate {
   double used_s_ = 0, closed_s_ = 0;  // when the middle station's came, of that and the last closed
 
   std::vector<Stream*> missing_;
-  std::vector<double> arrivals_s_, leads_s_;  // of those that are in
+  std::vector<double> arrivals_s_;  // of those that are in,
+  std::size_t hurried_ = 0;         // and how many of them outrun the clock
 };
 
 }  // namespace sbaskit::detail

@@ -130,8 +130,10 @@ class Loop:
         if self.streams or not self.stop.is_set():
             for own in self.streams:
                 self.station.disconnect(own.number, time.monotonic())
+            had_data = self.observer.tallies.has_data
             self.station.finish(time.monotonic())
             self._deliver()
+            self.observer.tallies.has_data = had_data
         if self.streams:
             self.folder.save(self.station)
         self.folder.close()
