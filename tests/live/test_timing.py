@@ -158,3 +158,10 @@ def test_a_step_is_alerted_in_time(fast, folder):
     true_m = truth.set_index([*keys, truth["sat"].str[1:].astype(int)])["true_slant_delay_m"]
     wanted = pd.MultiIndex.from_arrays([rows["time"], rows["station"], rows["sat"] % 100])
     assert (abs(rows["slant_delay_m"] - true_m[wanted].to_numpy()) < 4 * rows["sigma_m"]).all()
+
+
+def test_the_jitter_of_a_dense_network_leaves_the_channel_free(tmp_path):
+    simulate(tmp_path, "geonet", stations=200, hours=0.05, sampling_s=1, format="table")
+    summary = sbaskit.broadcast(tmp_path / "delays.parquet", tmp_path / "a.ems").validation.summary
+    assert 4 * summary["alerts"] < 180 / 5
+    assert (summary["longest_alert_wait_s"] or 0) < 10

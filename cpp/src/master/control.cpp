@@ -86,9 +86,9 @@ void Control::push(Time time, const Footprint& footprint, const Estimation& esti
   if (data_ != Data::kNone) gaps_.push_back(time - epoch_);
   if (gaps_.size() > kGaps) gaps_.erase(gaps_.begin());
   data_ = Data::kFresh;
-  epoch_ = time;
+  const double gap_s = to_seconds(time - std::exchange(epoch_, time));
   epoch_points_ = footprint.points;
-  monitor_.take(time, targets_, estimates_, events_);
+  monitor_.take(time, gap_s, targets_, estimates_, events_);
   if (clock_ - epoch_ >= kLongestAge) {
     review_late_data();
     return;

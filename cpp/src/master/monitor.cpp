@@ -21,8 +21,29 @@ constexpr double kLeastSpanS = 20;
 // A movement may have begun late in the span over which it was seen.
 constexpr double kMovementMargin = 2;
 
+// When epochs come every second, a fit at the edge of the grid jitters as its points change. Each
+// jitter would be an alert, and those would leave no room for one that matters. So a bound keeps a
+// reserve for twice the largest recent jitter, which is taken to be between these shares of it.
+constexpr double kLeastJitter = 0.025, kMostJitter = 0.25, kJitterMemoryS = 300;
+
 bool is_usable(GridWord word) {
   return word.delay_code != GridWord::kDoNotUse && word.givei < kNotMonitored;
+}
+
+struct Bound {
+  Status status;
+  double delay_m, sigma_m, present_sigma_m;
+};
+
+double with_jitter(const Bound& before, const Bound& now, double gap_s) {
+  const double present_m = now.present_sigma_m;
+  const double jitter_m = std::abs(present_m - before.present_sigma_m) +
+                          (std::abs(now.delay_m - before.delay_m) / kBoundSigmas);
+  const double reserve_m =
+      std::max(2 * std::max(jitter_m, kLeastJitter * present_m),
+               (before.sigma_m - present_m) * std::exp(-gap_s / kJitterMemoryS));
+  const double wanted_m = present_m + std::min(reserve_m, 2 * kMostJitter * present_m);
+  return std::max(now.sigma_m, std::min(wanted_m, std::sqrt(kGiveVariance[kWidest - 1])));
 }
 
 double age_s_of(Time sent, Time now) { return to_seconds(now - sent) + 1; }
@@ -65,8 +86,8 @@ void Monitor::hold(Point& point, Time time, const Estimate& estimate,
   }
 }
 
-void Monitor::take(Time time, std::span<const Target> targets, std::span<const Estimate> estimates,
-                   std::vector<MasterEvent>& log) {
+void Monitor::take(Time time, double gap_s, std::span<const Target> targets,
+                   std::span<const Estimate> estimates, std::vector<MasterEvent>& log) {
   watch_storms(time, perturbation_metric(estimates), log);
   for (const Target& target : targets.subspan(points_.size())) points_.push_back({target.place});
   words_.resize(points_.size());
@@ -76,6 +97,7 @@ void Monitor::take(Time time, std::span<const Target> targets, std::span<const E
   for (std::size_t i = 0; i < points_.size(); ++i) {
     Point& point = points_[i];
     const Estimate& estimate = estimates[i];
+    const Bound before{point.status, point.delay_m, point.sigma_m, point.present_sigma_m};
     hold(point, time, estimate, log);
     point.status = estimate.status == Status::kOk ? point.held_as : estimate.status;
     point.capped_by = point.status == Status::kOk ? Cause::kExtremeStorm : Cause::kTripped;
@@ -88,6 +110,9 @@ void Monitor::take(Time time, std::span<const Target> targets, std::span<const E
           square(estimate.sigma_m) - (moderate_.in_storm() ? 0 : estimate.storm_variance_m2);
       point.sigma_m = std::sqrt(variance);
       point.present_sigma_m = std::sqrt(variance - estimate.reserve_variance_m2);
+      if (gap_s < kLeastSpanS && before.status == Status::kOk)
+        point.sigma_m = with_jitter(
+            before, {point.status, point.delay_m, point.sigma_m, point.present_sigma_m}, gap_s);
     }
     if (measures_movement) {
       const double earlier_m = std::exchange(point.earlier_delay_m, point.delay_m);

@@ -21,9 +21,10 @@ class Monitor {
     double urgency = 0;
   };
 
-  /// The estimates of an epoch, at all the `targets`. Those only ever gain at their end.
-  void take(Time time, std::span<const Target> targets, std::span<const Estimate> estimates,
-            std::vector<MasterEvent>& log);
+  /// The estimates of an epoch, `gap_s` after the last, at all the `targets`. Those only ever gain
+  /// at their end.
+  void take(Time time, double gap_s, std::span<const Target> targets,
+            std::span<const Estimate> estimates, std::vector<MasterEvent>& log);
   /// Gives the estimates up, as they are too old.
   void abandon();
 

@@ -44,10 +44,16 @@ void Schedule::begin_alert(Time time, Monitor& monitor, std::vector<MasterEvent>
   const std::span blocks = layout_.broadcaster().blocks();
   std::size_t chosen = 0;
   Monitor::Alarm worst;
+  // The most urgent goes first, but a stream of those must not keep a mild one waiting for ever.
+  std::pair<double, double> highest;
   for (std::size_t i = 0; i < blocks.size(); ++i) {
     for (const std::size_t point : blocks[i].places) {
       const std::optional<Monitor::Alarm>& alarm = monitor.alarm(point);
-      if (!alarm || alarm->urgency <= worst.urgency) continue;
+      if (!alarm) continue;
+      const double overdue_s = to_seconds(time - alarm->event.time) - longest_alert_s() + kRepeats;
+      const std::pair rank(std::max(overdue_s, 0.0), alarm->urgency);
+      if (rank <= highest) continue;
+      highest = rank;
       worst = *alarm;
       chosen = i;
     }
