@@ -5,6 +5,7 @@ include(GNUInstallDirs)
 include(CMakePackageConfigHelpers)
 
 option(SBASKIT_TESTS "Build the C++ tests" OFF)
+option(SBASKIT_UNITY "Compile files in groups, which is slower only after a small edit" ON)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release)
@@ -25,7 +26,7 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
 endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/src/*.cpp)
-list(FILTER sources EXCLUDE REGEX "_avx(2|512)\\.cpp$")
+list(FILTER sources EXCLUDE REGEX "_(avx2|avx512|neon)\\.cpp$")
 add_library(sbaskit STATIC ${sources})
 add_library(sbaskit::sbaskit ALIAS sbaskit)
 target_compile_features(sbaskit PUBLIC cxx_std_20)
@@ -34,21 +35,32 @@ target_include_directories(sbaskit PRIVATE cpp/src PUBLIC
 target_link_libraries(sbaskit PUBLIC Eigen3::Eigen PRIVATE Threads::Threads)
 set_target_properties(sbaskit PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
-# Only these files use wider instructions, and they run only on a CPU that has them.
-if(SBASKIT_GNU_LIKE AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64"
-   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  file(GLOB_RECURSE avx2 CONFIGURE_DEPENDS cpp/src/*_avx2.cpp)
-  file(GLOB_RECURSE avx512 CONFIGURE_DEPENDS cpp/src/*_avx512.cpp)
-  target_sources(sbaskit PRIVATE ${avx2} ${avx512})
-  set_source_files_properties(${avx2} PROPERTIES COMPILE_OPTIONS "-mavx2;-mfma;-ffp-contract=fast")
-  set_source_files_properties(${avx512} PROPERTIES COMPILE_OPTIONS "-mavx512f;-mfma;-ffp-contract=fast")
-  target_compile_definitions(sbaskit PRIVATE SBASKIT_X86_LANES)
-endif()
+# Parsing Eigen costs more than most files do, so each folder is compiled as one.
+foreach(source IN LISTS sources)
+  file(RELATIVE_PATH path ${PROJECT_SOURCE_DIR}/cpp/src ${source})
+  string(REGEX MATCH "^[a-z]+" folder ${path})
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
+set_target_properties(sbaskit PROPERTIES UNITY_BUILD ${SBASKIT_UNITY} UNITY_BUILD_MODE GROUP)
 
-# This shortens the sanitized build. In the others it would hide a missing include.
-if(CMAKE_CXX_FLAGS MATCHES "sanitize=address")
-  target_precompile_headers(sbaskit PRIVATE <algorithm> <chrono> <map> <memory> <ranges> <Eigen/Core>)
-  set_source_files_properties(${avx2} ${avx512} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+# Only these files use wider instructions, and they run only on a CPU that has them.
+function(sbaskit_add_lanes name)
+  set(file cpp/src/lanes/kernels_${name}.cpp)
+  target_sources(sbaskit PRIVATE ${file})
+  set_source_files_properties(${file} PROPERTIES COMPILE_OPTIONS "-ffp-contract=fast;${ARGN}"
+                              SKIP_UNITY_BUILD_INCLUSION ON)
+endfunction()
+set(processor ${CMAKE_SYSTEM_PROCESSOR})
+if(CMAKE_OSX_ARCHITECTURES)
+  set(processor "${CMAKE_OSX_ARCHITECTURES}")
+endif()
+if(SBASKIT_GNU_LIKE AND processor MATCHES "^(x86_64|AMD64)$")
+  sbaskit_add_lanes(avx2 -mavx2 -mfma)
+  sbaskit_add_lanes(avx512 -mavx512f -mfma)
+  target_compile_definitions(sbaskit PRIVATE SBASKIT_X86_LANES)
+elseif(SBASKIT_GNU_LIKE AND processor MATCHES "^(aarch64|arm64|ARM64)$")
+  sbaskit_add_lanes(neon)
+  target_compile_definitions(sbaskit PRIVATE SBASKIT_ARM_LANES)
 endif()
 
 if(SKBUILD)
@@ -58,8 +70,11 @@ if(SKBUILD)
   pybind11_add_module(_core NO_EXTRAS ${bindings})
   target_include_directories(_core PRIVATE cpp/src)
   target_link_libraries(_core PRIVATE sbaskit)
+  if(SBASKIT_GNU_LIKE)
+    target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O1>)  # they hold no inner loop
+  endif()
   # pybind11 itself costs each file half a minute, so the files are compiled in a few groups.
-  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 8)
   install(TARGETS _core DESTINATION sbaskit)
   set(not_in_wheels EXCLUDE_FROM_ALL)
 endif()

@@ -110,4 +110,4 @@ def main(data: Path) -> None:
         np.testing.assert_allclose(
             np.concatenate(ours())[["delay_m", "sigma_m"]].tolist(), theirs(), rtol=1e-7
         )
-        report(f"{method}, 30 points", {"sbaskit": ours}, {"NumPy": theirs}, 10, per=targets.size)
+        report(f"{method}, 30 points", {"sbaskit": ours}, {"NumPy": theirs}, 12, per=targets.size)

@@ -71,4 +71,4 @@ def main(data: Path) -> None:
     }
     for work in (*ours.values(), *peers.values()):
         np.testing.assert_allclose(work(), peers["NumPy, solve"](), rtol=1e-9)
-    report("Planar fit of 30 points (the target is for AVX2 or better)", ours, peers, 20, per=FITS)
+    report("Planar fit of 30 points (the target is for AVX2 or better)", ours, peers, 24, per=FITS)

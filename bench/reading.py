@@ -37,13 +37,15 @@ def _pytecgg(path: Path) -> int:
 PEERS = {"RTKLIB": _rtklib, "pygnss-tec": _gnss_tec, "pytecgg": _pytecgg}
 
 
-def _compare(title: str, path: Path) -> None:
+def _compare(title: str, path: Path, target: float = 8) -> None:
     records = len(sbaskit.read_observations(path))
     for peer in (_rtklib, _gnss_tec):
         if abs(peer(path) / records - 1) > 0.01:
             raise RuntimeError(f"{peer.__name__} did not read the same records from {path}")
     peers = {name: partial(read, path) for name, read in PEERS.items()}
-    report(f"{title}: {path.name}", {"sbaskit": lambda: sbaskit.read_observations(path)}, peers, 8)
+    report(
+        f"{title}: {path.name}", {"sbaskit": lambda: sbaskit.read_observations(path)}, peers, target
+    )
 
 
 def main(data: Path) -> None:
@@ -52,6 +54,6 @@ def main(data: Path) -> None:
         source = data / "formats/benchmark/ILDX00FRA_R_20252900000_01D_30S_MO.crx.gz"
         plain = Path(folder, source.name.replace(".crx.gz", ".rnx"))
         plain.write_bytes(hatanaka.decompress(source))
-        _compare("Plain RINEX 3", plain)
+        _compare("Plain RINEX 3", plain, 12)
         plain.unlink()
         _compare("Hatanaka and gzip", Path(shutil.copy(source, folder)))

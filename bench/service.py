@@ -98,4 +98,4 @@ def main(data: Path) -> None:
     np.testing.assert_allclose(
         np.array([ours["hpl_m"], ours["vpl_m"]])[:, useful], expected[:, useful], rtol=1e-9
     )
-    report(f"A map of {len(users):,} users at 288 epochs", {"sbaskit": work}, {"NumPy": theirs}, 10)
+    report(f"A map of {len(users):,} users at 288 epochs", {"sbaskit": work}, {"NumPy": theirs}, 12)

@@ -132,7 +132,7 @@ def _filters(table: pd.DataFrame, gaps: bool, target: float | None) -> None:
 
 def filters() -> None:
     network = generated.signal_samples(EPOCHS)
-    _filters(network, True, 5)
+    _filters(network, True, 8)
     index = pd.MultiIndex.from_product(
         [range(EPOCHS), range(114), range(1, 11)], names=["second", "receiver", "prn"]
     )

@@ -36,7 +36,7 @@ class Reading(_Work):
 
 
 class PlanarFit(_Work):
-    params = (["eigen", "avx2", "avx512"], [30, 1000])
+    params = (["eigen", "avx2", "avx512", "neon"], [30, 1000])
     param_names = ("path", "points")
 
     def setup(self, path: str, points: int) -> None:

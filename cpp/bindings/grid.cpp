@@ -47,6 +47,7 @@ void bind_grid(py::module_& module) {
       .value("eigen", VectorPath::kEigen)
       .value("avx2", VectorPath::kAvx2)
       .value("avx512", VectorPath::kAvx512)
+      .value("neon", VectorPath::kNeon)
       .finalize();
   PYBIND11_NUMPY_DTYPE(Target, place, half_lat_deg, half_lon_deg, withheld);
   PYBIND11_NUMPY_DTYPE(Estimate, status, givei, n_points, delay_m, sigma_m, sigma_formal_m, chi2,

@@ -1,4 +1,5 @@
 #include <Eigen/Dense>
+#include <algorithm>
 #include <random>
 #include <stdexcept>
 #include <vector>
@@ -34,6 +35,7 @@ void every_path_matches_an_explicit_inverse() {
         c.sat.push_back(static_cast<int>(random() % 9));
         c.station.push_back(static_cast<int>(random() % 7));
       }
+      if (n % 3 > 0) std::ranges::sort(c.station);  // as the lanes need, to eliminate them
       for (int i = 0; i < n; ++i) {
         for (int j = 0; j < n; ++j) {
           if (c.sat[i] == c.sat[j]) covariance(i, j) += c.errors(i, 1) * c.errors(j, 1);

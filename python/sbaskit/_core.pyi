@@ -385,6 +385,7 @@ class VectorPath(enum.Enum):
     eigen = 0
     avx2 = 1
     avx512 = 2
+    neon = 3
 
 class Metric(enum.Enum):
     rcm = 0
@@ -611,6 +612,7 @@ class SignalLimits:
         receivers: _Floats,
         receiver_sigma: _Floats,
         biases: _Floats,
+        short_thresholds: _Floats,
         /,
     ) -> None: ...
 
@@ -629,6 +631,7 @@ class SignalOptions:
         bias_epochs: float,
         warmup_epochs: float,
         limits: SignalLimits,
+        short_windows: Sequence[int],
         /,
     ) -> None: ...
 
@@ -646,6 +649,7 @@ class SignalMonitor:
         multipath: _Floats,
         /,
     ) -> tuple[_Records, _Floats]: ...
+    def measure(self, *columns: Any) -> tuple[_Records, _Floats, _Floats]: ...
     def health(self) -> _Records: ...
     def biases(self) -> _Floats: ...
     def drifts(self) -> _Floats: ...

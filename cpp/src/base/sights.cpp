@@ -1,19 +1,11 @@
 #include "base/sights.hpp"
+#include "lanes/kernels.hpp"
 
 #include <algorithm>
 
-#include "base/simd/path.hpp"
-#include "base/simd/scalar.hpp"
-#include "base/trigonometry_lanes.hpp"
-
 namespace sbaskit::detail {
 
-Trigonometry Trigonometry::chosen() {
-#ifdef SBASKIT_X86_LANES
-  if (chosen_vector_path() != VectorPath::kEigen) return trigonometry_avx2();
-#endif
-  return TrigonometryLanes<Scalar>::functions();
-}
+Trigonometry Trigonometry::chosen() { return kernels_of().trigonometry; }
 
 Sight sight_along(const LocalFrame& frame, Direction ray) {
   std::array<double, 4> y{}, x{}, degrees{};

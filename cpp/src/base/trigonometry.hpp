@@ -17,6 +17,4 @@ struct Trigonometry {
   static Trigonometry chosen();
 };
 
-Trigonometry trigonometry_avx2();
-
 }  // namespace sbaskit::detail

@@ -12,7 +12,7 @@ namespace {
 using constants::kHour;
 
 // An hour's weight falls by e in this time, so that the sigmas settle at those of a day's batch.
-constexpr double kMemoryS = 86'400;
+constexpr double kFadingS = 86'400;
 // How far a bias walks in a day.
 constexpr double kSatelliteWalkNs = 0.1, kReceiverWalkNs = 0.3;
 // A receiver that misses an hour's ionosphere by this much has another bias than it was thought to.
@@ -158,7 +158,7 @@ void BiasEstimate::close_hour(const BiasNews& news, const GivenBiases& given, Ti
   std::set<std::int32_t> stations;
   for (const PiercePoint& row : hour_) stations.insert(row.station);
   const double left =
-      std::exp(-to_seconds(floor_to(next, kHour) - floor_to(now_, kHour)) / kMemoryS);
+      std::exp(-to_seconds(floor_to(next, kHour) - floor_to(now_, kHour)) / kFadingS);
   earlier_.fade(left);
   station_hours_ = left * (station_hours_ + static_cast<double>(stations.size()));
   hour_.clear();

@@ -10,7 +10,7 @@ namespace sbaskit {
 
 using detail::kSampleSpacing;
 
-constexpr std::string_view kFormat = "sbaskit-screen";
+constexpr std::string_view kScreenFormat = "sbaskit-screen";
 
 class CausalScreen::State {
  public:
@@ -113,14 +113,14 @@ std::span<const Verdict> CausalScreen::push(EpochPoints rows, const Biases& bias
 void CausalScreen::refit(const Biases& biases) { state_->fit_yardstick(biases); }
 
 std::vector<std::uint8_t> CausalScreen::save() const {
-  detail::Archive archive(kFormat, 1);
+  detail::Archive archive(kScreenFormat, 1);
   archive(*state_);
   return archive.finish();
 }
 
 void CausalScreen::restore(std::span<const std::uint8_t> saved, const Biases& biases) {
   auto restored = std::make_unique<State>();
-  detail::Archive(kFormat, 1, saved)(*restored);
+  detail::Archive(kScreenFormat, 1, saved)(*restored);
   restored->fit_yardstick(biases);
   state_ = std::move(restored);
 }

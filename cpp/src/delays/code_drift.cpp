@@ -24,8 +24,8 @@ constexpr double kLeastDoubt = 0.3;
 
 // For the drift in each bin, and last the term in the range rate. The segments' levels are
 // eliminated.
-struct Equations {
-  explicit Equations(std::span<const double> starts)
+struct DriftEquations {
+  explicit DriftEquations(std::span<const double> starts)
       : starts_s(starts),
         last(std::ssize(starts)),
         normal(MatrixXd::Zero(last + 1, last + 1)),
@@ -102,7 +102,7 @@ void CodeDrift::solve(std::span<const DriftSums* const> segments, double interva
   }
   std::ranges::sort(starts_s_);
   starts_s_.erase(std::ranges::unique(starts_s_).begin(), starts_s_.end());
-  Equations equations(starts_s_);
+  DriftEquations equations(starts_s_);
   for (const DriftSums* segment : segments) {
     if (segment->bins.size() >= 2) equations.add(segment->bins, 1 / samples_per_value(interval_s));
   }

@@ -14,7 +14,7 @@ using Eigen::Vector3d;
 
 constexpr double kGroundM = 6.37e6, kGroundSigmaM = 2e4;
 // The troposphere and the satellites' clocks change a range by this much.
-constexpr double kLeastScatterM = 2;
+constexpr double kLeastRangeScatterM = 2;
 constexpr double kMostScatterM = 100, kMostSigmaM = 1e4;
 
 struct RangeChange {
@@ -63,7 +63,7 @@ double linearise(Changes& changes, const Vector3d& at_m) {
     const double clock_m = median(misfits);
     for (RangeChange& each : own) sizes.push_back(std::abs(each.misfit_m -= clock_m));
   }
-  return std::max(kMadToSigma * median(sizes), kLeastScatterM);
+  return std::max(kMadToSigma * median(sizes), kLeastRangeScatterM);
 }
 
 std::optional<PositionFix> iterate(Changes& changes, Vector3d at_m) {

@@ -14,7 +14,7 @@ namespace {
 using detail::BiasEstimate;
 using detail::require;
 
-constexpr std::string_view kFormat = "sbaskit-recursive-biases";
+constexpr std::string_view kBiasFormat = "sbaskit-recursive-biases";
 
 // Several times what a solution takes, so that a live station never waits for it.
 Time lag_for(std::size_t biases) {
@@ -113,14 +113,14 @@ bool RecursiveBiases::covers(const PiercePoint& row) const {
 }
 
 std::vector<std::uint8_t> RecursiveBiases::save() const {
-  detail::Archive archive(kFormat, 1);
+  detail::Archive archive(kBiasFormat, 1);
   archive(*state_);
   return archive.finish();
 }
 
 void RecursiveBiases::restore(std::span<const std::uint8_t> saved) {
   std::unique_ptr<State> restored = state_->fresh();
-  detail::Archive(kFormat, 1, saved)(*restored);
+  detail::Archive(kBiasFormat, 1, saved)(*restored);
   state_ = std::move(restored);
 }
 

@@ -5,9 +5,7 @@
 #include <cmath>
 
 #include "base/robust.hpp"
-#include "base/simd/path.hpp"
-#include "base/simd/scalar.hpp"
-#include "delays/region_lanes.hpp"
+#include "lanes/kernels.hpp"
 
 namespace sbaskit::detail {
 namespace {
@@ -71,8 +69,8 @@ class Fitter {
 
   void solve() {
     std::array<double, kMomentSlots> moments{}, right{};
-    sum({static_cast<std::size_t>(east_.size()), east_.data(), north_.data(), hours_.data(),
-         vertical_.data(), weight_.data(), moments.data(), right.data()});
+    sum_({static_cast<std::size_t>(east_.size()), east_.data(), north_.data(), hours_.data(),
+          vertical_.data(), weight_.data(), moments.data(), right.data()});
     Terms known;
     for (std::size_t i = 0; i < kSlots.size(); ++i) {
       const auto row = static_cast<Index>(i);
@@ -96,18 +94,9 @@ class Fitter {
   RegionFit fit;
 
  private:
-  static void sum(const RegionSums& task) {
-#ifdef SBASKIT_X86_LANES
-    if (chosen_vector_path() != VectorPath::kEigen) {
-      sum_region_avx2(task);
-      return;
-    }
-#endif
-    sum_region<Scalar>(task);
-  }
-
   void find_residuals() { residual_ = vertical_ - fit.at(east_, north_, hours_); }
 
+  void (*sum_)(const RegionSums&) = kernels_of().sum_region;
   Index count_;
   Eigen::ArrayXd east_, north_, hours_, vertical_, variance_, residual_, weight_;
   std::vector<std::pair<Index, Index>> stations_;  // the first row of each, and their number

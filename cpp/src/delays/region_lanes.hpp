@@ -60,6 +60,4 @@ void sum_region(const RegionSums& task) {
 }
 // NOLINTEND(*-avoid-c-arrays)
 
-void sum_region_avx2(const RegionSums& task);
-
 }  // namespace sbaskit::detail

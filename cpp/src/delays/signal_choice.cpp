@@ -21,8 +21,8 @@ using Records = std::map<SignalSet, std::size_t>;
 constexpr SignalSet bit(int number) { return SignalSet{1} << static_cast<unsigned>(number); }
 
 // The codes, or the phases, of one band.
-struct Group {
-  Group(const System& system, char number, bool phase) : band(system.band(number)) {
+struct Modes {
+  Modes(const System& system, char number, bool phase) : band(system.band(number)) {
     for (const Band& before : std::span(system.bands.data(), band))
       first += 2 * static_cast<int>(before.modes.size());
     first += phase ? size() : 0;
@@ -38,25 +38,25 @@ struct Group {
   int first = 0;
 };
 
-std::vector<Group> groups_of(const System& system, std::string_view bands, bool with_phase) {
-  std::vector<Group> groups{{system, bands[0], false}, {system, bands[1], false}};
+std::vector<Modes> groups_of(const System& system, std::string_view bands, bool with_phase) {
+  std::vector<Modes> groups{{system, bands[0], false}, {system, bands[1], false}};
   if (with_phase) groups.insert(groups.end(), {{system, bands[0], true}, {system, bands[1], true}});
   return groups;
 }
 
-bool is_complete(std::span<const Group> groups, SignalSet present) {
+bool is_complete(std::span<const Modes> groups, SignalSet present) {
   return std::ranges::all_of(groups,
-                             [&](const Group& each) { return (present & each.all()) != 0; });
+                             [&](const Modes& each) { return (present & each.all()) != 0; });
 }
 
-double count(const Records& records, std::span<const Group> groups, SignalSet needs = 0) {
+double count(const Records& records, std::span<const Modes> groups, SignalSet needs = 0) {
   std::size_t sum = 0;
   for (const auto& [present, number] : records)
     sum += is_complete(groups, present) && (present & needs) == needs ? number : 0;
   return static_cast<double>(sum);
 }
 
-SignalChoice best_choice(const Records& records, std::span<const Group> groups) {
+SignalChoice best_choice(const Records& records, std::span<const Modes> groups) {
   SignalChoice choice;
   for (std::size_t k = 0; k < groups.size(); ++k) {
     std::vector<double> counts;
@@ -124,21 +124,21 @@ int signal_number(const System& system, std::string_view code, bool lettered) {
   const std::string name = rinex3_name(system.letter, code, lettered);
   if (name.size() != 3 || (name[0] != 'C' && name[0] != 'L') || system.band(name[1]) == nullptr)
     return -1;
-  const Group group(system, name[1], name[0] == 'L');
+  const Modes group(system, name[1], name[0] == 'L');
   const std::size_t mode = group.band->modes.find(name[2]);
   return mode == std::string_view::npos ? -1 : group.first + static_cast<int>(mode);
 }
 
 bool has_two_bands(const System& system, SignalSet present) {
   const auto has = [&](char band) {
-    return (present & (Group(system, band, false).all() | Group(system, band, true).all())) != 0;
+    return (present & (Modes(system, band, false).all() | Modes(system, band, true).all())) != 0;
   };
   return std::ranges::any_of(
       system.pairs, [&](std::string_view bands) { return has(bands[0]) && has(bands[1]); });
 }
 
 std::vector<SignalChoice> rank_signals(const System& system, Records records, bool with_phase) {
-  std::vector<std::vector<Group>> pairs;
+  std::vector<std::vector<Modes>> pairs;
   for (const std::string_view bands : system.pairs)
     pairs.push_back(groups_of(system, bands, with_phase));
   std::erase_if(records, [&](const auto& entry) {
@@ -147,7 +147,7 @@ std::vector<SignalChoice> rank_signals(const System& system, Records records, bo
   });
   const double all = count(records, {});
   std::vector<SignalChoice> choices;
-  for (const std::vector<Group>& groups : pairs) {
+  for (const std::vector<Modes>& groups : pairs) {
     // Whichever pair of bands has few records goes, be it the preferred one.
     if (system.between_bands_ns == 0 && count(records, groups) < kLeastUntiedShare * all) continue;
     while (count(records, groups) > kLeastShare * all) {

@@ -64,7 +64,7 @@ BiasRecord owned_by(std::string_view sat, std::string_view station) {
 }
 
 // Turns lines into biases one at a time.
-struct Reader {
+struct BiasReader {
   [[nodiscard]] BiasRecord dated(BiasRecord record, std::string_view value,
                                  std::string_view sigma) const {
     record.dcb_ns = number(value);
@@ -79,7 +79,7 @@ struct Reader {
   bool in_rows = false;
 };
 
-struct DcbReader : Reader {
+struct DcbReader : BiasReader {
   static constexpr std::string_view kClosing{};
 
   std::optional<BiasRecord> read(std::string_view line) {
@@ -135,7 +135,7 @@ struct DcbReader : Reader {
   std::string first, second;
 };
 
-struct IonexReader : Reader {
+struct IonexReader : BiasReader {
   static constexpr std::string_view kClosing = "END OF HEADER";
 
   std::optional<BiasRecord> read(std::string_view line) {
@@ -190,7 +190,7 @@ struct IonexReader : Reader {
   std::map<std::string, std::optional<Codes>> named;
 };
 
-struct SinexReader : Reader {
+struct SinexReader : BiasReader {
   static constexpr std::string_view kClosing = "-BIAS/SOLUTION";
 
   std::optional<BiasRecord> read(std::string_view line) {

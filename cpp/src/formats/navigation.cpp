@@ -9,7 +9,7 @@ namespace sbaskit {
 namespace detail {
 namespace {
 
-constexpr std::size_t kWidth = 19;
+constexpr std::size_t kNumberWidth = 19;
 
 // The messages of RINEX 4 that have the layout of the earlier versions.
 bool is_legacy(std::string_view message) {
@@ -104,8 +104,8 @@ class NavigationReader {
     if (!continues(line)) lines_.fail("the record before has too few lines");
     std::array<double, 4> numbers{};
     for (std::size_t i = 0; i < numbers.size(); ++i) {
-      const std::string_view field = columns(line, indent_ + (kWidth * i), kWidth);
-      numbers[i] = field.size() < kWidth ? NAN : to_real(field).value_or(NAN);
+      const std::string_view field = columns(line, indent_ + (kNumberWidth * i), kNumberWidth);
+      numbers[i] = field.size() < kNumberWidth ? NAN : to_real(field).value_or(NAN);
       if (needed[i] == '+' && std::isnan(numbers[i]))
         lines_.reject("an orbit parameter is not a number", field);
     }
@@ -121,8 +121,8 @@ class NavigationReader {
   }
 
   Ephemeris read_ephemeris(SatId sat, std::string_view line) {
-    const auto toc = to_time(columns(line, indent_, kWidth));
-    if (!toc) lines_.reject("unreadable date", columns(line, indent_, kWidth));
+    const auto toc = to_time(columns(line, indent_, kNumberWidth));
+    if (!toc) lines_.reject("unreadable date", columns(line, indent_, kNumberWidth));
     const auto [iode, crs, delta_n, mean_anomaly] = read_line("-+++");
     const auto [cuc, eccentricity, cus, sqrt_a] = read_line();
     if (!is_possible_orbit(sqrt_a, eccentricity)) {

@@ -25,7 +25,7 @@ std::vector<std::size_t> by_track(EpochPoints points) {
   return order;
 }
 
-struct Track {
+struct TrackHistory {
   double later_m = 0;  // the vertical delay at the end of the next step back
   int steps = 0;
   double sum = 0, squares = 0;
@@ -38,7 +38,7 @@ std::vector<Activity> track_activity(EpochPoints points, std::span<const EpochPo
   const std::vector<std::size_t> order = by_track(points);
   detail::ShellPoints shell;
   shell.assign(points);
-  std::vector<Track> tracks(points.size());
+  std::vector<TrackHistory> tracks(points.size());
   for (std::size_t i = 0; i < points.size(); ++i)
     tracks[i].later_m = points[i].slant_delay_m * shell.to_vertical[i];
 
@@ -52,7 +52,7 @@ std::vector<Activity> track_activity(EpochPoints points, std::span<const EpochPo
     auto other = others.begin();
     for (const std::size_t i : order) {
       while (other != others.end() && track_key(then[*other]) < track_key(points[i])) ++other;
-      Track& track = tracks[i];
+      TrackHistory& track = tracks[i];
       if (other == others.end() || track_key(then[*other]) != track_key(points[i]) ||
           then[*other].arc != points[i].arc || track.steps != step)
         continue;

@@ -8,29 +8,23 @@ namespace sbaskit::detail {
 
 // NOLINTBEGIN(*-avoid-c-arrays): the standard library's are inline functions
 template <class Isa, std::size_t kTerms>
-class Condition {
+class Spectrum {
   using Vector = Isa::Vector;
   using Matrix = Vector[kTerms][kTerms];
 
  public:
   /// The singular values are the roots of the Gram matrix's eigenvalues. The least is taken from
   /// the inverse, where it is the largest and so keeps its digits. NaN or huge if it is singular.
-  static Vector of(const Vector* columns, const Vector* variance, std::size_t points,
-                   const double* units) {
-    Matrix gram = {};
-    for (std::size_t k = 0; k < points; ++k) {
-      const Vector weight = 1.0 / variance[k];
-      lower([&](std::size_t i, std::size_t j) {
-        gram[i][j] += (weight * columns[(i * points) + k]) * columns[(j * points) + k];
-      });
-    }
-    lower([&](std::size_t i, std::size_t j) { gram[j][i] = gram[i][j] *= units[i] * units[j]; });
+  static Vector condition(const Vector (*products)[6], const double* units) {
+    Matrix gram;
+    lower([&](std::size_t i, std::size_t j) {
+      gram[j][i] = gram[i][j] = products[i][j] * (units[i] * units[j]);
+    });
     const Vector largest = largest_eigenvalue(gram);
     invert(gram);
     return Isa::root(largest * largest_eigenvalue(gram));
   }
 
- private:
   template <class Visit>
   [[gnu::always_inline]] static void lower(Visit visit) {
 #pragma GCC unroll 6
@@ -40,10 +34,12 @@ class Condition {
     }
   }
 
+ private:
   // Gauss-Jordan, which needs no pivoting on a positive definite matrix.
   static void invert(Matrix& matrix) {
+#pragma GCC unroll 6
     for (std::size_t k = 0; k < kTerms; ++k) {
-      const Vector inverse = Isa::inverse_root(matrix[k][k]) * Isa::inverse_root(matrix[k][k]);
+      const Vector inverse = Isa::inverse(matrix[k][k] > 0 ? matrix[k][k] : Vector{});
       matrix[k][k] = Vector{} + 1;
       for (Vector& entry : matrix[k]) entry *= inverse;
       for (std::size_t i = 0; i < kTerms; ++i) {
@@ -86,6 +82,36 @@ class Condition {
     }
     return result;
   }
+};
+
+/// Of the first three or six columns of a design.
+template <class Isa>
+class Condition {
+  using Vector = Isa::Vector;
+  using Six = Spectrum<Isa, 6>;
+
+ public:
+  Condition(const Vector* columns, const Vector* variance, std::size_t points) {
+    for (std::size_t k = 0; k < points; ++k) {
+      const Vector weight = 1.0 / variance[k];
+      Six::lower([&](std::size_t i, std::size_t j) {
+        products_[i][j] += (weight * columns[(i * points) + k]) * columns[(j * points) + k];
+      });
+    }
+  }
+  /// From the lower triangle of their weighted products.
+  template <class Product>
+  explicit Condition(Product product) {
+    Six::lower([&](std::size_t i, std::size_t j) { products_[i][j] = product(i, j); });
+  }
+
+  template <std::size_t kTerms>
+  [[nodiscard]] Vector of(const double* units) const {
+    return Spectrum<Isa, kTerms>::condition(products_, units);
+  }
+
+ private:
+  Vector products_[6][6] = {};
 };
 // NOLINTEND(*-avoid-c-arrays)
 

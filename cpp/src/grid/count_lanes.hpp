@@ -38,6 +38,5 @@ std::size_t count_in_lanes(const CountTask& task, std::size_t first, std::size_t
 using CountPoints = std::size_t (*)(const CountTask& task, std::size_t first, std::size_t last);
 /// That of the chosen vector path.
 CountPoints chosen_count();
-CountPoints count_avx2();
 
 }  // namespace sbaskit::detail

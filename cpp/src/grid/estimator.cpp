@@ -33,7 +33,7 @@ void Estimator::estimate(EpochPoints points, std::span<const Target> targets,
 }
 
 std::uint8_t give_indicator(double sigma_m) {
-  const auto* found = std::ranges::find_if(
+  const auto found = std::ranges::find_if(
       kGiveVariance, [&](double variance) { return variance >= sigma_m * sigma_m; });
   return static_cast<std::uint8_t>(found - kGiveVariance.begin());
 }

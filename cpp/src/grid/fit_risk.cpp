@@ -33,7 +33,7 @@ void assess(const RiskModel& model, const std::vector<ErrorBudget>& errors,
     inflation.threshold = estimate.chi2_threshold;
   }
   if (options.phmi_target) {
-    inflation.scale = model.least_scale(errors, inflation, *options.phmi_target);
+    inflation.scale = model.least_scale(errors, inflation, *options.phmi_target, true);
     if (std::isinf(inflation.scale)) {
       estimate.r_irreg2 = inflation.scale;
       return;

@@ -5,6 +5,7 @@
 
 #include "base/simd/functions.hpp"
 #include "grid/condition.hpp"
+#include "grid/elimination.hpp"
 
 namespace sbaskit::detail {
 
@@ -18,21 +19,53 @@ class Lanes {
   static constexpr std::size_t kColumnTile = 4;
 
  public:
-  static void solve(const Problem* const* problems, std::size_t count, double* memory) {
+  static FitKernels kernels() { return {solve_dense, solve_by_elimination, fade}; }
+
+  static void solve_dense(const Problem* const* problems, std::size_t count, double* memory) {
     for (std::size_t first = 0; first < count; first += kLanes) {
-      const Lanes lanes(problems + first, count - first < kLanes ? count - first : kLanes, memory);
+      const Lanes lanes(problems + first, count - first, &Problem::points, memory);
       lanes.load();
-      if (problems[0]->units != nullptr) lanes.store_condition();
+      if (problems[0]->units != nullptr)
+        lanes.store_condition(Condition<Isa>(lanes.columns_, lanes.variance_, lanes.size_));
       const bool field = problems[0]->positions != nullptr;
       if (field) {
         lanes.load_field();
-        lanes.template factor<true>();
+        lanes.template factor<Matrix::kBiasesAndField>();
       } else {
-        lanes.template factor<false>();
+        lanes.template factor<Matrix::kBiases>();
       }
       lanes.whiten();
-      lanes.store();
+      lanes.store([](std::size_t, std::size_t, Vector product) { return product; });
       if (field) lanes.store_solved();
+    }
+  }
+
+  // Woodbury's identity: the satellites' system takes the place of the points'.
+  static void solve_by_elimination(const Problem* const* problems, std::size_t count,
+                                   double* memory) {
+    for (std::size_t first = 0; first < count; first += kLanes) {
+      const Lanes lanes(problems + first, count - first, &Problem::sats, memory);
+      Vector* free = lanes.row(lanes.size_);
+      Elimination<Isa> reduced[kLanes];
+      for (Elimination<Isa>& own : reduced) own = {lanes.width_, lanes.size_, free};
+      const double *by_sat[kLanes], *unshared[kLanes], *products[kLanes];
+      for (std::size_t lane = 0; lane < kLanes; ++lane) {
+        const Elimination<Isa>& own = reduced[lane < lanes.count_ ? lane : 0];
+        if (lane < lanes.count_) own.reduce(*problems[first + lane], free);
+        by_sat[lane] = own.numbers(own.by_sat);
+        unshared[lane] = own.numbers(own.unshared);
+        products[lane] = own.numbers(own.products);
+      }
+      const std::size_t columns = reduced[0].blocks * kLanes;
+      lanes.load_system(by_sat, columns, reduced[0].stride * kLanes);
+      lanes.template factor<Matrix::kLoaded>();
+      lanes.whiten();
+      lanes.store([&](std::size_t a, std::size_t b, Vector product) {
+        return Isa::gather(products, (a * columns) + b) - product;
+      });
+      if (problems[0]->units == nullptr) continue;
+      lanes.store_condition(Condition<Isa>(
+          [&](std::size_t a, std::size_t b) { return Isa::gather(unshared, (a * columns) + b); }));
     }
   }
 
@@ -57,20 +90,24 @@ class Lanes {
   }
 
  private:
-  Lanes(const Problem* const* problems, std::size_t count, double* memory)
-      : problems_(problems), count_(count), width_(problems[0]->width) {
-    for (std::size_t lane = 0; lane < count; ++lane) {
-      if (problems[lane]->points > size_) size_ = problems[lane]->points;
+  // What the matrix has besides `variance_`: the biases' terms, what is in the triangle, or those
+  // and the sill times that.
+  enum class Matrix : unsigned char { kBiases, kLoaded, kBiasesAndField };
+
+  Lanes(const Problem* const* problems, std::size_t count, std::size_t Problem::* size,
+        double* memory)
+      : problems_(problems), count_(count < kLanes ? count : kLanes), width_(problems[0]->width) {
+    for (std::size_t lane = 0; lane < count_; ++lane) {
+      if (problems[lane]->*size > size_) size_ = problems[lane]->*size;
     }
     size_ = (size_ + kTile - 1) / kTile * kTile;
-    padded_width_ = (width_ + kColumnTile - 1) / kColumnTile * kColumnTile;
     variance_ = reinterpret_cast<Vector*>(memory);
     sat_loading_ = variance_ + size_;
     station_loading_ = sat_loading_ + size_;
     sat_ = station_loading_ + size_;
     station_ = sat_ + size_;
     columns_ = station_ + size_;
-    positions_ = columns_ + (padded_width_ * size_);
+    positions_ = columns_ + (width_ * size_);
     triangle_ = positions_ + (4 * size_);
   }
 
@@ -107,20 +144,30 @@ class Lanes {
       transpose(columns_ + (c * size_), 0,
                 [c](const Problem& p) { return p.columns + (c * p.points); });
     }
-    for (std::size_t i = width_ * size_; i < padded_width_ * size_; ++i) columns_[i] = Vector{};
   }
 
-  void store_condition() const {
-    const double* const units = problems_[0]->units;
-    const Vector planar = Condition<Isa, 3>::of(columns_, variance_, size_, units);
-    const Vector quadratic = Condition<Isa, 6>::of(columns_, variance_, size_, units);
+  void load_system(const double* const* rows, std::size_t first_sat, std::size_t stride) const {
+    const std::size_t size = size_, width = width_;
+    Vector* const columns = columns_;
+    for (std::size_t i = 0; i < size; ++i) {
+      variance_[i] = Vector{} + 1;
+      for (std::size_t c = 0; c < width; ++c)
+        columns[(c * size) + i] = Isa::gather(rows, (i * stride) + c);
+      Vector* const out = row(i);
+      for (std::size_t j = 0; j <= i; ++j) out[j] = Isa::gather(rows, (i * stride) + first_sat + j);
+    }
+  }
+
+  void store_condition(const Condition<Isa>& condition) const {
+    const Vector planar = condition.template of<3>(problems_[0]->units);
+    const Vector quadratic = condition.template of<6>(problems_[0]->units);
     for (std::size_t lane = 0; lane < count_; ++lane) {
       problems_[lane]->condition[0] = planar[lane];
       problems_[lane]->condition[1] = quadratic[lane];
     }
   }
 
-  // Leaves the field's covariance in the triangle, for the factorisation to start from.
+  // Leaves the field's correlation in the triangle, for the factorisation to start from.
   void load_field() const {
     Vector* const x = positions_;
     Vector* const y = x + size_;
@@ -141,23 +188,29 @@ class Lanes {
         const Vector dx = x[i] - x[j];
         const Vector dy = y[i] - y[j];
         const Vector dz = z[i] - z[j];
-        out[j] = Isa::root(dx * dx + dy * dy + dz * dz);
+        out[j] = dx * dx + dy * dy + dz * dz;
       }
       out[i] = Vector{};
     }
-    // Apart from the roots, so that each loop is short enough for its steps to overlap.
-    for (std::size_t i = 0; i < size_; ++i) {
-      Vector* const out = row(i);
-      for (std::size_t j = 0; j <= i; ++j) out[j] = sill[i] * decay<Isa>(out[j]);
+    // The roots run ahead, so that the divider works while the series do.
+    constexpr std::size_t kAhead = 6;
+    Vector* const all = triangle_;
+    const std::size_t count = size_ * (size_ + 1) / 2;
+    for (std::size_t k = 0; k < kAhead; ++k) all[k] = Isa::root(all[k]);
+    for (std::size_t k = 0; k < kAhead; ++k) all[count + k] = Vector{};
+    for (std::size_t k = 0; k < count; ++k) {
+      all[k + kAhead] = Isa::root(all[k + kAhead]);
+      all[k] = near_decay<Isa>(all[k]);
     }
   }
 
-  template <bool kField>
+  template <Matrix kMatrix>
   [[nodiscard, gnu::always_inline]] Vector covariance(std::size_t i, std::size_t j) const {
+    if constexpr (kMatrix == Matrix::kLoaded) return row(i)[j];
     const Vector biases =
         (sat_[i] == sat_[j] ? sat_loading_[j] : Vector{}) * sat_loading_[i] +
         (station_[i] == station_[j] ? station_loading_[j] : Vector{}) * station_loading_[i];
-    return kField ? biases + row(i)[j] : biases;
+    return kMatrix == Matrix::kBiases ? biases : biases + positions_[(3 * size_) + i] * row(i)[j];
   }
 
   // Finishes entries j to j + 2 of some rows. The factor's diagonal is stored inverted.
@@ -188,17 +241,17 @@ class Lanes {
     }
   }
 
-  template <bool kField>
+  template <Matrix kMatrix>
   void factor_diagonal(std::size_t j) const {
     Vector* const a = row(j);
     Vector* const b = row(j + 1);
     Vector* const c = row(j + 2);
-    Vector aa = variance_[j] + covariance<kField>(j, j);
-    Vector bb = variance_[j + 1] + covariance<kField>(j + 1, j + 1);
-    Vector cc = variance_[j + 2] + covariance<kField>(j + 2, j + 2);
-    Vector ba = covariance<kField>(j + 1, j);
-    Vector ca = covariance<kField>(j + 2, j);
-    Vector cb = covariance<kField>(j + 2, j + 1);
+    Vector aa = variance_[j] + covariance<kMatrix>(j, j);
+    Vector bb = variance_[j + 1] + covariance<kMatrix>(j + 1, j + 1);
+    Vector cc = variance_[j + 2] + covariance<kMatrix>(j + 2, j + 2);
+    Vector ba = covariance<kMatrix>(j + 1, j);
+    Vector ca = covariance<kMatrix>(j + 2, j);
+    Vector cb = covariance<kMatrix>(j + 2, j + 1);
     for (std::size_t k = 0; k < j; ++k) {
       aa -= a[k] * a[k];
       bb -= b[k] * b[k];
@@ -215,33 +268,51 @@ class Lanes {
     c[j + 2] = Isa::inverse_root(cc - c[j] * c[j] - c[j + 1] * c[j + 1]);
   }
 
-  template <bool kField>
+  template <Matrix kMatrix>
   void factor() const {
-    factor_diagonal<kField>(0);
+    factor_diagonal<kMatrix>(0);
     for (std::size_t j = 0; j < size_; j += kTile) {
       for (std::size_t i = j + kTile; i < size_; i += kTile) {
         Vector* const rows[kTile] = {row(i), row(i + 1), row(i + 2)};
         solve_tile<kTile>(
-            rows, j, [&](std::size_t r, std::size_t c) { return covariance<kField>(i + r, c); });
+            rows, j, [&](std::size_t r, std::size_t c) { return covariance<kMatrix>(i + r, c); });
         // As early as can be, so that the next tiles run while its roots are pending.
-        if (i == j + kTile) factor_diagonal<kField>(i);
+        if (i == j + kTile) factor_diagonal<kMatrix>(i);
       }
+    }
+  }
+
+  // Calls `work` for the columns in tiles, with the first of each and its width as a type.
+  template <std::size_t kCount>
+  struct Tile {
+    static constexpr std::size_t kWidth = kCount;
+  };
+  template <class Work>
+  void by_tiles(Work work) const {
+    for (std::size_t c = 0; c < width_;) {
+      const std::size_t left = width_ - c;
+      Vector* const first = columns_ + (c * size_);
+      if (left == 1) work(first, Tile<1>());
+      if (left == 2) work(first, Tile<2>());
+      const bool narrow = left == 3 || left == 5 || left == 6;
+      if (narrow) work(first, Tile<3>());
+      if (left > 2 && !narrow) work(first, Tile<kColumnTile>());
+      c += narrow ? 3 : kColumnTile;
     }
   }
 
   void whiten() const {
-    for (std::size_t c = 0; c < padded_width_; c += kColumnTile) {
-      Vector* const first = columns_ + (c * size_);
-      Vector* const rows[kColumnTile] = {first, first + size_, first + (2 * size_),
-                                         first + (3 * size_)};
-      for (std::size_t j = 0; j < size_; j += kTile) {
-        solve_tile<kColumnTile>(rows, j,
+    by_tiles([&]<class Own>(Vector* first, Own) {
+      Vector* rows[Own::kWidth];
+      for (std::size_t r = 0; r < Own::kWidth; ++r) rows[r] = first + (r * size_);
+      for (std::size_t j = 0; j < size_; j += kTile)
+        solve_tile<Own::kWidth>(rows, j,
                                 [&](std::size_t r, std::size_t at) { return rows[r][at]; });
-      }
-    }
+    });
   }
 
-  void store() const {
+  template <class Finish>
+  void store(Finish finish) const {
     for (std::size_t a = 0; a < width_; ++a) {
       for (std::size_t b = 0; b <= a; ++b) {
         const Vector* const left = columns_ + (a * size_);
@@ -251,7 +322,7 @@ class Lanes {
 #pragma GCC unroll 4
           for (std::size_t k = 0; k < kTile; ++k) sums[k] += left[i + k] * right[i + k];
         }
-        const Vector sum = sums[0] + sums[1] + sums[2];
+        const Vector sum = finish(a, b, sums[0] + sums[1] + sums[2]);
         for (std::size_t lane = 0; lane < count_; ++lane) {
           double* const gram = problems_[lane]->gram;
           gram[(a * width_) + b] = gram[(b * width_) + a] = sum[lane];
@@ -262,21 +333,29 @@ class Lanes {
 
   // Back substitution turns the whitened columns into W times the columns.
   void store_solved() const {
-    for (std::size_t c = 0; c < padded_width_; c += kColumnTile) {
-      Vector* const first = columns_ + (c * size_);
-      for (std::size_t i = size_; i-- > 0;) {
-        Vector sums[kColumnTile];
+    // Each finished entry is taken out of those before it, which runs along the rows.
+    by_tiles([&]<class Own>(Vector* first, Own) {
+      const std::size_t size = size_;
+      for (std::size_t i = size; i > 0; i -= kTile) {
+        const Vector *const a = row(i - 1), *const b = row(i - 2), *const c = row(i - 3);
+        Vector done[Own::kWidth][kTile];
 #pragma GCC unroll 4
-        for (std::size_t r = 0; r < kColumnTile; ++r) sums[r] = first[(r * size_) + i];
-        for (std::size_t k = size_ - 1; k > i; --k) {
-#pragma GCC unroll 4
-          for (std::size_t r = 0; r < kColumnTile; ++r)
-            sums[r] -= row(k)[i] * first[(r * size_) + k];
+        for (std::size_t r = 0; r < Own::kWidth; ++r) {
+          Vector* const own = first + (r * size) + i;
+          const Vector x = done[r][0] = own[-1] *= a[i - 1];
+          const Vector y = done[r][1] = own[-2] = (own[-2] - x * a[i - 2]) * b[i - 2];
+          done[r][2] = own[-3] = (own[-3] - x * a[i - 3] - y * b[i - 3]) * c[i - 3];
         }
+        for (std::size_t k = 0; k + kTile < i; ++k) {
+          const Vector x = a[k], y = b[k], z = c[k];
 #pragma GCC unroll 4
-        for (std::size_t r = 0; r < kColumnTile; ++r) first[(r * size_) + i] = sums[r] * row(i)[i];
+          for (std::size_t r = 0; r < Own::kWidth; ++r) {
+            Vector& own = first[(r * size) + k];
+            own = own - done[r][0] * x - done[r][1] * y - done[r][2] * z;
+          }
+        }
       }
-    }
+    });
     for (std::size_t lane = 0; lane < count_; ++lane) {
       const std::size_t points = problems_[lane]->points;
       double* const solved = problems_[lane]->solved;
@@ -290,7 +369,6 @@ class Lanes {
   const Problem* const* problems_;
   std::size_t count_;
   std::size_t width_;
-  std::size_t padded_width_ = 0;
   std::size_t size_ = 0;
   Vector *variance_, *sat_loading_, *station_loading_, *sat_, *station_, *columns_, *positions_,
       *triangle_;

@@ -1,6 +1,5 @@
 #include "grid/point_index.hpp"
-#include "base/simd/path.hpp"
-#include "base/simd/scalar.hpp"
+#include "lanes/kernels.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -17,18 +16,13 @@ constexpr double kPointsPerCell = 20;
 // Far more than rounding can move a distance.
 constexpr double kMarginKm = 1e-6;
 
-auto array_of(std::span<const double> values) {
+auto mapped(std::span<const double> values) {
   return Eigen::Map<const Eigen::ArrayXd>(values.data(), std::ssize(values));
 }
 
 }  // namespace
 
-CountPoints chosen_count() {
-#ifdef SBASKIT_X86_LANES
-  if (chosen_vector_path() != VectorPath::kEigen) return count_avx2();
-#endif
-  return count_in_lanes<Scalar>;
-}
+CountPoints chosen_count() { return kernels_of().count; }
 
 void PointIndex::build(std::span<const double> x, std::span<const double> y,
                        std::span<const double> z) {
@@ -50,9 +44,9 @@ void PointIndex::build(std::span<const double> x, std::span<const double> y,
 // The cells are the cubes of the points' bounding box that hold any.
 void PointIndex::sort_into_cells(std::span<const double> x, std::span<const double> y,
                                  std::span<const double> z) {
-  const Eigen::Array3d low(array_of(x).minCoeff(), array_of(y).minCoeff(), array_of(z).minCoeff());
+  const Eigen::Array3d low(mapped(x).minCoeff(), mapped(y).minCoeff(), mapped(z).minCoeff());
   const Eigen::Array3d extent =
-      Eigen::Array3d(array_of(x).maxCoeff(), array_of(y).maxCoeff(), array_of(z).maxCoeff()) - low;
+      Eigen::Array3d(mapped(x).maxCoeff(), mapped(y).maxCoeff(), mapped(z).maxCoeff()) - low;
   // The points lie on a surface, so the number of cells that they fill goes with the square.
   const double across = std::min(std::sqrt(static_cast<double>(x.size()) / kPointsPerCell), 40.0);
   const double per_km = across / (extent.maxCoeff() + 1);
@@ -87,7 +81,7 @@ void PointIndex::bound_cells() {
   radii_.resize(std::ssize(ends_));
   for (std::size_t cell = 0; cell < ends_.size(); ++cell) {
     const auto own = [&](std::span<const double> all) {
-      return array_of(all.first(ends_[cell]).subspan(first_of(cell)));
+      return mapped(all.first(ends_[cell]).subspan(first_of(cell)));
     };
     const Eigen::Array3d middle(own(x_).mean(), own(y_).mean(), own(z_).mean());
     const double radius2 = ((own(x_) - middle[0]).square() + (own(y_) - middle[1]).square() +

@@ -35,22 +35,23 @@ Reach reach_of(int lat, int lon) {
   return {.equatorward = 10, .lon_equatorward = 40, .lon_poleward = 180};
 }
 
-using Node = std::pair<int, int>;
+using LatticeNode = std::pair<int, int>;
 
-Node node_at(int lat, int lon) { return {lat, ((lon + 540) % 360) - 180}; }
+LatticeNode node_at(int lat, int lon) { return {lat, ((lon + 540) % 360) - 180}; }
 
 // Where 5 degree points are missing, a user spans the gap with a 10 degree square or triangle,
 // which is more than their bounds cover. So the grid takes in the points that those would span.
-void fill_gaps(std::set<Node>& nodes) {
+void fill_gaps(std::set<LatticeNode>& nodes) {
   for (std::size_t before = 0; before != nodes.size();) {
     before = nodes.size();
     for (const auto& [lat, lon] : std::vector(nodes.begin(), nodes.end())) {
-      for (const auto& [north, east] : {Node(5, 5), Node(5, -5), Node(-5, 5), Node(-5, -5)}) {
+      for (const auto& [north, east] :
+           {LatticeNode(5, 5), LatticeNode(5, -5), LatticeNode(-5, 5), LatticeNode(-5, -5)}) {
         if (!nodes.contains(node_at(lat + (2 * north), lon)) ||
             !nodes.contains(node_at(lat, lon + (2 * east))))
           continue;
-        for (const Node& middle : {node_at(lat + north, lon), node_at(lat, lon + east),
-                                   node_at(lat + north, lon + east)}) {
+        for (const LatticeNode& middle : {node_at(lat + north, lon), node_at(lat, lon + east),
+                                          node_at(lat + north, lon + east)}) {
           const int size = std::abs(middle.first);
           if (size <= 60 || (size <= 75 && middle.second % 10 == 0)) nodes.insert(middle);
         }
@@ -82,7 +83,7 @@ std::vector<Target> grid_points_around(std::span<const LatLon> pierce_points) {
 }
 
 std::vector<Target> grid_points_of(const Footprint& footprint) {
-  std::set<Node> nodes;
+  std::set<LatticeNode> nodes;
   for (int lat = -85; lat <= 85; lat += 5) {
     const int size = std::abs(lat);
     if (size == 80) continue;

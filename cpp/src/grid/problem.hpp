@@ -31,20 +31,29 @@ struct Problem {
   /// columns, each times its unit, under `variance` alone.
   const double* units = nullptr;
   double* condition = nullptr;
+
+  /// For the elimination: each point's satellite and station, numbered from 0, and their numbers.
+  const std::uint32_t *sat_index = nullptr, *station_index = nullptr;
+  std::size_t sats = 0, stations = 0;
 };
 
-/// Up to this size a dense factorisation in vector lanes beats the linear-time elimination.
+/// The largest matrix that is factored in vector lanes: of points, or else of satellites.
 inline constexpr std::size_t kMostLanePoints = 48;
 /// The working memory of the lane solvers, in doubles.
 inline constexpr std::size_t kLaneMemory =
     8 * (kMostLanePoints + kMostColumns + 12) * (kMostLanePoints + 1);
 
-/// Each solves problems of one width and sill, one per lane. `memory` is aligned to 64 bytes.
-void solve_lanes_avx2(const Problem* const* problems, std::size_t count, double* memory);
-void solve_lanes_avx512(const Problem* const* problems, std::size_t count, double* memory);
+/// The elimination needs this much more, and kEliminationRow for each point.
+inline constexpr std::size_t kEliminationRow = (2 * kMostColumns) + kMostLanePoints + 8;
+inline constexpr std::size_t kEliminationMemory =
+    8 * (kMostLanePoints + (2 * kMostColumns)) * (kMostLanePoints + kMostColumns);
 
-/// Each turns squared distances into exp(-rate * distance).
-void fade_avx2(double* values, std::size_t count, double rate);
-void fade_avx512(double* values, std::size_t count, double rate);
+struct FitKernels {
+  /// These solve problems of one width and sill, one per lane. `memory` is aligned to 64 bytes.
+  void (*solve_dense)(const Problem* const* problems, std::size_t count, double* memory);
+  void (*solve_by_elimination)(const Problem* const* problems, std::size_t count, double* memory);
+  /// Turns squared distances into exp(-rate * distance).
+  void (*fade)(double* values, std::size_t count, double rate);
+};
 
 }  // namespace sbaskit::detail

@@ -11,11 +11,14 @@
 #include "base/require.hpp"
 #include "base/simd/scalar.hpp"
 #include "grid/condition.hpp"
+#include "lanes/kernels.hpp"
 
 namespace sbaskit::detail {
 namespace {
 
 using Eigen::Index;
+
+constexpr std::uint16_t kUnmet = 0xFFFF;
 
 Eigen::Map<Eigen::MatrixXd> gram_of(const Problem& problem) {
   return {problem.gram, static_cast<Index>(problem.width), static_cast<Index>(problem.width)};
@@ -23,56 +26,97 @@ Eigen::Map<Eigen::MatrixXd> gram_of(const Problem& problem) {
 
 void find_condition(const Problem& p) {
   if (p.units == nullptr) return;
-  p.condition[0] = Condition<Scalar, 3>::of(p.columns, p.variance, p.points, p.units);
-  p.condition[1] = Condition<Scalar, 6>::of(p.columns, p.variance, p.points, p.units);
+  const Condition<Scalar> condition(p.columns, p.variance, p.points);
+  p.condition[0] = condition.of<3>(p.units);
+  p.condition[1] = condition.of<6>(p.units);
 }
 
 }  // namespace
 
-Whitener::Whitener(VectorPath path) : path_(path) {
-  require(path <= vector_paths().back(), "this CPU lacks the vector instructions asked for");
+Whitener::Whitener(VectorPath path) : index_of_sat_(std::size_t{1} << 16U, kUnmet) {
+  require(std::ranges::count(vector_paths(), path) > 0,
+          "this CPU lacks the vector instructions asked for");
+  kernels_ = kernels_of(path).fits;
 }
 
-void Whitener::solve(std::span<const Problem> problems) {
-  small_.clear();
+// Returns false if the lanes cannot eliminate its biases, or would gain nothing by it. No branch
+// depends on a point, since a processor would guess half of them wrong.
+bool Whitener::number_biases(Problem& problem, std::uint32_t* indices) {
+  const std::size_t n = problem.points;
+  const std::int32_t* const sat = problem.sat;
+  const std::int32_t* const station = problem.station;
+  std::uint16_t* const known = index_of_sat_.data();
+  std::uint32_t sats = 0, stations = 0, faults = 0;
+  for (std::size_t i = 0; i < n; ++i) faults |= static_cast<std::uint32_t>(sat[i]) >> 16U;
+  for (std::size_t i = 1; i < n; ++i) {
+    faults |= static_cast<std::uint32_t>(station[i] < station[i - 1]);
+    indices[n + i] = static_cast<std::uint32_t>(station[i] != station[i - 1]);
+  }
+  if (faults != 0 || n == 0) return false;
+  indices[n] = 0;
+  for (std::size_t i = 0; i < n; ++i) {
+    const std::uint32_t own = std::min<std::uint32_t>(known[sat[i]], sats);
+    sats += static_cast<std::uint32_t>(own == sats);
+    known[sat[i]] = static_cast<std::uint16_t>(indices[i] = own);
+    indices[n + i] = stations += indices[n + i];
+  }
+  for (std::size_t i = 0; i < n; ++i) known[sat[i]] = kUnmet;
+  problem.sat_index = indices;
+  problem.station_index = indices + n;
+  problem.sats = sats;
+  problem.stations = stations + 1;
+  return sats <= kMostLanePoints && (n > kMostLanePoints || 3 * std::size_t{sats} < 2 * n);
+}
+
+void Whitener::solve(std::span<Problem> problems) {
+  const bool has_lanes = kernels_.solve_dense != nullptr;
+  std::size_t points = 0, most = 0;
   for (const Problem& problem : problems) {
     require(problem.width <= kMostColumns && problem.width == problems[0].width,
             "the problems of a batch must have one width");
-    const bool large = problem.points > kMostLanePoints;
+    points += problem.points;
+    most = std::max(most, problem.points);
+  }
+  indices_.resize(std::max(indices_.size(), 2 * points));
+  dense_.clear();
+  sparse_.clear();
+  for (std::uint32_t* indices = indices_.data(); Problem& problem : problems) {
+    const bool large = problem.points > kMostLanePoints, field = problem.positions != nullptr;
     if (large) checkpoint();
-    if (large || path_ == VectorPath::kEigen) find_condition(problem);
-    if (large && problem.positions == nullptr) {
-      // The planar fit's width is worth unrolling.
-      problem.width == 4 ? solve_by_elimination<4>(problem)
-                         : solve_by_elimination<Eigen::Dynamic>(problem);
-    } else if (large || path_ == VectorPath::kEigen) {
-      solve_dense(problem);
+    if (has_lanes && !field && number_biases(problem, indices)) {
+      sparse_.push_back(&problem);
+      indices += 2 * problem.points;
+    } else if (has_lanes && !large) {
+      dense_.push_back(&problem);
     } else {
-      small_.push_back(&problem);
+      find_condition(problem);
+      if (field || !large) {
+        solve_dense(problem);
+      } else {
+        // The planar fit's width is worth unrolling.
+        problem.width == 4 ? solve_by_elimination<4>(problem)
+                           : solve_by_elimination<Eigen::Dynamic>(problem);
+      }
     }
   }
-#ifdef SBASKIT_X86_LANES
-  if (small_.empty()) return;
-  // Lanes run at the pace of their largest problem.
-  std::ranges::sort(small_, {}, &Problem::points);
-  lane_memory_.resize(kLaneMemory + 8);
+  if (dense_.empty() && sparse_.empty()) return;
+  const std::size_t size = kLaneMemory + kEliminationMemory + (most * kEliminationRow);
+  lane_memory_.resize(std::max(lane_memory_.size(), size + 8));
   void* memory = lane_memory_.data();
   std::size_t space = lane_memory_.size() * sizeof(double);
-  std::align(64, kLaneMemory * sizeof(double), memory, space);
-  const auto solve_lanes = path_ == VectorPath::kAvx2 ? solve_lanes_avx2 : solve_lanes_avx512;
-  solve_lanes(small_.data(), small_.size(), static_cast<double*>(memory));
-#endif
+  std::align(64, size * sizeof(double), memory, space);
+  // Lanes run at the pace of their largest problem.
+  std::ranges::sort(dense_, {}, &Problem::points);
+  kernels_.solve_dense(dense_.data(), dense_.size(), static_cast<double*>(memory));
+  kernels_.solve_by_elimination(sparse_.data(), sparse_.size(), static_cast<double*>(memory));
 }
 
 void Whitener::fade(Eigen::Map<Eigen::ArrayXd> values, double rate) const {
-#ifdef SBASKIT_X86_LANES
-  if (path_ != VectorPath::kEigen) {
-    const auto in_lanes = path_ == VectorPath::kAvx2 ? fade_avx2 : fade_avx512;
-    in_lanes(values.data(), static_cast<std::size_t>(values.size()), rate);
-    return;
+  if (kernels_.fade == nullptr) {
+    values = (values.sqrt() * -rate).exp();
+  } else {
+    kernels_.fade(values.data(), static_cast<std::size_t>(values.size()), rate);
   }
-#endif
-  values = (values.sqrt() * -rate).exp();
 }
 
 void Whitener::solve_dense(const Problem& problem) {
@@ -108,8 +152,7 @@ void Whitener::solve_dense(const Problem& problem) {
     gram_of(problem).fill(std::numeric_limits<double>::quiet_NaN());
 }
 
-// Treat each bias as an unknown with a unit prior. A station's touches only its own few points
-// and is eliminated on the spot; the satellites' then leave one small dense system.
+// As in elimination.hpp, without lanes and for any number of satellites.
 template <int kWidth>
 void Whitener::solve_by_elimination(const Problem& problem) {
   order_.resize(problem.points);

@@ -17,7 +17,7 @@ class Whitener {
   explicit Whitener(VectorPath path);
 
   /// Fills each problem's `gram`. If the covariance is not positive definite, it is not finite.
-  void solve(std::span<const Problem> problems);
+  void solve(std::span<Problem> problems);
 
   /// Turns squared distances into exp(-rate * distance).
   void fade(Eigen::Map<Eigen::ArrayXd> values, double rate) const;
@@ -26,12 +26,15 @@ class Whitener {
   std::span<const double> weight_diagonal(const Problem& problem);
 
  private:
+  bool number_biases(Problem& problem, std::uint32_t* indices);
   void solve_dense(const Problem& problem);
   template <int kWidth>
   void solve_by_elimination(const Problem& problem);
 
-  VectorPath path_;
-  std::vector<const Problem*> small_;
+  FitKernels kernels_{};
+  std::vector<const Problem*> dense_, sparse_;
+  std::vector<std::uint16_t> index_of_sat_;  // none is met between calls
+  std::vector<std::uint32_t> indices_;
   std::vector<double> lane_memory_;
   Eigen::MatrixXd matrix_, columns_;
   std::vector<double> diagonal_, coupling_;

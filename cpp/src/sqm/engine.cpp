@@ -7,9 +7,7 @@
 #include <utility>
 
 #include "base/require.hpp"
-#include "base/simd/path.hpp"
-#include "base/simd/scalar.hpp"
-#include "sqm/filter_lanes.hpp"
+#include "lanes/kernels.hpp"
 
 namespace sbaskit {
 namespace {
@@ -23,15 +21,6 @@ constexpr double kLargestRatio = 100;
 // A new receiver's first residuals are its whole bias, and no noise.
 constexpr double kSettlingUpdates = 10;
 constexpr double kWildSigmas = 8;
-
-detail::SignalKernels chosen_kernels() {
-#ifdef SBASKIT_X86_LANES
-  const detail::VectorPath path = detail::chosen_vector_path();
-  if (path == detail::VectorPath::kAvx2) return detail::signal_kernels_avx2();
-  if (path == detail::VectorPath::kAvx512) return detail::signal_kernels_avx512();
-#endif
-  return detail::FilterLanes<detail::Scalar>::kernels();
-}
 
 std::size_t elevation_bin(double elevation_deg) {
   return static_cast<std::size_t>(
@@ -47,7 +36,7 @@ Eigen::Map<Eigen::RowVectorXd> row_of(double* values, std::size_t count) {
 SignalMonitor::Engine::Engine(SignalOptions given)
     : options(std::move(given)),
       metric_count(static_cast<std::size_t>(options.metrics.rows())),
-      kernels_(chosen_kernels()) {
+      kernels_(detail::kernels_of().signals) {
   options.check();
   const std::vector<double>& offsets = options.offsets_chips;
   early_ =
@@ -83,6 +72,10 @@ SignalMonitor::Engine::Engine(SignalOptions given)
   results_ = {detail::kGroupRows, filter.row};
   scatter = {kElevationBins, filter.row};
   for (int prn = 1; Satellite& satellite : satellites_) satellite.type = peak_type(prn++);
+  if (!options.short_windows.empty()) {
+    const auto longest = static_cast<std::size_t>(options.short_windows.back());
+    recent.assign(kCodes, {Table(longest, filter.row), std::vector<double>(longest)});
+  }
   for (Index i = 0; i < options.limits.biases.rows(); ++i) {
     Receiver& known = receiver(static_cast<std::size_t>(i));
     row_of(known.rows.at(detail::kBias), metric_count) =
@@ -217,14 +210,60 @@ void SignalMonitor::Engine::detect(const Satellite& satellite, SignalVerdict& ve
                     ? verdict.udrei
                     : static_cast<std::int32_t>(elevation_bin(verdict.elevation_deg));
   if (limits.thresholds.size() == 0) return;
-  const double widening =
-      std::sqrt(std::max(limits.receivers[verdict.bin] / verdict.receivers, 1.0));
-  verdict.ratio = (average - limits.nominal.row(satellite.type))
-                      .cwiseAbs()
-                      .cwiseQuotient(limits.thresholds.row(verdict.bin))
-                      .maxCoeff(&verdict.metric) /
-                  widening;
-  if (!(verdict.ratio < 1)) verdict.status = SignalStatus::kAlarm;
+  compare(average.data(), verdict.bin, limits.thresholds, satellite.type, verdict.receivers,
+          options.window, verdict);
+}
+
+void SignalMonitor::Engine::compare(const double* average, Index row,
+                                    const Eigen::MatrixXd& thresholds, int type, double count,
+                                    int window, SignalVerdict& verdict) const {
+  const SignalLimits& limits = options.limits;
+  std::int32_t metric = 0;
+  const double ratio =
+      (Eigen::RowVectorXd::Map(average, thresholds.cols()) - limits.nominal.row(type))
+          .cwiseAbs()
+          .cwiseQuotient(thresholds.row(row))
+          .maxCoeff(&metric) /
+      std::sqrt(std::max(limits.receivers[verdict.bin] / count, 1.0));
+  if (!(ratio < 1)) verdict.status = SignalStatus::kAlarm;
+  if (ratio <= verdict.ratio) return;
+  verdict.ratio = ratio;
+  verdict.metric = metric;
+  verdict.window = window;
+}
+
+// The long window's screening would take seconds to see a receiver fail, so this has its own.
+void SignalMonitor::Engine::detect_early(const Satellite& satellite, const detail::Group& group,
+                                         SignalVerdict& verdict) {
+  kernels_.trim(filter, group);
+  Recent& own = recent[static_cast<std::size_t>(verdict.prn - 1)];
+  const std::size_t size = own.receivers.size(), slot = static_cast<std::size_t>(epoch) % size;
+  own.held = std::exchange(own.last, epoch) == epoch - 1 ? std::min(own.held + 1, size) : 1;
+  std::copy_n(results_.at(detail::kTrimmed), filter.row, own.means.at(slot));
+  own.receivers[slot] = verdict.receivers;
+
+  const SignalLimits& limits = options.limits;
+  auto mean = row_of(results_.at(detail::kTrimmed), metric_count);
+  double fewest = verdict.receivers;
+  std::size_t taken = 1;
+  for (std::size_t i = 0; i < options.short_windows.size(); ++i) {
+    const int window = options.short_windows[i];
+    if (std::cmp_greater(window, own.held)) return;
+    mean *= static_cast<double>(taken);
+    for (; std::cmp_less(taken, window); ++taken) {
+      const std::size_t earlier = slot >= taken ? slot - taken : slot + size - taken;
+      mean += row_of(own.means.at(earlier), metric_count);
+      fewest = std::min(fewest, own.receivers[earlier]);
+    }
+    mean /= window;
+    if (limits.short_thresholds.size() == 0) {
+      const std::size_t back = (options.short_windows.size() - i) * metric_count;
+      std::ranges::copy(mean, &short_averages[short_averages.size() - back]);
+    } else {
+      compare(mean.data(), (static_cast<Index>(i) * limits.thresholds.rows()) + verdict.bin,
+              limits.short_thresholds, satellite.type, fewest, window, verdict);
+    }
+  }
 }
 
 void SignalMonitor::Engine::keep_accounts(const Satellite& satellite, const detail::Group& group) {
@@ -283,6 +322,8 @@ void SignalMonitor::Engine::judge(Satellite& satellite, SignalVerdict& verdict) 
     kernels_.average(filter, group);
     verdict.status = SignalStatus::kWarmingUp;
     if (satellite.warm >= kLeastReceivers) detect(satellite, verdict);
+    if (satellite.warm >= kLeastReceivers && !recent.empty())
+      detect_early(satellite, group, verdict);
     // Receivers answer a deformed signal each in its own way, which is no bias of theirs.
     if (verdict.status != SignalStatus::kAlarm) {
       keep_accounts(satellite, group);
@@ -328,10 +369,13 @@ void SignalMonitor::Engine::push(Time time, std::span<const CorrelatorSample> sa
     admit(time, samples[i], &taps[i * filter.tap_row]);
   verdicts.clear();
   averages.clear();
+  short_averages.clear();
   for (int prn = 0; Satellite& satellite : satellites_) {
     ++prn;
     if (satellite.samples == 0) continue;
     averages.resize(averages.size() + metric_count, std::numeric_limits<double>::quiet_NaN());
+    if (options.limits.short_thresholds.size() == 0)
+      short_averages.resize(averages.size() * options.short_windows.size(), NAN);
     judge(satellite, verdicts.emplace_back() = {
                          .time = time, .prn = prn, .udrei = satellite.udrei % kUdreBins});
     satellite = {.full = std::move(satellite.full),

@@ -47,6 +47,14 @@ class SignalMonitor::Engine {
     std::array<Channel, kCodes> channels;
   };
 
+  /// One satellite's latest trimmed means, by epoch, round and round.
+  struct Recent {
+    Table means;
+    std::vector<double> receivers;
+    std::int64_t last = -1;
+    std::size_t held = 0;
+  };
+
   /// Brings in the receivers up to this one, if they are new.
   Receiver& receiver(std::size_t index);
   /// Gives a channel its memory, for good.
@@ -61,8 +69,10 @@ class SignalMonitor::Engine {
   Table scatter;  ///< by elevation bin
   std::array<double, kElevationBins> scatter_counts{};
 
+  std::vector<Recent> recent;  ///< by satellite; empty without short windows
+
   std::vector<SignalVerdict> verdicts;
-  std::vector<double> averages;
+  std::vector<double> averages, short_averages;
 
  private:
   struct Satellite {
@@ -78,6 +88,9 @@ class SignalMonitor::Engine {
   void admit(Time time, const CorrelatorSample& sample, const double* taps);
   void judge(Satellite& satellite, SignalVerdict& verdict);
   void detect(const Satellite& satellite, SignalVerdict& verdict);
+  void detect_early(const Satellite& satellite, const detail::Group& group, SignalVerdict& verdict);
+  void compare(const double* average, Eigen::Index row, const Eigen::MatrixXd& thresholds, int type,
+               double count, int window, SignalVerdict& verdict) const;
   void keep_accounts(const Satellite& satellite, const detail::Group& group);
   void update_bias(Receiver& receiver) const;
   const std::vector<detail::Comparator>& network(std::size_t count);

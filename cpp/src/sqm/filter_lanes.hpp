@@ -14,7 +14,7 @@ class FilterLanes {
   static constexpr std::size_t kLanes = sizeof(Vector) / 8;
 
  public:
-  static SignalKernels kernels() { return {smooth, average, learn}; }
+  static SignalKernels kernels() { return {smooth, average, trim, learn}; }
 
  private:
   // Some lanes of a table's rows.
@@ -44,7 +44,7 @@ class FilterLanes {
     }
   };
 
-  static Vector size_of(Vector x) { return x < 0 ? -x : x; }
+  static Vector size_of(Vector x) { return Isa::most(x, -x); }
 
   // Eq. 3, on the ratios of eq. 1.
   static void advance(const Filter& f, const Track& track, std::size_t slot, double* smoothed) {
@@ -78,18 +78,49 @@ class FilterLanes {
     const Group group = given;
     for (std::size_t i = 0; i < group.count; ++i)
       advance(f, group.tracks[i], slot, group.scratch + (i * f.tap_row));
-    for (Rows at{f.row, 0}; at.first < f.row && group.metrics != nullptr; at.first += kLanes) {
-      for (std::size_t first = 0; first < f.tap_row; first += 8) {
-        Vector map[8];  // NOLINT(*-avoid-c-arrays)
-        for (std::size_t tap = 0; tap < 8; ++tap) map[tap] = at(group.map, first + tap);
-        for (std::size_t i = 0; i < group.count; ++i) {
-          const double* const ratios = group.scratch + (i * f.tap_row) + first;
-          Vector value = first == 0 ? Vector{} : at(group.metrics, i);
+    for (Rows at{f.row, 0}; at.first < f.row && group.metrics != nullptr; at.first += kLanes)
+      to_metrics(at, f, group, group.metrics,
+                 [&](std::size_t i) { return group.scratch + (i * f.tap_row); });
+  }
+
+  template <class Taps>
+  static void to_metrics(const Rows& at, const Filter& f, const Group& group, double* out,
+                         Taps taps) {
+    for (std::size_t first = 0; first < f.tap_row; first += 8) {
+      Vector map[8];  // NOLINT(*-avoid-c-arrays)
+      for (std::size_t tap = 0; tap < 8; ++tap) map[tap] = at(group.map, first + tap);
+      for (std::size_t i = 0; i < group.count; ++i) {
+        const double* const own = taps(i) + first;
+        Vector value = first == 0 ? Vector{} : at(out, i);
 #pragma GCC unroll 8
-          for (std::size_t tap = 0; tap < 8; ++tap) value += ratios[tap] * map[tap];
-          at(group.metrics, i) = value;
-        }
+        for (std::size_t tap = 0; tap < 8; ++tap) value += own[tap] * map[tap];
+        at(out, i) = value;
       }
+    }
+  }
+
+  // The mean of this epoch's levelled metrics without the highest and the lowest, or two of each if
+  // there are more than ten.
+  static void trim(const Filter& filter, const Group& given) {
+    const Filter f = filter;
+    const Group group = given;
+    for (Rows at{f.row, 0}; at.first < f.row; at.first += kLanes) {
+      to_metrics(at, f, group, group.scratch, [&](std::size_t i) { return group.tracks[i].taps; });
+      Vector sum{}, high = sum - 1e300, second_high = high, low = -high, second_low = low;
+      for (std::size_t i = 0; i < group.count; ++i) {
+        const Track& track = group.tracks[i];
+        if (track.weight == 0) continue;
+        const Vector value = at(group.scratch, i) * track.inverse_prompt - at(track.bias);
+        sum += value;
+        second_high = Isa::most(Isa::least(value, high), second_high);
+        high = Isa::most(value, high);
+        second_low = Isa::least(Isa::most(value, low), second_low);
+        low = Isa::least(value, low);
+      }
+      sum -= high + low;
+      if (group.warm > 10) sum -= second_high + second_low;
+      at(group.results, kTrimmed) =
+          sum / static_cast<double>(group.warm - (group.warm > 10 ? 4 : 2));
     }
   }
 
@@ -107,22 +138,40 @@ class FilterLanes {
     return group.warm < 3 || group.tracks[i].weight > 0;
   }
 
-  static Vector median(const Rows& at, const Group& group) {
+  // A block of metrics at a time, so that each step of the network has independent work.
+  static void find_medians(const Filter& f, const Group& group) {
+    constexpr std::size_t kWidth = 8 / kLanes;
+    for (std::size_t first = 0; first < f.row; first += 16)
+      f.row - first > 8 ? find_medians<2 * kWidth>(f, group, first)
+                        : find_medians<kWidth>(f, group, first);
+  }
+
+  template <std::size_t kWidth>
+  static void find_medians(const Filter& f, const Group& group, std::size_t first) {
     auto* const values = reinterpret_cast<Vector*>(group.scratch);
+    const auto at = [&](std::size_t k) { return Rows{f.row, first + (k * kLanes)}; };
     std::size_t count = 0;
     for (std::size_t i = 0; i < group.count; ++i) {
-      if (votes(group, i)) values[count++] = kAnchored(at, group, i);
+      if (!votes(group, i)) continue;
+      for (std::size_t k = 0; k < kWidth; ++k)
+        values[(count * kWidth) + k] = kAnchored(at(k), group, i);
+      ++count;
     }
     for (const Comparator* pair = group.network; pair != group.network + group.comparators;
          ++pair) {
-      Vector* const low = values + pair->low;
-      Vector* const high = values + pair->high;
-      const Vector a = *low;
-      const Vector b = *high;
-      *low = Isa::least(a, b);
-      *high = Isa::most(a, b);
+      Vector* const low = values + (pair->low * kWidth);
+      Vector* const high = values + (pair->high * kWidth);
+#pragma GCC unroll 8
+      for (std::size_t k = 0; k < kWidth; ++k) {
+        const Vector a = low[k], b = high[k];
+        low[k] = Isa::least(a, b);
+        high[k] = Isa::most(a, b);
+      }
     }
-    return 0.5 * (values[(count - 1) / 2] + values[count / 2]);
+    for (std::size_t k = 0; k < kWidth; ++k) {
+      at(k)(group.results, kReference) = at(k)(group.results, kMedian) =
+          0.5 * (values[((count - 1) / 2 * kWidth) + k] + values[(count / 2 * kWidth) + k]);
+    }
   }
 
   // The weighted mean of all but the farthest from `middle`, or the two farthest of more than ten.
@@ -174,8 +223,8 @@ class FilterLanes {
   static void average(const Filter& filter, const Group& given) {
     const Filter f = filter;
     const Group group = given;
+    find_medians(f, group);
     for (Rows at{f.row, 0}; at.first < f.row; at.first += kLanes) {
-      at(group.results, kReference) = at(group.results, kMedian) = median(at, group);
       if (f.against_mean)
         at(group.results, kReference) =
             screened_mean(at, f, group, group.warm < 3 ? group.count : group.warm, kAnchored,
@@ -191,15 +240,18 @@ class FilterLanes {
   static void learn(const Filter& filter, const Group& given) {
     const Filter f = filter;
     const Group group = given;
-    for (Rows at{f.row, 0}; at.first < f.row; at.first += kLanes) {
-      const Vector reference = at(group.results, kReference);
-      for (std::size_t i = 0; i < group.count; ++i) {
-        const Track track = group.tracks[i];
-        const Vector precision = at(f.precisions, track.bin);
-        const Vector bias = at(group.metrics, i) - reference;
-        at(track.receiver, kPull) += precision * precision * bias;
-        at(track.receiver, kPullWeight) += precision * precision;
-        if (f.own_gain > 0) at(track.bias) += f.own_gain * (bias - at(track.bias));
+    for (std::size_t i = 0; i < group.count; ++i) {
+      const Track track = group.tracks[i];
+      for (std::size_t first = 0; first < f.row; first += 8) {
+#pragma GCC unroll 8
+        for (std::size_t lane = 0; lane < 8; lane += kLanes) {
+          const Rows at{f.row, first + lane};
+          const Vector weight = at(f.precisions, track.bin) * at(f.precisions, track.bin);
+          const Vector bias = at(group.metrics, i) - at(group.results, kReference);
+          at(track.receiver, kPull) += weight * bias;
+          at(track.receiver, kPullWeight) += weight;
+          if (f.own_gain > 0) at(track.bias) += f.own_gain * (bias - at(track.bias));
+        }
       }
     }
   }

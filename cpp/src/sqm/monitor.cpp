@@ -17,7 +17,7 @@ constexpr double kStateVersion = 1;
 constexpr const char* kDamaged =
     "the saved state is damaged, or is of a monitor with other options";
 
-Eigen::Map<const Eigen::RowVectorXd> row_of(const double* values, std::size_t count) {
+Eigen::Map<const Eigen::RowVectorXd> read_row(const double* values, std::size_t count) {
   return {values, static_cast<Index>(count)};
 }
 
@@ -95,13 +95,20 @@ void lay_out(State& engine, auto& field) {
                              (k % filter.taps)]);
     }
   }
+  for (auto& recent : engine.recent) {
+    field(recent.last);
+    field(recent.held);
+    require(recent.held <= recent.receivers.size(), kDamaged);
+    for (auto& count : recent.receivers) field(count);
+    rows(recent.means, recent.receivers.size());
+  }
 }
 // NOLINTEND(misc-const-correctness)
 
 Eigen::MatrixXd receiver_rows(const auto& engine, detail::ReceiverRow name) {
   Eigen::MatrixXd table(engine.receivers.size(), engine.metric_count);
   for (Index i = 0; const auto& receiver : engine.receivers)
-    table.row(i++) = row_of(receiver.rows.at(name), engine.metric_count);
+    table.row(i++) = read_row(receiver.rows.at(name), engine.metric_count);
   return table;
 }
 
@@ -122,12 +129,14 @@ std::span<const SignalVerdict> SignalMonitor::push(Time time,
 
 std::span<const double> SignalMonitor::metrics() const { return engine_->averages; }
 
+std::span<const double> SignalMonitor::short_metrics() const { return engine_->short_averages; }
+
 std::vector<ReceiverHealth> SignalMonitor::health() const {
   std::vector<ReceiverHealth> all;
   for (const Engine::Receiver& receiver : engine_->receivers) {
     ReceiverHealth& health = all.emplace_back(receiver.health);
-    health.screened = row_of(receiver.rows.at(detail::kScreened), engine_->metric_count).mean();
-    health.wild = row_of(receiver.rows.at(detail::kWild), engine_->metric_count).maxCoeff();
+    health.screened = read_row(receiver.rows.at(detail::kScreened), engine_->metric_count).mean();
+    health.wild = read_row(receiver.rows.at(detail::kWild), engine_->metric_count).maxCoeff();
   }
   return all;
 }
@@ -139,7 +148,7 @@ Eigen::MatrixXd SignalMonitor::receiver_scatter() const {
   Eigen::MatrixXd table(kElevationBins, engine_->metric_count);
   for (std::size_t bin = 0; bin < kElevationBins; ++bin)
     table.row(static_cast<Index>(bin)) =
-        (row_of(engine_->scatter.at(bin), engine_->metric_count) / engine_->scatter_counts[bin])
+        (read_row(engine_->scatter.at(bin), engine_->metric_count) / engine_->scatter_counts[bin])
             .cwiseSqrt();
   return table;
 }

@@ -45,6 +45,16 @@ void SignalOptions::check() const {
   require(limits.receiver_sigma.size() == 0 ||
               (limits.receiver_sigma.rows() == kElevationBins && is_scale(limits.receiver_sigma)),
           "each elevation bin and metric needs a positive sigma of one receiver");
+  int shorter = 0;
+  for (const int epochs : short_windows) {
+    require(epochs > shorter && epochs < window,
+            "the short windows must rise, and be shorter than the smoothing");
+    shorter = epochs;
+  }
+  require(limits.short_thresholds.size() == 0 ||
+              (limits.short_thresholds.rows() == bins * std::ssize(short_windows) &&
+               is_scale(limits.short_thresholds)),
+          "each short window needs a positive threshold for each bin and metric");
   require(limits.biases.size() == 0 || fits(limits.biases),
           "a receiver needs a finite bias for each metric");
 }

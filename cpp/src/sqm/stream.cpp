@@ -34,6 +34,8 @@ SignalSeries push_rows(SignalMonitor& monitor, const SampleColumns& table) {
     const std::span verdicts = monitor.push(table.time[first], samples, taps);
     series.verdicts.insert(series.verdicts.end(), verdicts.begin(), verdicts.end());
     series.metrics.insert(series.metrics.end(), monitor.metrics().begin(), monitor.metrics().end());
+    const std::span early = monitor.short_metrics();
+    series.short_metrics.insert(series.short_metrics.end(), early.begin(), early.end());
   }
   return series;
 }

@@ -18,7 +18,7 @@ struct SampleColumns {
 
 struct SignalSeries {
   std::vector<SignalVerdict> verdicts;
-  std::vector<double> metrics;
+  std::vector<double> metrics, short_metrics;
 };
 
 SignalSeries push_rows(SignalMonitor& monitor, const SampleColumns& table);

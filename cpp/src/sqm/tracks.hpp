@@ -60,7 +60,7 @@ struct Group {
   double* metrics = nullptr;  ///< smoothed, a row for each track; null if the windows are not full
   const Comparator* network = nullptr;  ///< puts the middle one or two in their places
   std::size_t comparators = 0;
-  double* scratch = nullptr;  ///< a row of taps, or a block, for each track
+  double* scratch = nullptr;  ///< a row of taps, or of metrics, for each track
   double* results = nullptr;  ///< the rows of GroupRow
 };
 /// The two farthest are indices of tracks, or -1. The largest distance is in sigmas.
@@ -71,16 +71,15 @@ enum GroupRow : unsigned char {
   kFarthest,
   kSecondFarthest,
   kLargestDistance,
+  kTrimmed,
   kGroupRows
 };
 
 struct SignalKernels {
   void (*smooth)(const Filter&, const Group&, std::size_t slot);
   void (*average)(const Filter&, const Group&);
+  void (*trim)(const Filter&, const Group&);
   void (*learn)(const Filter&, const Group&);
 };
-
-SignalKernels signal_kernels_avx2();
-SignalKernels signal_kernels_avx512();
 
 }  // namespace sbaskit::detail

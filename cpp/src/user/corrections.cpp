@@ -159,16 +159,16 @@ std::optional<UserGrid::Cell> UserGrid::select(LatLon pierce) const {
   if (std::abs(pierce.lat_deg) > 85) return select_polar(pierce);
   if (std::abs(pierce.lat_deg) > 75) return select_high(pierce);
   const auto has_triangle = [](const Cell& cell) {
-    const auto* missing = std::ranges::find(cell.corners, kAbsent, &Node::reason);
+    const auto missing = std::ranges::find(cell.corners, kAbsent, &Node::reason);
     return cell.count(kAbsent) == 1 &&
-           std::ranges::min(
-               triangle(cell.x, cell.y, static_cast<std::size_t>(missing - cell.corners.data()))) >=
+           std::ranges::min(triangle(cell.x, cell.y,
+                                     static_cast<std::size_t>(missing - cell.corners.begin()))) >=
                -kOnEdge;
   };
   const Cell small = small_cell(pierce);
   if (small.count(kAbsent) == 0 || has_triangle(small)) return small;
   const std::array large = large_cells(pierce);
-  const auto* found =
+  auto found =
       std::ranges::find_if(large, [](const Cell& cell) { return cell.count(kAbsent) == 0; });
   if (found == large.end()) found = std::ranges::find_if(large, has_triangle);
   return found == large.end() ? std::nullopt : std::optional(*found);

@@ -15,6 +15,8 @@ enum UserField : unsigned char {
   kCosLon,
   kOutward,
   kNorthward,
+  kLatDeg,
+  kLonDeg,
   kUserFields
 };
 enum ResultField : unsigned char { kHorizontal, kVertical, kInView, kUsed, kResultFields };
@@ -35,8 +37,12 @@ struct MapTask {
 
   double earth_over_shell = 0;
   double sin_mask = 0;
-  double clock_variance = 0, tropo_variance = 0;
-  double airborne[2][3] = {};  ///< floor, peak, and the rate of decay per degree
+  const double* least_up_m = nullptr;  ///< of each satellite, for it to be above the mask
+
+  /// A range's variance without the ionosphere, against (1 + sin - cos) / 2 of its elevation. Piece
+  /// i has 8 coefficients, the highest first, of a polynomial in `pieces` times that, less i.
+  const double* own_variance = nullptr;
+  double pieces = 0;
 
   const VarianceCell* cells = nullptr;  ///< 37 rows of 73, from the south pole and 180 degrees west
   void* context = nullptr;
@@ -46,8 +52,5 @@ struct MapTask {
   double* results = nullptr;  ///< in tiles too; the two sigmas are negative if it is singular
 };
 // NOLINTEND(*-avoid-c-arrays)
-
-void map_avx2(const MapTask& task);
-void map_avx512(const MapTask& task);
 
 }  // namespace sbaskit::detail

@@ -1,13 +1,15 @@
 #include "sbaskit/user/protection.hpp"
 
+#include <Eigen/LU>
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "base/require.hpp"
 #include "base/robust.hpp"
-#include "base/simd/path.hpp"
 #include "base/simd/scalar.hpp"
-#include "user/map_lanes.hpp"
+#include "lanes/kernels.hpp"
+#include "user/normal_equations.hpp"
 
 namespace sbaskit {
 namespace {
@@ -34,6 +36,29 @@ ProtectionLevels conclude(double horizontal, double vertical, double in_view, do
 
 Eigen::Vector3d toward(const Range& range) {
   return LocalFrame({range.elevation_deg, 90 - range.azimuth_deg}).up;
+}
+
+// See MapTask::own_variance. Each piece goes through Chebyshev's points, and is short beside the
+// scales of the model, which leaves an error near 1e-12.
+std::vector<double> tabulate_variance(const RangeModel& model) {
+  using Column = Eigen::Matrix<double, 8, 1>;
+  const double scale_deg =
+      std::min(model.airborne.noise_decay_deg, model.airborne.multipath_decay_deg);
+  const auto pieces = static_cast<std::size_t>(std::clamp(512 / scale_deg, 256.0, 60'000.0));
+  const Column nodes = 0.5 * (Column::LinSpaced(0.5, 7.5).array() * (std::numbers::pi / 8)).cos();
+  Eigen::Matrix<double, 8, 8> powers;
+  powers.col(7).setOnes();
+  for (int k = 6; k >= 0; --k) powers.col(k) = powers.col(k + 1).cwiseProduct(nodes);
+  const Eigen::PartialPivLU<Eigen::Matrix<double, 8, 8>> through(powers);
+  std::vector<double> table(8 * (pieces + 1));
+  for (std::size_t i = 0; i <= pieces; ++i) {
+    const Column values = nodes.unaryExpr([&](double x) {
+      const double rise = (2 * (static_cast<double>(i) + x) / static_cast<double>(pieces)) - 1;
+      return model.variance(45 + (std::asin(rise / std::numbers::sqrt2) / kDegree));
+    });
+    Column::Map(&table[8 * i]) = through.solve(values);
+  }
+  return table;
 }
 
 }  // namespace
@@ -100,6 +125,7 @@ ServiceMap::ServiceMap(std::span<const LatLon> users, const RangeModel& model)
   using constants::kEquatorM;
   constexpr double kEccentricity2 = (2 - constants::kFlattening) * constants::kFlattening;
   model.check();
+  own_variance_ = tabulate_variance(model);
   const std::size_t tiles = (count_ + kTileUsers - 1) / kTileUsers;
   users_.resize(tiles * detail::kUserFields * kTileUsers);
   for (std::size_t i = 0; i < tiles * kTileUsers; ++i) {
@@ -109,8 +135,14 @@ ServiceMap::ServiceMap(std::span<const LatLon> users, const RangeModel& model)
     const LocalFrame frame(place);
     const double normal = kEquatorM / std::sqrt(1 - (kEccentricity2 * square(frame.up.z())));
     const std::array<double, detail::kUserFields> fields{
-        frame.up.z(),   frame.north.z(),          -frame.east.x(),
-        frame.east.y(), normal * frame.north.z(), normal * (1 - kEccentricity2) * frame.up.z()};
+        frame.up.z(),
+        frame.north.z(),
+        -frame.east.x(),
+        frame.east.y(),
+        normal * frame.north.z(),
+        normal * (1 - kEccentricity2) * frame.up.z(),
+        place.lat_deg,
+        place.lon_deg};
     for (std::size_t k = 0; k < fields.size(); ++k)
       users_[(((i / kTileUsers * fields.size()) + k) * kTileUsers) + (i % kTileUsers)] = fields[k];
   }
@@ -120,9 +152,13 @@ void ServiceMap::compute(const UserGrid& grid, std::span<const Eigen::Vector3d> 
                          std::span<ProtectionLevels> levels) const {
   require(levels.size() == count_, "there must be one result for each user");
   require(satellites_m.size() < detail::kMostMapSatellites, "there are too many satellites");
-  for (const Eigen::Vector3d& satellite : satellites_m)
+  const double sin_mask = std::sin(model_.elevation_mask_deg * kDegree);
+  std::vector<double> least_up_m;
+  for (const Eigen::Vector3d& satellite : satellites_m) {
     require(satellite.norm() > 7e6 && satellite.norm() < 1e9,
             "a satellite's position is impossible; is it in metres?");
+    least_up_m.push_back(sin_mask * (satellite.norm() - 6.4e6));
+  }
   const std::size_t tiles = (count_ + kTileUsers - 1) / kTileUsers;
   std::vector<double> results(tiles * detail::kResultFields * kTileUsers);
   // Each square's form is learnt when a pierce point first falls in it.
@@ -145,18 +181,17 @@ void ServiceMap::compute(const UserGrid& grid, std::span<const Eigen::Vector3d> 
     if (found.reason == Reason::kOk) return found.variance_m2;
     return model_.klobuchar ? klobuchar_fallback({lat_deg, lon_deg}).variance_m2 : 0;
   };
-  const AirborneModel& air = model_.airborne;
+  const std::size_t pieces = (own_variance_.size() / 8) - 1;
   const detail::MapTask task{
       .tiles = tiles,
       .users = users_.data(),
       .satellites = satellites_m.size(),
       .satellites_m = satellites_m.empty() ? nullptr : satellites_m[0].data(),
       .earth_over_shell = kEarthRadiusKm / kShellRadiusKm,
-      .sin_mask = std::sin(model_.elevation_mask_deg * kDegree),
-      .clock_variance = model_.clock_variance(),
-      .tropo_variance = square(1.001 * model_.sigma_tropo_m),
-      .airborne = {{air.noise_floor_m, air.noise_peak_m, 1 / air.noise_decay_deg},
-                   {air.multipath_floor_m, air.multipath_peak_m, 1 / air.multipath_decay_deg}},
+      .sin_mask = sin_mask,
+      .least_up_m = least_up_m.data(),
+      .own_variance = own_variance_.data(),
+      .pieces = static_cast<double>(pieces),
       .cells = cells.data(),
       .context = &variance_at,
       .variance_at =
@@ -164,13 +199,7 @@ void ServiceMap::compute(const UserGrid& grid, std::span<const Eigen::Vector3d> 
             return (*static_cast<decltype(variance_at)*>(context))(index, lat_deg, lon_deg);
           },
       .results = results.data()};
-  auto* kernel = detail::MapLanes<detail::Scalar>::compute;
-#ifdef SBASKIT_X86_LANES
-  const detail::VectorPath path = detail::chosen_vector_path();
-  if (path == detail::VectorPath::kAvx2) kernel = detail::map_avx2;
-  if (path == detail::VectorPath::kAvx512) kernel = detail::map_avx512;
-#endif
-  kernel(task);
+  detail::kernels_of().map(task);
   for (std::size_t i = 0; i < count_; ++i) {
     const auto field = [&](std::size_t k) {
       return results[(((i / kTileUsers * detail::kResultFields) + k) * kTileUsers) +

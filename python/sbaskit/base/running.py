@@ -95,6 +95,18 @@ def in_background(work: Callable[[], object], threads: int) -> Iterator[None]:
             stop.set()
 
 
+def ahead(items: Iterator[T], count: int = 4) -> Iterator[T]:
+    """The same items, none of them None, made in another thread while the earlier ones are used."""
+    helper = ThreadPoolExecutor(1)
+    try:
+        coming = deque(helper.submit(next, items, None) for _ in range(count))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(helper.submit(next, items, None))
+            yield item
+    finally:
+        helper.shutdown(cancel_futures=True)
+
+
 def thread_count(threads: int | None) -> int:
     """The number asked for, or else every core this process may use."""
     if threads is None:

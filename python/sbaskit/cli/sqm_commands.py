@@ -90,8 +90,12 @@ def threats(
     verdict = (
         "passes: no undetected threat" if study.summary["passes"] else "FAILS: an undetected threat"
     )
+    lowest = study.summary.get("in_time_from_deg")
+    timely = f"from {lowest}° up" if lowest else "NOT always"
     summary.show(
-        f"{summary.describe_study(study)}\nThe monitor {verdict} is over MERR",
+        f"{summary.describe_study(study)}\nThe monitor {verdict} is over MERR\n"
+        "Alarms come within 6 s of a user's error passing it: "
+        + ("always" if study.summary["in_time"] else timely),
         study.summary["simulated"],
     )
 

@@ -13,6 +13,7 @@ from sbaskit.formats.text_table import Table
 _ZONE = r"(?:Z|\s?UTC|\s?[+-]\d\d:?\d\d)$"
 _YEAR_LAST = r"^(\d{1,2})[./-](\d{1,2})[./-](\d{4}|\d\d)\b"
 _ISO = re.compile(r"$|\d{4}-\d\d-\d\d($|[ T]\d\d)")
+_FIRST, _LAST = np.datetime64("1980"), np.datetime64("2200")
 _CLOCK_SLACK_NS = 20_000_000
 
 
@@ -64,7 +65,13 @@ def read_times(table: Table, log: Log) -> NDArray[np.datetime64]:
         raise InputError(f"{table.name}: the column time holds plain numbers, not dates and times")
     else:
         times = _from_text(table, log)
-    outside = (times < np.datetime64("1980")) | (times > np.datetime64("2200"))
+    if times.dtype == "datetime64[ns]" and len(times):
+        # Rows mostly share the time of the one before, so each run is looked at once.
+        ticks = times.view(np.int64)
+        runs = ticks[np.append(np.flatnonzero(ticks[1:] != ticks[:-1]), -1)].view(times.dtype)
+        if ((runs == runs.astype("M8[s]")) & (runs >= _FIRST) & (runs <= _LAST)).all():
+            return times
+    outside = (times < _FIRST) | (times > _LAST)
     table.refuse(outside, "time", "is outside the years 1980 to 2200")
     times = times.astype("datetime64[ns]", copy=False)
     offset = (times.view(np.int64) + _CLOCK_SLACK_NS) % 10**9 - _CLOCK_SLACK_NS

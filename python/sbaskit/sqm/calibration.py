@@ -178,10 +178,15 @@ def _nominal(setup: Thresholds, prns: NDArray[np.int32], metrics: Floats, log: L
 
 
 def _with_limits(
-    setup: Thresholds, verdicts: NDArray[np.void], metrics: Floats, step_s: float, log: Log
+    setup: Thresholds,
+    verdicts: NDArray[np.void],
+    metrics: Floats,
+    nominal: Floats,
+    step_s: float,
+    log: Log,
 ) -> Thresholds:
+    """Samples count by the long window for a short one too, whose multipath lasts as long."""
     types = TYPE_OF_PRN[verdicts["prn"]]
-    nominal = _nominal(setup, verdicts["prn"], metrics, log)
     by_udre = setup.options.bins == "udre"
     bins = verdicts["udrei"] if by_udre else verdicts["bin"]
     count = 16 if by_udre else 18
@@ -237,11 +242,11 @@ def calibrate_signals(
     log = Log(progress=progress)
     reader = SampleReader(samples, log)
     setup = _learn_receivers(_setup(reader, options or SqmOptions(), metrics), reader, log)
-    feed = Feed(setup, setup._monitor())
+    feed = Feed(setup, setup._monitor(measuring=True))
     # Neighbouring epochs share nearly all of their window.
     every = max(len(setup.options._weights(setup.interval_s)) // 10, 1)
     kept = []
-    for verdicts, averages in feed.push(reader, "Setting the thresholds", log):
+    for verdicts, averages, early in feed.push(reader, "Setting the thresholds", log, True):
         if (verdicts["status"] == _core.SignalStatus.invalid).any():
             log.warn(
                 f"{reader.name}: a satellite's samples are unusable at times; are the data clean?"
@@ -249,8 +254,8 @@ def calibrate_signals(
         taken = (verdicts["status"] == _core.SignalStatus.ok) & (
             verdicts["time"] // round(setup.interval_s * 1e9) % every == 0
         )
-        kept.append((verdicts[taken], averages[taken]))
-    verdicts, averages = (np.concatenate(part) for part in zip(*kept, strict=True))
+        kept.append((verdicts[taken], averages[taken], early[taken]))
+    verdicts, averages, early = (np.concatenate(part) for part in zip(*kept, strict=True))
     if not len(verdicts):
         raise InputError(f"{reader.name}: the samples are too few to calibrate")
     if (hours := np.ptp(verdicts["time"]) / 3.6e12) < 23:
@@ -265,6 +270,13 @@ def calibrate_signals(
     drift = np.maximum(
         np.median(feed.monitor.drifts()[: len(setup.biases)], axis=0), setup.receiver_sigma[-1]
     )
-    return replace(
-        _with_limits(setup, verdicts, averages, every * setup.interval_s, log), drift_sigma=drift
+    nominal, step_s = _nominal(setup, verdicts["prn"], averages, log), every * setup.interval_s
+    found = replace(
+        _with_limits(setup, verdicts, averages, nominal, step_s, log), drift_sigma=drift
     )
+    short = []
+    for first in range(0, early.shape[1], len(setup.metrics)):
+        own = early[:, first : first + len(setup.metrics)]
+        full = ~np.isnan(own[:, 0])
+        short.append(_with_limits(setup, verdicts[full], own[full], nominal, step_s, log).sigma)
+    return replace(found, short_sigma=np.vstack(short)) if short else found

@@ -65,7 +65,7 @@ def design_metrics(
     setup, chosen = as_thresholds(thresholds), options or ThreatOptions()
     if not 1 <= count <= 32:
         raise InputError(f"count must be from 1 to 32, not {count}")
-    threats, moves = responses(setup, chosen, users)
+    threats, moves, _ = responses(setup, chosen, users)
     limit_m = merr_at(chosen, 90) if error_m is None else error_m
     if not (hazardous := (threats["error_m"] > limit_m).to_numpy()).any():
         raise InputError(

@@ -1,15 +1,16 @@
 """Passes a table of samples to the C++ monitor."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError, listing
-from sbaskit.base.running import Log
+from sbaskit.base.running import Log, ahead
 from sbaskit.formats.correlator_samples import Rows, SampleReader, tap_name
-from sbaskit.sqm.thresholds import Floats, Thresholds
+from sbaskit.sqm.thresholds import Thresholds
 
 
 class Feed:
@@ -56,12 +57,15 @@ class Feed:
                 )
 
     def push(
-        self, reader: SampleReader, stage: str, log: Log
-    ) -> Iterator[tuple[NDArray[np.void], Floats]]:
-        """The verdicts and the averaged metrics, some epochs at a time."""
+        self, reader: SampleReader, stage: str, log: Log, measuring: bool = False
+    ) -> Iterator[tuple[NDArray[Any], ...]]:
+        """The verdicts and the averaged metrics, some epochs at a time.
+
+        With `measuring`, those of the short windows come too.
+        """
         self._check_columns(reader, log)
         done = 0
-        for rows in reader.epochs(self.setup.offsets_chips):
+        for rows in ahead(reader.epochs(self.setup.offsets_chips)):
             self._check_times(reader, rows)
             index = np.array(
                 [self.receivers.setdefault(name, len(self.receivers)) for name in rows.names],
@@ -69,7 +73,7 @@ class Feed:
             )
             columns = rows.columns
             weights = columns["multipath"] if self.setup.options.multipath_weights else ()
-            verdicts, metrics = self.monitor.push(
+            verdicts, *metrics = (self.monitor.measure if measuring else self.monitor.push)(
                 rows.time,
                 index[columns["receiver"]],
                 columns["prn"],
@@ -81,5 +85,5 @@ class Feed:
             )
             self.last_ns, done = int(rows.time[-1]), done + len(rows)
             log.report(stage, min(done, reader.size - 1), reader.size)
-            yield verdicts, metrics.reshape(len(verdicts), -1)
+            yield verdicts, *(own.reshape(len(verdicts), -1) for own in metrics)
         log.report(stage, reader.size, reader.size)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,11 @@ class SignalMonitor:
 
     def stream(self, samples: Samples, progress: Progress | None = None) -> Iterator[pd.DataFrame]:
         """As `push`, some epochs at a time, for a file too large to hold."""
+        yield from starmap(self._series, self._verdicts(samples, progress))
+
+    def _verdicts(
+        self, samples: Samples, progress: Progress | None
+    ) -> Iterator[tuple[NDArray[np.void], Floats]]:
         reader = SampleReader(samples, self._log)
         self._simulated |= reader.simulated
         if self._setup.simulated and not reader.simulated:
@@ -69,7 +75,7 @@ class SignalMonitor:
             np.add.at(self._epochs, (verdicts["prn"] - 1, verdicts["status"]), 1)
             self._note_alarms(verdicts)
             self._note_gaps(verdicts)
-            yield self._series(verdicts, metrics)
+            yield verdicts, metrics
 
     def _series(self, verdicts: NDArray[np.void], metrics: Floats) -> pd.DataFrame:
         names = pd.Index(list(self._setup.metrics))
@@ -223,6 +229,7 @@ class SignalMonitor:
                 "nominal",
             )
         ]
+        settled += [content["short_sigma"]] if content["short_sigma"] else []
         return hashlib.sha256(json.dumps(settled, sort_keys=True).encode()).hexdigest()
 
     def save(self, path: PathLike) -> None:

@@ -29,13 +29,14 @@ class SqmOptions:
     type_normalisation: bool = option(True, "Scale every peak to the nominal type.")
     smoothing_s: float = option(100.0, "The length of the moving average.")
     window: str = option("flat", "flat, triangular, or its weights with commas, the newest first.")
+    short_windows_s: str = option("1,4,16", "Shorter averages that alarm sooner; '' for none.")
     bias_reference: str = option("median", "Biases are against the median, or the screened mean.")
     per_satellite: bool = option(False, "Level by a bias for each receiver and satellite.")
     bias_time_s: float = option(1000.0, "The time constant of the bias filter.")
     warmup_s: float = option(4000.0, "Until a receiver that the calibration did not know counts.")
     multipath_weights: bool = option(False, "Weight receivers by the column multipath.")
     bins: str = option("elevation", "Thresholds by elevation or by udre.")
-    k_ffd: float = option(5.26, "The threshold in sigmas, for a false alarm of 1.5e-7.")
+    k_ffd: float = option(5.26, "Sigmas for a false alarm of 1.5e-7, which the windows share.")
     bandwidth_mhz: float = option(16.0, "The receivers' two-sided bandwidth.")
     tracking_chips: float = option(0.05, "The spacing at which they track.")
 
@@ -46,6 +47,21 @@ class SqmOptions:
         _check_sizes(self, "warmup_s")
         if self.window[:1].isalpha():
             settle_choice(self, "window", ("flat", "triangular"))
+        self._short_windows(1)
+
+    def _short_windows(self, interval_s: float) -> list[int]:
+        """In epochs, rising. One that is not shorter than the smoothing would add nothing."""
+        words = [word for word in str(self.short_windows_s).split(",") if word.strip()]
+        try:
+            seconds = [float(word) for word in words]
+        except ValueError:
+            seconds = [0]
+        if not all(0 < own < math.inf for own in seconds):
+            raise InputError(
+                f"short_windows_s takes seconds with commas, not {self.short_windows_s!r}"
+            )
+        epochs = {max(round(own / interval_s), 1) for own in seconds}
+        return sorted(own for own in epochs if own < round(self.smoothing_s / interval_s))
 
     def _weights(self, interval_s: float) -> list[float]:
         """One for each epoch of the window."""
@@ -80,9 +96,10 @@ class ThreatOptions:
     k_md: float = option(3.09, "The margin over the threshold in sigmas, for a miss of 1e-3.")
     udre_m: float = option(3.0, "The UDRE that sets the largest tolerable error, MERR,")
     give_m: float = option(3.0, "and the least GIVE.")
+    user_smoothing_s: float = option(100.0, "The time constant of a user's carrier smoothing.")
 
     def __post_init__(self) -> None:
-        _check_sizes(self, "k_md", "give_m", "dead_zone_chips")
+        _check_sizes(self, "k_md", "give_m", "dead_zone_chips", "user_smoothing_s")
         if not (self.b_min_mhz <= self.b_max_mhz <= 50 and self.c_min_mhz <= self.c_max_mhz <= 50):
             raise InputError("a range of ringing must rise, to at most 50 MHz")
         if not 0.5 <= self.min_damping <= self.max_damping:

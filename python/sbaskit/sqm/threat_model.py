@@ -97,8 +97,8 @@ def threat_space(options: ThreatOptions) -> pd.DataFrame:
 @lru_cache(maxsize=2)
 def _user_errors(
     options: ThreatOptions, users: Users, bandwidth_mhz: float, tracking_chips: float
-) -> tuple[Floats, Floats, Floats]:
-    """Each threat's worst error against the reference, its user, and the reference's peak."""
+) -> tuple[Floats, Floats]:
+    """The errors against the reference, by user and threat, and the reference's peaks."""
     nominal = peaks.signal_spectra(options.prn, (0, 0, 0))
     filters = {
         key: peaks.front_end(*key, options.filter_order)
@@ -131,20 +131,16 @@ def _user_errors(
                 for doubled, width, delay, spacing in users
             ]
         )
-    errors_m = peaks.CHIP_M * np.hstack(errors)
-    return (
-        errors_m.max(axis=0),
-        errors_m.argmax(axis=0),
-        np.vstack([seen[bandwidth_mhz, 0.0][:1], *references]),
-    )
+    return peaks.CHIP_M * np.hstack(errors), np.vstack([seen[bandwidth_mhz, 0.0][:1], *references])
 
 
 def responses(
     setup: Thresholds, options: ThreatOptions, users: PathLike | None
-) -> tuple[pd.DataFrame, Floats]:
-    """The threats with the error of each, and by how much each moves the metrics."""
+) -> tuple[pd.DataFrame, Floats, pd.DataFrame]:
+    """The threats with each one's worst error, how far each moves the metrics, and each user's
+    settled error by threat."""
     receivers = design_space() if users is None else _read_users(users)
-    error_m, worst, tabulated = _user_errors(
+    errors_m, tabulated = _user_errors(
         options, receivers, setup.options.bandwidth_mhz, setup.options.tracking_chips
     )
     labels = np.array(
@@ -155,9 +151,10 @@ def responses(
         ]
     )
     metrics = modelled_metrics(setup, options.prn, tabulated)
-    return threat_space(options).assign(
-        error_m=error_m, worst_user=labels[worst.astype(int)]
-    ), metrics[1:] - metrics[0]
+    threats = threat_space(options).assign(
+        error_m=errors_m.max(axis=0), worst_user=labels[errors_m.argmax(axis=0)]
+    )
+    return threats, metrics[1:] - metrics[0], pd.DataFrame(errors_m.T, columns=labels)
 
 
 def merr_at(options: ThreatOptions, elevation_deg: float, udre_m: float | None = None) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import log_ndtr, ndtri_exp
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError, listing
@@ -82,6 +83,26 @@ class Thresholds:
     """How far a healthy bias wanders."""
     covariance: Floats = field(default_factory=_nothing)
     """Of the metrics, in the middle one of the bins that had data."""
+    short_sigma: Floats = field(default_factory=_nothing)
+    """The rows of `sigma` for each short window in turn. If it is empty, none is used."""
+
+    @property
+    def _short_windows(self) -> list[int]:
+        return self.options._short_windows(self.interval_s) if self.short_sigma.size else []
+
+    @property
+    def _sigmas_to_alarm(self) -> list[float]:
+        """For the long window, and then each short one.
+
+        The long one keeps half of the false alarms of k_ffd, and the short ones share the rest. A
+        short one makes many independent tests while the long one makes one, and pays for each.
+        """
+        options, short = self.options, self._short_windows
+        if not short:
+            return [options.k_ffd]
+        longest = len(options._weights(self.interval_s))
+        shares = np.array([1, *(own / longest / len(short) for own in short)]) / 2
+        return [float(k) for k in -ndtri_exp(log_ndtr(-options.k_ffd) + np.log(shares))]
 
     @property
     def _prompt_chips(self) -> float:
@@ -91,11 +112,15 @@ class Thresholds:
     def _matrix(self) -> Floats:
         return np.array(list(self.metrics.values()), float)
 
-    def _monitor(self, warmup_s: float | None = None) -> _core.SignalMonitor:
+    def _monitor(
+        self, warmup_s: float | None = None, measuring: bool = False
+    ) -> _core.SignalMonitor:
         options, weights = self.options, self.options._weights(self.interval_s)
         biases = np.array(list(self.biases.values()), float) if self.biases else _nothing()
+        k, *others = self._sigmas_to_alarm
+        early = np.repeat(others, len(self.sigma))[:, None] * self.short_sigma
         limits = _core.SignalLimits(
-            self.nominal, options.k_ffd * self.sigma, self.receivers, self.receiver_sigma, biases
+            self.nominal, k * self.sigma, self.receivers, self.receiver_sigma, biases, early
         )
         return _core.SignalMonitor(
             _core.SignalOptions(
@@ -111,6 +136,7 @@ class Thresholds:
                 max(options.bias_time_s / self.interval_s, 1),
                 (options.warmup_s if warmup_s is None else warmup_s) / self.interval_s,
                 limits,
+                options._short_windows(self.interval_s) if measuring else self._short_windows,
             )
         )
 
@@ -122,7 +148,7 @@ class Thresholds:
                 for name in ("offsets_chips", "interval_s", "metrics", "biases")
             },
             "columns": list(self.metrics),  # JSON does not promise to keep the order of keys
-            **{name: getattr(self, name).tolist() for name in _TABLES},
+            **{name: getattr(self, name).tolist() for name in (*_TABLES, "short_sigma")},
         }
 
 
@@ -140,6 +166,9 @@ def _numbers(given: Any) -> Floats:
 def read_thresholds(path: PathLike) -> Thresholds:
     """Read what `write_thresholds` wrote."""
     content = read_record(path, "thresholds")
+    if content["format_version"] == 1 and isinstance(content.get("options"), dict):
+        content["options"] = content["options"] | {"short_windows_s": ""}
+        content["short_sigma"] = []
     readers: dict[str, Callable[[Any], Any]] = {
         "options": lambda given: SqmOptions(**given),
         "offsets_chips": lambda given: _numbers(given).tolist(),
@@ -152,6 +181,7 @@ def read_thresholds(path: PathLike) -> Thresholds:
             name.upper(): _numbers(row).tolist() for name, row in given.items()
         },
         **dict.fromkeys(_TABLES, _numbers),
+        "short_sigma": lambda given: _nothing() if given == [] else _numbers(given),
     }
     values = {}
     for key, read in readers.items():
@@ -170,7 +200,14 @@ def read_thresholds(path: PathLike) -> Thresholds:
             found.drift_sigma.shape,
             found.covariance.shape,
         )
-        if shapes != ((bins, size), (bins,), (size,), (size, size)):
+        short = (bins * len(found._short_windows), size * bool(found.short_sigma.size))
+        if (*shapes, found.short_sigma.shape) != (
+            (bins, size),
+            (bins,),
+            (size,),
+            (size, size),
+            short,
+        ):
             raise ValueError("a table does not have a value for each bin and metric")
         found._monitor()
     except (ArithmeticError, TypeError, ValueError) as error:

@@ -3,9 +3,13 @@
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from sbaskit import _core
 from sbaskit.base.errors import counted, listing
 from sbaskit.base.running import Progress
 from sbaskit.files import staging
@@ -17,7 +21,7 @@ from sbaskit.report import signals, summary
 from sbaskit.sqm.monitor import SignalMonitor
 from sbaskit.sqm.thresholds import Thresholds
 
-_PICTURE_STEP = "10s"
+_PICTURE_STEP_NS = 10 * 10**9
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +66,23 @@ def beside(output: PathLike) -> dict[str, Path]:
     }
 
 
+def _peaks(verdicts: NDArray[np.void]) -> tuple[NDArray[Any], ...]:
+    """Each satellite's largest ratio in each step of the picture."""
+    keys, place = np.unique(
+        verdicts["time"] // _PICTURE_STEP_NS * 64 + verdicts["prn"], return_inverse=True
+    )
+    largest, invalid = np.full(len(keys), np.nan), verdicts["status"] == _core.SignalStatus.invalid
+    np.fmax.at(largest, place, np.where(invalid, 1e9, verdicts["ratio"]))
+    return keys, largest
+
+
+def _peak_table(peaks: list[tuple[NDArray[Any], ...]]) -> pd.DataFrame:
+    keys, ratio = map(np.concatenate, zip(*peaks, strict=True))
+    time = (keys // 64 * _PICTURE_STEP_NS).view("datetime64[ns]")
+    sat = pd.Categorical(keys % 64).rename_categories("G{:02d}".format)
+    return pd.DataFrame({"time": time, "sat": sat, "ratio": ratio})
+
+
 def monitor_signals(
     samples: Samples,
     thresholds: Thresholds | PathLike,
@@ -81,20 +102,15 @@ def monitor_signals(
     with ExitStack() as staged:
         with ExitStack() as writing:
             write, peaks = None, []
-            for part in monitor.stream(samples, progress):
+            for verdicts, metrics in monitor._verdicts(samples, progress):
                 if series and write is None:
                     record = monitor.satellites.attrs[results.PROVENANCE]
                     write = writing.enter_context(
                         parquet_writer(staged.enter_context(staging.staged_file(series)), record)
                     )
                 if write:
-                    write(part)
-                shown = part.assign(ratio=part["ratio"].mask(part["status"] == "invalid", 1e9))
-                peaks.append(
-                    shown.groupby([part["time"].dt.floor(_PICTURE_STEP), "sat"], observed=True)[
-                        "ratio"
-                    ].max()
-                )
+                    write(monitor._series(verdicts, metrics))
+                peaks.append(_peaks(verdicts))
         monitor._report()
         report = SignalReport(monitor.alarms, monitor.satellites, monitor.receivers)
         if output:
@@ -103,7 +119,7 @@ def monitor_signals(
                 for name, path in {"alarms": output, **beside(output)}.items()
             }
             signals.draw_ratios(
-                pd.concat(peaks).reset_index(),
+                _peak_table(peaks),
                 report.alarms,
                 report.receivers,
                 paths.pop("picture"),

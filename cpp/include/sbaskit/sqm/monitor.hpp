@@ -26,6 +26,8 @@ struct SignalLimits {
   Eigen::VectorXd receivers;
   Eigen::MatrixXd receiver_sigma;  ///< of one receiver, by elevation bin; empty for all alike
   Eigen::MatrixXd biases;          ///< of the first receivers, which then need no warm-up
+  /// The rows of `thresholds` for each short window in turn. Empty for no detection by those.
+  Eigen::MatrixXd short_thresholds;
 };
 
 struct SignalOptions {
@@ -45,6 +47,10 @@ struct SignalOptions {
   double warmup_epochs = 4000;  ///< until a receiver of unknown bias counts
 
   SignalLimits limits;
+
+  /// A large deformation need not wait for the moving average. These are the epochs, rising, over
+  /// which to average the receivers' trimmed mean as well.
+  std::vector<int> short_windows;
 
   void check() const;
 };
@@ -78,6 +84,7 @@ struct SignalVerdict {
   double ratio = std::numeric_limits<double>::quiet_NaN();  ///< of its deviation to its threshold
   double receivers = 0;  ///< before screening; with unequal weights, the effective number
   double elevation_deg = 0;
+  std::int32_t window = 0;  ///< the epochs of the window that has that ratio
 };
 
 struct ReceiverHealth {
@@ -102,6 +109,8 @@ class SignalMonitor {
                                       std::span<const double> taps);
   /// For each of those verdicts in turn, the metrics averaged over the receivers, or NaN.
   [[nodiscard]] std::span<const double> metrics() const;
+  /// The same for each verdict and short window, while the limits have no short_thresholds.
+  [[nodiscard]] std::span<const double> short_metrics() const;
 
   [[nodiscard]] std::vector<ReceiverHealth> health() const;
   /// By receiver and metric: the bias now, and the farthest that it has been from its warm start.

@@ -75,6 +75,7 @@ class ServiceMap {
  private:
   RangeModel model_;
   std::size_t count_;
+  std::vector<double> own_variance_;
   std::vector<double> users_;
 };
 

@@ -41,10 +41,16 @@ RiskModel::RiskModel(MatrixXd design, MatrixXd process, MatrixXd noise, bool wit
           "the design must be finite, with more points than terms");
   require(is_covariance_shape(process_, n) && is_covariance_shape(noise_, n),
           "a covariance must be finite and symmetric, with a row for each point");
-  factor_padded(noise_, field_);
-  require(field_.info() == Eigen::Success, "the noise covariance is not positive definite");
-  factor_padded(process_, field_);
-  require(field_.info() == Eigen::Success, "the process covariance is not positive definite");
+  factor_padded(noise_, total_);
+  require(total_.info() == Eigen::Success, "the noise covariance is not positive definite");
+  // The field of a polynomial fit is white, which spares most of the work.
+  const double white = process_(0, 0);
+  const bool is_white = !with_whitening && white > 1e-6 * noise_.trace() &&
+                        process_ == white * MatrixXd::Identity(n, n);
+  if (!is_white) {
+    factor_padded(process_, field_);
+    require(field_.info() == Eigen::Success, "the process covariance is not positive definite");
+  }
   total_.compute(process_ + noise_);
   require(total_.info() == Eigen::Success &&
               (total_.matrixLLT().diagonal().array().square() >
@@ -53,7 +59,7 @@ RiskModel::RiskModel(MatrixXd design, MatrixXd process, MatrixXd noise, bool wit
           "the sum of the process and noise covariances is not positive definite");
 
   // With C + N = L L', the last columns of Q span what is orthogonal to the whitened design.
-  const MatrixXd whitened = total_.matrixL().solve(design_);
+  const MatrixXd whitened = is_white ? design_ : MatrixXd(total_.matrixL().solve(design_));
   const Eigen::HouseholderQR<MatrixXd> trend(whitened);
   require((trend.matrixQR().diagonal().array().abs() >
            1e-9 * whitened.colwise().norm().transpose().array())
@@ -61,16 +67,17 @@ RiskModel::RiskModel(MatrixXd design, MatrixXd process, MatrixXd noise, bool wit
           "the points do not determine the trend; are they in line?");
 
   // C' + N' = I, so one decomposition gives both. The smaller keeps its digits if it is the one.
-  const bool of_noise = noise_.trace() <= process_.trace();
+  const bool of_noise = is_white || noise_.trace() <= process_.trace();
   MatrixXd part = of_noise ? noise_ : process_;
   for (int side = 0; side < 2; ++side) {
-    total_.matrixL().solveInPlace(part);
+    if (!is_white) total_.matrixL().solveInPlace(part);
     part.applyOnTheLeft(trend.householderQ().transpose());
     part = part.bottomRows(dof).transpose().eval();
   }
   const Eigen::SelfAdjointEigenSolver<MatrixXd> axes(
       part, with_whitening ? Eigen::ComputeEigenvectors : Eigen::EigenvaluesOnly);
-  const Eigen::ArrayXd shares = axes.eigenvalues();
+  Eigen::ArrayXd shares = axes.eigenvalues();
+  if (is_white) shares /= white + shares;
   const double least = kRounding * std::min(1.0, (of_noise ? noise_.trace() / process_.trace()
                                                            : process_.trace() / noise_.trace()));
   process_shares_ = (shares < least).select(0, (shares > 1 - kRounding).select(1, shares));
@@ -107,7 +114,9 @@ ErrorBudget RiskModel::budget(const VectorXd& weights, const VectorXd& shared, d
   require(weights.size() == design_.rows() && shared.size() == design_.rows() &&
               std::isfinite(weights.sum() + shared.sum() + own),
           "there must be one finite weight and covariance with the target for each point");
-  require(field_.matrixL().solve(shared).squaredNorm() <= own * (1 + 1e-9),
+  const double explained = field_.rows() == 0 ? shared.squaredNorm() / process_(0, 0)
+                                              : field_.matrixL().solve(shared).squaredNorm();
+  require(explained <= own * (1 + 1e-9),
           "the process covariance of the target and the points is not positive definite");
   const VectorXd of_field = (process_ * weights) - shared;
   const VectorXd of_noise = noise_ * weights;

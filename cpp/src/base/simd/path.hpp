@@ -6,11 +6,11 @@
 
 namespace sbaskit::detail {
 
-enum class VectorPath : std::uint8_t { kEigen, kAvx2, kAvx512 };
+enum class VectorPath : std::uint8_t { kEigen, kAvx2, kAvx512, kNeon };
 
 /// The paths that this CPU can run, the fastest last.
 std::vector<VectorPath> vector_paths();
-/// The fastest, unless the environment's SBASKIT_SIMD says eigen, avx2 or avx512.
+/// The fastest, unless the environment's SBASKIT_SIMD says eigen, avx2, avx512 or neon.
 VectorPath chosen_vector_path();
 
 }  // namespace sbaskit::detail

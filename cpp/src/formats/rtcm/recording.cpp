@@ -13,7 +13,7 @@ using namespace detail::rtcm;
 
 namespace {
 
-constexpr double kMissing = std::numeric_limits<double>::quiet_NaN();
+constexpr double kBlank = std::numeric_limits<double>::quiet_NaN();
 // Small enough that a new position or receiver is dated to within an epoch or two.
 constexpr std::size_t kPieceBytes = 512;
 
@@ -101,7 +101,7 @@ class Collector {
     }
     out.sat.push_back(sat);
     out.epoch.push_back(static_cast<std::int32_t>(out.epochs.size() - 1));
-    out.values.resize(out.values.size() + out.codes.size(), kMissing);
+    out.values.resize(out.values.size() + out.codes.size(), kBlank);
     out.lli.resize(out.values.size());
     return out.sat.size() - 1;
   }
@@ -116,7 +116,7 @@ class Collector {
         std::copy_n(table.data() + (record * width), width, wider.data() + (record * (width + 1)));
       table = std::move(wider);
     };
-    widen(out.values, kMissing);
+    widen(out.values, kBlank);
     widen(out.lli, std::uint8_t{0});
     out.codes.push_back({kind, code[0], code[1]});
     return width;
@@ -127,7 +127,7 @@ class Collector {
   std::size_t first_record_ = 0;  // of the last epoch
 };
 
-void report(const RtcmCounts& counts, std::size_t first_bad_byte, Diagnostics& diagnostics) {
+void report_damage(const RtcmCounts& counts, std::size_t first_bad_byte, Diagnostics& diagnostics) {
   const auto text = [](std::size_t number) { return std::to_string(number); };
   if (counts.bad_frames + counts.malformed > 0) {
     diagnostics.damage.push_back("near byte " + text(first_bad_byte) +
@@ -191,7 +191,7 @@ RtcmRecording parse_rtcm(std::span<const std::uint8_t> recording, Time near,
   out.ephemerides = decoder.take_ephemerides();
   out.counts = decoder.counts();
   out.observations.records_by_system = decoder.records_by_system();
-  report(out.counts, std::min(sound_bytes, recording.size()), out.observations.diagnostics);
+  report_damage(out.counts, std::min(sound_bytes, recording.size()), out.observations.diagnostics);
   return out;
 }
 

@@ -15,7 +15,7 @@ using detail::Archive;
 using detail::Feed;
 using detail::require;
 
-constexpr std::string_view kFormat = "sbaskit-live", kSentFormat = "sbaskit-live-sent";
+constexpr std::string_view kLiveFormat = "sbaskit-live", kSentFormat = "sbaskit-live-sent";
 
 Time nanoseconds(double seconds) { return std::llround(seconds * 1e9); }
 
@@ -133,7 +133,7 @@ class LiveStation::State {
   std::vector<std::uint8_t> save() {
     RollingEstimator::History history = estimator_.history();
     std::vector<std::uint8_t> stream = delays_.save();
-    Archive archive(kFormat, 1);
+    Archive archive(kLiveFormat, 1);
     archive.expect(names(), "");
     archive(control_, history, stream, sky, status_.time, closed_);
     for (detail::Site& site : sites_) archive(site);
@@ -153,7 +153,7 @@ class LiveStation::State {
     detail::Sky own_sky = sky;
     std::vector<detail::Site> sites = sites_;
     Time last_used = 0, last_closed = 0;
-    Archive archive(kFormat, 1, saved);
+    Archive archive(kLiveFormat, 1, saved);
     archive.expect(names(), "the state was saved with other stations");
     archive(control, history, stream, own_sky, last_used, last_closed);
     for (detail::Site& site : sites) archive(site);
