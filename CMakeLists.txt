@@ -41,6 +41,9 @@ foreach(source IN LISTS sources)
   string(REGEX MATCH "^[a-z]+" folder ${path})
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
 endforeach()
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  target_compile_options(sbaskit PRIVATE -Wno-subobject-linkage)  # it takes grouped files for headers
+endif()
 set_target_properties(sbaskit PROPERTIES UNITY_BUILD ${SBASKIT_UNITY} UNITY_BUILD_MODE GROUP)
 
 # Only these files use wider instructions, and they run only on a CPU that has them.
@@ -74,7 +77,7 @@ if(SKBUILD)
     target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O1>)  # they hold no inner loop
   endif()
   # pybind11 itself costs each file half a minute, so the files are compiled in a few groups.
-  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 8)
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 9)
   install(TARGETS _core DESTINATION sbaskit)
   set(not_in_wheels EXCLUDE_FROM_ALL)
 endif()

@@ -12,7 +12,9 @@ with subprocess.Popen(
 ) as build:
     for line in build.stdout or ():
         lines.append(line)
-        if found := re.match(r"\s*(\[\d+/\d+, \d+)[.\d]*s\] (\w+).* \S*?([\w.-]+)$", line):
+        if found := re.match(
+            r"\s*(\[\d+/\d+, \d+)[.\d]*s\] (Building|Linking).* \S*?([\w.-]+)$", line
+        ):
             print(f"{found[1]} s] {found[2]} {found[3]}", flush=True)
         elif line.startswith("Installing collected packages"):
             print("Installing the Python packages", flush=True)

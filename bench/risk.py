@@ -13,7 +13,7 @@ from scipy.stats import chi2
 import sbaskit
 from bench.benchmarks import generated
 from bench.fitting import Array
-from bench.timing import report
+from bench.timing import best_seconds, report
 
 STORMS = np.linspace(0.05, 10, 200)
 SCALE = 1 / chi2.ppf(1e-3, 27)
@@ -67,3 +67,18 @@ def main(data: Path) -> None:
     ):
         np.testing.assert_allclose(ours(), peer(*model), rtol=1e-6)
         report(f"PHMI curve, {title}", {"sbaskit": ours}, {"SciPy": partial(peer, *model)}, target)
+    _grid(data)
+
+
+def _grid(data: Path) -> None:
+    table = sbaskit.compute_delays(data / "networks/europe-2018").table
+    for method in (sbaskit.Planar, sbaskit.Kriging):
+        plain, bounded = (
+            partial(sbaskit.estimate_grid, table, method(phmi_target=target), threads=1)
+            for target in (None, 1e-7)
+        )
+        seconds = best_seconds({"plain": plain, "bounded": bounded}, 2)
+        print(
+            f"A day's {method.name} grid with a PHMI target: {seconds['bounded']:.1f} s, "
+            f"{seconds['bounded'] / seconds['plain']:.1f} times as long as without (target 4)"
+        )

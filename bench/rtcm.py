@@ -1,6 +1,7 @@
 """Decoding a recording of RTCM 3, against pyrtcm and RTKLIB."""
 
 import io
+import logging
 from pathlib import Path
 
 import pyrtcm
@@ -31,6 +32,7 @@ def _rtklib(path: Path) -> int:
 
 
 def main(data: Path) -> None:
+    logging.getLogger("sbaskit").setLevel(logging.ERROR)  # each reading would warn of the same
     path = data / "streams/week-rollover-STR24.rtcm3"
     ours = {"sbaskit": lambda: sbaskit.read_observations(path, "GEJC", date="2018-07-14")}
     report(f"RTCM 3: {path.name}", ours, {"RTKLIB": lambda: _rtklib(path)}, 1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -47,7 +48,16 @@ class PlanarFit(_Work):
 
 
 class Estimators(_Work):
-    params = ("planar", "quadratic", "zeroth", "adaptive", "kriging", "mmse", "reference")
+    params = (
+        "planar",
+        "quadratic",
+        "zeroth",
+        "adaptive",
+        "kriging",
+        "dynamic",
+        "mmse",
+        "reference",
+    )
     param_names = ("method",)
 
     def setup(self, method: str) -> None:
@@ -79,10 +89,39 @@ class SignalFilters(_Work):
         self.work = generated.signal_stream(generated.signal_samples(300))[0]
 
 
+class Streams(_Work):
+    """An hour of 26 stations as RTCM: decoding one, and the live station over them all."""
+
+    params = ("decode", "live")
+    param_names = ("stage",)
+
+    def setup_cache(self) -> str:
+        sbaskit.simulate_network("msas", "rtcm", sbaskit.SimulationOptions(format="rtcm", hours=1))
+        return str(Path("rtcm").resolve())
+
+    def setup(self, folder: str, stage: str) -> None:
+        def replay() -> None:
+            with TemporaryDirectory() as output:
+                sbaskit.live(folder, output, date="2024-03-20", threads=1)
+
+        file = Path(folder, "KOBE.rtcm3")
+        decode = partial(sbaskit.read_observations, file, date="2024-03-20")
+        self.work = replay if stage == "live" else decode
+
+
 class Network(_Work):
     """Two hours of 130 stations: the whole run, and its stages."""
 
-    params = ("run", "orbits", "delays", "thinned_grid", "leave_one_out", "encode", "decode")
+    params = (
+        "run",
+        "orbits",
+        "delays",
+        "thinned_grid",
+        "leave_one_out",
+        "encode",
+        "decode",
+        "broadcast",
+    )
     param_names = ("stage",)
     timeout = 600
 
@@ -103,6 +142,7 @@ class Network(_Work):
             "delays": lambda: sbaskit.compute_delays(rinex, threads=1),
             "thinned_grid": lambda: sbaskit.estimate_grid(table, interval_s=30, threads=1),
             "leave_one_out": lambda: sbaskit.validate(table, leave_one_out=True, threads=1),
+            "broadcast": lambda: sbaskit.broadcast(table, out / "sent.ems", threads=1),
             "encode": lambda: sbaskit.encode_messages(out / "grid.nc", out / "again.ems", prn=137),
             "decode": lambda: sbaskit.decode_messages(out / "log.ems"),
         }[stage]

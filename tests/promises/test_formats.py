@@ -5,6 +5,7 @@ They are never rewritten: a new version gets a new folder.
 
 import copy
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -138,3 +139,24 @@ def test_the_threat_evidence_of_a_day_of_version_1():
     )
     assert (found.now[0] == 0.5).all()
     assert (found.samples.sum(), found.aged.max(), found.now[1:].max()) == (160, -np.inf, -np.inf)
+
+
+def test_thresholds_of_version_1_have_no_short_windows():
+    found = sbaskit.read_thresholds(OLD / "thresholds.json")
+    assert (found.options.short_windows_s, found._sigmas_to_alarm) == ("", [5.26])
+
+
+def test_thresholds_and_a_saved_monitor_of_version_2():
+    folder = OLD.with_name("version2")
+    monitor = sbaskit.SignalMonitor(folder / "thresholds.json", folder / "state.npz")
+    assert sbaskit.read_thresholds(folder / "thresholds.json")._short_windows == [1, 4]
+    assert (monitor.push(folder / "samples.parquet").status == "ok").sum() >= 6
+
+
+def test_a_saved_live_station_goes_on(network, tmp_path):
+    shutil.copytree(OLD.with_name("live1"), tmp_path / "state")
+    status = sbaskit.live(network.folder, tmp_path).status
+    assert status["epochs"] == 480 - 12
+    assert pd.read_parquet(tmp_path / "delays-20240320-12.parquet").time[0] == START + pd.Timedelta(
+        "6min"
+    )

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy import signal
+from scipy import signal, stats
 
 SIDELOBE = {8: -65, 22: -65, 7: 63, 15: 63, 17: 63, 21: 63, 24: 63}
 G2_STAGES = {1: (2, 6), 3: (4, 8), 7: (1, 8), 8: (2, 9), 31: (3, 8)}
@@ -57,6 +57,10 @@ def monitor(table, thresholds, prompt):
     )
     bias = anchor.copy()
     updates = defaultdict(int, dict.fromkeys(anchor, np.inf))
+    short = [int(word) for word in options.short_windows_s.split(",") if word and int(word) < size]
+    shares = [0.5, *(0.5 / len(short) * each / size for each in short)] if short else [1]
+    k_long, *k_short = stats.norm.isf(stats.norm.sf(options.k_ffd) * np.array(shares))
+    trimmed = defaultdict(dict)
     own, history, last, screened, found = {}, {}, {}, defaultdict(float), {}
     taps = table.filter(like="i_").to_numpy(float)
     for time, epoch in table.reset_index(drop=True).groupby("time"):
@@ -123,9 +127,21 @@ def monitor(table, thresholds, prompt):
                     max(thresholds.receivers[at] * (weights**2).sum() / weights.sum() ** 2, 1)
                     ** 0.5
                 )
-                ratio = np.max(
-                    np.abs(deviation) / (options.k_ffd * thresholds.sigma[at] * widening)
+                ratio = np.max(np.abs(deviation) / (k_long * thresholds.sigma[at] * widening))
+                raw = np.array([matrix @ history[rows[i].receiver, sat][-1] for i in warm])
+                cut, second = 2 if len(warm) > 10 else 1, time.value // 10**9
+                raw = np.sort(raw + levelled - metrics[warm], axis=0)[cut:-cut].mean(axis=0)
+                trimmed[sat][second] = (
+                    raw - thresholds.nominal[kind],
+                    weights.sum() ** 2 / (weights**2).sum(),
                 )
+                for j, (count, k) in enumerate(zip(short, k_short, strict=True)):
+                    if all(recent := [trimmed[sat].get(second - age) for age in range(count)]):
+                        effective = min(each[1] for each in recent)
+                        widest = max(thresholds.receivers[at] / effective, 1) ** 0.5
+                        sigma_short = thresholds.short_sigma[j * len(thresholds.sigma) + at]
+                        moved = np.abs(np.mean([each[0] for each in recent], axis=0))
+                        ratio = max(ratio, np.max(moved / (k * sigma_short * widest)))
                 found[time, sat] = [ratio, *deviation]
                 if ratio >= 1:
                     continue

@@ -16,6 +16,7 @@ QUICK = {"smoothing_s": 5, "bias_time_s": 20, "warmup_s": 15}
 VARIANTS = {
     "plain": (13, {}, {}),
     "few": (4, {"bias_reference": "mean", "window": "triangular", "bins": "udre"}, {}),
+    "one window": (5, {"short_windows_s": ""}, {}),
     "true prompt": (
         14,
         {"per_satellite": True, "multipath_weights": True, "bias_reference": "mean"},

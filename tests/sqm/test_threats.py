@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
+from scipy.signal import lfilter
+from scipy.stats import norm
 
 import sbaskit
 from sbaskit.sqm.design import _alphas
@@ -94,3 +98,48 @@ def test_the_simulator_is_seeded_and_its_noise_is_shared_between_taps(simulate, 
     ):
         with pytest.raises(sbaskit.InputError, match=message):
             simulate(faults=faults)
+
+
+def test_lateness_against_a_users_hatch_filter(thresholds):
+    study = sbaskit.assess_threats(thresholds, COARSE, receivers=3, by_user=True)
+    table, space, times = study.tables.values()
+    merr_m = table.set_index("elevation_deg").merr_m
+    for row in times.sample(30, random_state=0).itertuples():
+        smoothed_m = lfilter([0.001], [1, -0.999], np.full(20_000, row.error_m))
+        passes_s = 0.1 * (1 + np.argmax(smoothed_m > merr_m[row.elevation_deg]))
+        assert row.hazard_s == pytest.approx(passes_s, rel=0.02, abs=0.2)
+        assert row.late_s == pytest.approx(row.time_s - passes_s, abs=0.2 + 0.02 * passes_s)
+    latest = times.groupby("elevation_deg").late_s.max()
+    np.testing.assert_allclose(table.latest_s, latest, atol=0.01)
+    assert space.late_s.notna().equals(space.hazardous)
+    assert study.summary["in_time"] == (latest <= 6).all()
+
+
+def test_users_who_do_not_smooth_need_the_short_windows(thresholds):
+    unsmoothed = sbaskit.ThreatOptions(steps=3, user_smoothing_s=0)
+    long_only = replace(thresholds, short_sigma=np.empty((0, 0)))
+    ours, theirs = (
+        sbaskit.assess_threats(own, unsmoothed).summary for own in (thresholds, long_only)
+    )
+    assert not theirs["in_time"]
+    assert ours["in_time_from_deg"] < theirs["in_time_from_deg"]
+
+
+def test_the_windows_share_one_budget_of_false_alarms(thresholds):
+    tests_in_100_s = [1, 100, 25, 6.25]
+    assert 2 * norm.sf(thresholds._sigmas_to_alarm) @ tests_in_100_s == pytest.approx(
+        2 * norm.sf(5.26), rel=1e-9, abs=0
+    )
+
+
+def test_a_short_window_alarms_sooner_but_not_for_one_receiver(simulate, thresholds):
+    table = simulate(seconds=400, seed=5, faults="G13:A:0.04@300", dropouts_per_hour=0)
+    failing = (table.receiver == table.receiver[0]) & (table.time >= "2024-03-20 00:04")
+    table.loc[failing, "i_+0.100"] *= 1.5
+    starts = []
+    for own in (thresholds, replace(thresholds, short_sigma=np.empty((0, 0)))):
+        monitor = sbaskit.SignalMonitor(own)
+        monitor.push(table)
+        assert monitor.alarms.sat.tolist() == ["G13"]
+        starts.append((monitor.alarms.start[0] - pd.Timestamp("2024-03-20")).seconds - 300)
+    assert 0 <= starts[0] < starts[1]

@@ -85,6 +85,13 @@ void keep(Archive& archive, std::optional<T>& value) {
   if (value) archive(*value);
 }
 
+inline void keep(Archive& archive, std::optional<Eigen::Vector3d>& value) {
+  bool present = value.has_value();
+  Eigen::Vector3d own = value.value_or(Eigen::Vector3d(0, 0, 0));
+  archive(present, own.x(), own.y(), own.z());
+  value = present ? std::optional(own) : std::nullopt;
+}
+
 template <class Key, class Value>
 void keep(Archive& archive, std::map<Key, Value>& map) {
   std::vector<std::pair<Key, Value>> items(map.begin(), map.end());

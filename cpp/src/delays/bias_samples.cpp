@@ -15,12 +15,12 @@ struct Hour {
 };
 
 // That of the hour with the most epochs.
-double usual_interval_s(const DelaySource& source, std::span<const RowSelection> hours) {
+double fullest_interval_s(const DelaySource& source, std::span<const RowSelection> hours) {
   const auto fullest = std::ranges::max_element(
       hours, {}, [&](const RowSelection& hour) { return source.epochs_within(hour).size(); });
   std::vector<Time> times;
   for (const EpochSize& epoch : source.epochs_within(*fullest)) times.push_back(epoch.time);
-  return sbaskit::usual_interval_s(times);
+  return usual_interval_s(times);
 }
 
 }  // namespace
@@ -32,7 +32,7 @@ BiasSamples::BiasSamples(const DelaySource& uncalibrated, const StoreOptions& op
   detail::require(std::ranges::is_sorted(uncalibrated.stations()),
                   "the stations must be in the order of their names");
   const std::vector<RowSelection> hours = detail::hours_of(uncalibrated);
-  interval_s = usual_interval_s(uncalibrated, hours);
+  interval_s = fullest_interval_s(uncalibrated, hours);
   start = uncalibrated.epochs().front().time;
   end = uncalibrated.epochs().back().time;
   std::set<BiasKey> met;

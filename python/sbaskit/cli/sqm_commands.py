@@ -80,11 +80,16 @@ def threats(
         float | None, typer.Option(help="In view.  [default: as calibrated]")
     ] = None,
     user_receivers: UserTable = None,
+    by_user: Annotated[
+        bool, typer.Option("--by-user", help="Also write each user receiver's time to alert.")
+    ] = False,
 ) -> None:
     """Which of ICAO's threats are detected, how soon, and the worst error that is not."""
     from sbaskit.report import summary
 
-    study = sbaskit.assess_threats(thresholds, options, receivers=receivers, users=user_receivers)
+    study = sbaskit.assess_threats(
+        thresholds, options, receivers=receivers, users=user_receivers, by_user=by_user
+    )
     if output:
         sbaskit.write_study(study, output)
     verdict = (

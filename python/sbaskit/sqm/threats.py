@@ -57,6 +57,7 @@ def assess_threats(
     *,
     receivers: float | None = None,
     users: PathLike | None = None,
+    by_user: bool = False,
 ) -> Study:
     """For each bin of the thresholds: what is detected, how soon, and the worst error that is not.
 
@@ -64,15 +65,16 @@ def assess_threats(
     user's against a receiver like the monitor's. `receivers` is the number in view, by default each
     bin's own. `users` is a table of user receivers in place of the built-in design space.
 
-    An alarm is in time if it comes no later than 6 s after a user's smoothed error passes MERR. The
-    table `user_times` has that lateness for every threat, bin and user whose error does.
+    An alarm is in time if it comes no later than 6 s after a user's smoothed error passes MERR.
+    `late_s` is that lateness for a threat's worst user. With `by_user`, the table `user_times` has
+    it for every threat, bin and user whose error passes MERR.
     """
     setup, chosen = as_thresholds(thresholds), options or ThreatOptions()
     if receivers is not None and not receivers >= 3:
         raise InputError("the monitor needs three receivers or more")
     threats, moves, errors_m = responses(setup, chosen, users)
     by_udre = setup.options.bins == "udre"
-    rows, details, by_user = [], [], []
+    rows, details, each_user = [], [], []
     for i, usual in enumerate(setup.receivers[: 14 if by_udre else None]):
         widening = np.sqrt(max(usual / (receivers or usual), 1))
         margin, delay_s = _detection(setup, moves, i, chosen.k_md, widening)
@@ -87,7 +89,8 @@ def assess_threats(
         caught = delay_s[hazardous & ~missed]
         times = _user_times(errors_m, merr_m, delay_s, chosen.user_smoothing_s)
         late_s = times["late_s"].groupby(level=0).max()
-        by_user.append(threats.iloc[:, :4].assign(**label).join(times.round(2), how="inner"))
+        if by_user:
+            each_user.append(threats.iloc[:, :4].assign(**label).join(times.round(2), how="inner"))
         rows.append(
             {
                 **label,
@@ -126,7 +129,7 @@ def assess_threats(
         {
             "signal_threats": table,
             "threat_space": pd.concat(details, ignore_index=True),
-            "user_times": pd.concat(by_user, ignore_index=True),
+            **({"user_times": pd.concat(each_user, ignore_index=True)} if by_user else {}),
         },
         summary,
     )

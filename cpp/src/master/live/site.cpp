@@ -56,7 +56,7 @@ std::optional<Eigen::Vector3d> Site::locate(const StationEpoch& epoch, const Orb
     EpochRanges ranges{epoch.time};
     for (const StationObservation& own : epoch.records)
       ranges.ranges_m.emplace_back(own.sat, own.code1_m);
-    const Eigen::Vector3d known_m = fixed_m_.value_or(stated_m_.value_or(Eigen::Vector3d::Zero()));
+    const Eigen::Vector3d known_m = fixed_m_.value_or(stated_m_.value_or(Eigen::Vector3d(0, 0, 0)));
     const auto fix = check_.add(std::move(ranges), orbits, known_m);
     if (fix && is_on_ground(fix->position_m) && fix->contradicts(known_m, kWrongPositionM)) {
       if (stated_m_) {
