@@ -14,6 +14,8 @@ PLAIN_BUILD = $(BIN)/cmake -S . -G Ninja -DSBASKIT_TESTS=ON -DCMAKE_PREFIX_PATH=
 # With these, the iterators of std::array and std::string_view are no pointers, as in MSVC.
 STRICT_ITERATORS := -D_LIBCPP_ABI_USE_WRAP_ITER_IN_STD_ARRAY -D_LIBCPP_ABI_USE_WRAP_ITER_IN_STD_STRING_VIEW
 build_and_test = $(BIN)/cmake --build $1 && $(BIN)/ctest --test-dir $1 --output-on-failure
+PYTEST := pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
+test lowest: export OPENBLAS_NUM_THREADS := 1
 SECONDS ?= 300
 against_package = $(BIN)/cmake -S $1 -B build/$2 -G Ninja -DCMAKE_BUILD_TYPE=Release \
     "-DCMAKE_PREFIX_PATH=$(CURDIR)/build/package;$(SITE)" && $(BIN)/cmake --build build/$2
@@ -26,7 +28,7 @@ demo: install
 
 test: install example .venv/test.stamp
 	$(BIN)/ctest --test-dir $(BUILD) --output-on-failure
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4
+	$(BIN)/$(PYTEST)
 
 # Installs the C++ library, and builds programs that know only what was installed.
 example: install
@@ -60,7 +62,7 @@ lowest: example
 	build/lowest/bin/pip install --quiet --upgrade 'pip>=25.1'
 	build/lowest/bin/pip install --quiet --group build --group test -r build/lowest/pins.txt
 	build/lowest/bin/pip install --quiet --no-deps --no-build-isolation . -Cbuild-dir=build/lowest/build
-	PATH=$(CURDIR)/build/lowest/bin:$$PATH pytest --numprocesses=auto --maxprocesses=4
+	PATH=$(CURDIR)/build/lowest/bin:$$PATH $(PYTEST)
 
 fuzz: .venv/build.stamp
 	$(CHECKED_BUILD) -B build/fuzz -DCMAKE_CXX_COMPILER=$(CLANG) \

@@ -1,9 +1,23 @@
 import os
+import socket
 from pathlib import Path
 
 import pytest
 
 from sbaskit import _core
+
+
+@pytest.fixture(autouse=True)
+def loopback_only(monkeypatch):
+    """So that no slip in a test or an example calls a real archive or caster."""
+    look_up = socket.getaddrinfo
+
+    def guarded(host, *rest, **options):
+        if host not in (None, "", "localhost", "::1", "0.0.0.0") and not host.startswith("127."):
+            pytest.fail(f"a test asked for the host {host}")
+        return look_up(host, *rest, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", guarded)
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import sbaskit
+from sbaskit.workflows.archive import cluster
 from sbaskit.workflows.archive import day as task
 
 MERGED = ("validation.json", "threats.json", "bounding.json", "days.csv", "biases.csv")
@@ -196,6 +197,14 @@ def test_a_day_that_loses_its_scratch_folder_fails(days, tmp_path, monkeypatch):
         sbaskit.archive(days[1], tmp_path, users=USERS, serial=True, calibrate=False)
 
 
+def test_a_local_cluster_without_workers_gets_a_new_one(days, tmp_path, monkeypatch):
+    start = cluster._local_cluster
+    monkeypatch.setattr(cluster, "_local_cluster", lambda distributed, _: start(distributed, 0))
+    monkeypatch.setattr(cluster, "_PATIENCE_S", 0.1)
+    found = sbaskit.archive(days[2], tmp_path, users="U001", calibrate=False, interval_s=3600)
+    assert found.days.status.tolist() == ["done"]
+
+
 def test_a_day_that_kills_its_workers_takes_no_other_with_it(days, tmp_path):
     (tmp_path / "script.py").write_text(
         f"""
@@ -211,6 +220,6 @@ if __name__ == "__main__":
 """
     )
     done = subprocess.run(
-        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=400
     )
     assert done.stdout.split() == ["failed", "done", "done"]

@@ -22,6 +22,18 @@ struct Draw {
   std::mt19937 random{1};
 };
 
+// A report of the risk takes the exact way to the same target.
+void check_quick_risk(auto options, EpochPoints points, std::span<const Target> targets) {
+  std::vector<Estimate> quick(targets.size()), exact(targets.size());
+  options.phmi_target = 1e-7;
+  make_estimator(options)->estimate(points, targets, quick);
+  options.report_phmi = true;
+  make_estimator(options)->estimate(points, targets, exact);
+  const bool has_lanes = detail::chosen_vector_path() != detail::VectorPath::kEigen;
+  for (std::size_t i = 0; i < targets.size(); ++i)
+    check_near(quick[i].sigma_m / exact[i].sigma_m, has_lanes ? 1.0007 : 1, 3e-4);
+}
+
 void add_fits(Numbers& out) {
   Draw draw;
   for (const int count : {30, 90}) {
@@ -44,6 +56,8 @@ void add_fits(Numbers& out) {
       for (const Estimate& own : estimates)
         out.insert(out.end(), {own.delay_m, own.sigma_m, own.chi2});
     }
+    check_quick_risk(PlanarOptions(), points, targets);
+    check_quick_risk(KrigingOptions(), points, targets);
   }
 }
 

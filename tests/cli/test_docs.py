@@ -19,6 +19,7 @@ def commands(page):
     for line in "".join(blocks(page, "sh")).splitlines():
         words = shlex.split(line, comments=True)
         if words and Path(words[0]).name == "sbaskit":
+            assert not re.search("fetch|://", line), "no example that runs may connect"
             yield words[1:]
 
 

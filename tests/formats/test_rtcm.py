@@ -50,7 +50,7 @@ def cells_of(message):
         fine = np.array([get(code, i), get(phase, i)])
         metres = (rough + np.where(fine == [-(2**-10), -(2**-8)], np.nan, fine)) * LIGHT / 1000
         rates = np.array([get("DF399", j), get("DF404", i)])
-        rate = np.where(np.isclose(rates, [-8192, -1.6384], 0), np.nan, rates).sum()
+        rate = np.where(np.abs(rates - [-8192, -1.6384]) < 1e-8, np.nan, rates).sum()
         sat = f"{SYSTEMS[kind // 10]}{int(prn) % 192:02d}"
         if get("CELLSIG", i) not in ("N/A", "/"):  # pyrtcm's names for a reserved signal
             yield sat, get("CELLSIG", i), *metres, rate

@@ -1,11 +1,15 @@
+import itertools
+
 import numpy as np
 import pytest
 
 import sbaskit
 from sbaskit import _core
+from sbaskit.base.running import Log
+from sbaskit.formats.delay_table import load_delays
 from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Variant
-from sbaskit.store.source import DelaySource
+from sbaskit.store.source import DelaySource, columns_of
 from tests.reference import fits
 from tests.simulated import scattered
 
@@ -128,6 +132,30 @@ def test_noise_raises_the_risk_and_a_target_holds_it(method):
         sbaskit.estimate_grid(delays, method(phmi_target=1e-8)) for delays in (quiet, noisy)
     )
     assert (high.r_irreg2 > low.r_irreg2).where(low.r_irreg2.notnull(), True).all()
+
+
+def sigmas_of(table, method):
+    stream = _core.GridStream(
+        method._estimator(), _core.grid_points_around(np.array([[45.0, 10], [52, 21]])), 0
+    )
+    return stream.push(0, columns_of(load_delays(table, Log())).rows())["sigma_m"]
+
+
+@pytest.mark.parametrize("target", [1e-4, 1e-5, 1e-7, 1e-10])
+@pytest.mark.parametrize(
+    "kind", [sbaskit.Planar, sbaskit.Zeroth, sbaskit.Quadratic, sbaskit.Kriging]
+)
+def test_a_grids_bound_is_never_under_the_exact_one_for_its_target(kind, target):
+    random, ratios = np.random.default_rng(1), []
+    for stations, spread, noise_m in itertools.product((2, 3, 6, 14), (2, 9), (0.05, 0.4, 2)):
+        table = scattered(stations, epochs=1, spread=spread)
+        table["sigma_m"] = noise_m * random.lognormal(0, 0.7, len(table))
+        method = kind(phmi_target=target, trip_threshold=random.choice([1, 1, 3]))
+        exact = Variant(base=method, changes={"report_phmi": True})
+        quick, slow = (sigmas_of(table, own) for own in (method, exact))
+        ratios.extend(quick[np.isfinite(slow)] / slow[np.isfinite(slow)])
+    assert len(ratios) > 100
+    assert 1 - 1e-12 < min(ratios) <= max(ratios) < 1.001
 
 
 def test_a_dense_fit_is_thinned_and_says_so(caplog):

@@ -130,7 +130,9 @@ def monitor(table, thresholds, prompt):
                 ratio = np.max(np.abs(deviation) / (k_long * thresholds.sigma[at] * widening))
                 raw = np.array([matrix @ history[rows[i].receiver, sat][-1] for i in warm])
                 cut, second = 2 if len(warm) > 10 else 1, time.value // 10**9
-                raw = np.sort(raw + levelled - metrics[warm], axis=0)[cut:-cut].mean(axis=0)
+                raw = np.sort(raw + levelled - metrics[warm], axis=0)
+                nearest = np.argsort(np.abs(raw - raw[cut:-cut].mean(axis=0)), axis=0)[:-cut]
+                raw = np.take_along_axis(raw, nearest, axis=0).mean(axis=0)
                 trimmed[sat][second] = (
                     raw - thresholds.nominal[kind],
                     weights.sum() ** 2 / (weights**2).sum(),

@@ -122,7 +122,7 @@ def test_users_who_do_not_smooth_need_the_short_windows(thresholds):
         sbaskit.assess_threats(own, unsmoothed).summary for own in (thresholds, long_only)
     )
     assert not theirs["in_time"]
-    assert ours["in_time_from_deg"] < theirs["in_time_from_deg"]
+    assert ours["in_time_from_deg"] < (theirs["in_time_from_deg"] or 90)
 
 
 def test_the_windows_share_one_budget_of_false_alarms(thresholds):

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "base/risk/saddlepoint.hpp"
+
 namespace sbaskit::detail {
 
 RiskModel risk_model(const Neighbourhood& fit, const Epoch& epoch, Eigen::Index terms,
@@ -22,6 +24,14 @@ RiskModel risk_model(const Neighbourhood& fit, const Epoch& epoch, Eigen::Index 
           std::move(noise), options.real_time};
 }
 
+bool assess_quickly(std::span<const double> noise, const std::vector<ErrorBudget>& errors,
+                    const FitOptions& options, Estimate& estimate) {
+  const std::optional<double> scale =
+      quick_least_scale(noise, errors, estimate.chi2_threshold, options.phmi_target.value_or(0));
+  if (scale) estimate.r_irreg2 = std::max(*scale, 1.0);
+  return scale.has_value();
+}
+
 void assess(const RiskModel& model, const std::vector<ErrorBudget>& errors,
             const FitOptions& options, double scale, Estimate& estimate, double floor) {
   Inflation inflation{.scale = scale};
@@ -33,7 +43,7 @@ void assess(const RiskModel& model, const std::vector<ErrorBudget>& errors,
     inflation.threshold = estimate.chi2_threshold;
   }
   if (options.phmi_target) {
-    inflation.scale = model.least_scale(errors, inflation, *options.phmi_target, true);
+    inflation.scale = model.least_scale(errors, inflation, *options.phmi_target);
     if (std::isinf(inflation.scale)) {
       estimate.r_irreg2 = inflation.scale;
       return;

@@ -1,7 +1,6 @@
 // Universal kriging with a planar trend (Sparks, Blanch and Pandya, 2011).
 #include <algorithm>
 #include <cmath>
-#include <optional>
 #include <utility>
 
 #include "base/robust.hpp"
@@ -33,20 +32,40 @@ class Kriging final : public FieldFit {
     const Trend<3> plane(fit.gram.data(), kWidth, 0, 4);
     if (plane.singular()) return false;
     const double scale = detect(plane.chi2(), fit.size() - 3, estimate);
+    const bool quick = may_assess_quickly(options());
+    if (quick || !needs_risk()) find_errors(fit, plane, nullptr, estimate);
+    if (needs_risk() &&
+        !(quick && assess_quickly(whitener().residual_noise(fit.problem(), 3, total_ - sill()),
+                                  errors_, options(), estimate))) {
+      const RiskModel risk = model_of(fit);
+      find_errors(fit, plane, &risk, estimate);
+      assess(risk, errors_, options(), scale, estimate);
+    }
+    double worst = 0;
+    for (const ErrorBudget& error : errors_)
+      worst = std::max(worst, error.fixed_m2 + (estimate.r_irreg2 * error.inflated_m2));
+    estimate.sigma_m = std::sqrt(worst);
+    return true;
+  }
+
+ private:
+  // The estimate, and the errors that its bound must cover.
+  void find_errors(Neighbourhood& fit, const Trend<3>& plane, const RiskModel* risk,
+                   Estimate& estimate) {
     const Eigen::Map<const Eigen::Matrix<double, kWidth, kWidth>> gram(fit.gram.data());
     const double nugget = total_ - sill();
-    const std::optional<RiskModel> risk =
-        needs_risk() ? std::optional(model_of(fit)) : std::nullopt;
     errors_.clear();
     // The error of some weights, for the place whose covariance with the points is `toward_`.
     const auto cover = [&](const Eigen::Vector4d& mix, const Eigen::VectorXd& weights,
                            double measurement) {
       const double all =
           total_ - (2 * toward_.dot(weights)) + mix.dot(gram.topLeftCorner<4, 4>() * mix);
-      ErrorBudget& error =
-          errors_.emplace_back(risk ? risk->budget(weights, toward_, total_) : ErrorBudget());
+      const double process = std::max(all - measurement, 0.0);
+      ErrorBudget& error = errors_.emplace_back(
+          risk != nullptr ? risk->budget(weights, toward_, total_)
+                          : ErrorBudget{.process_m2 = process, .measurement_m2 = measurement});
       error.fixed_m2 = measurement;
-      error.inflated_m2 = std::max(all - measurement, 0.0);
+      error.inflated_m2 = process;
     };
 
     const Eigen::Vector4d mix = mix_for(fit, plane, 0, 0);
@@ -73,15 +92,8 @@ class Kriging final : public FieldFit {
       const Eigen::Vector4d carried = mix_for(fit, plane, corner.x(), corner.y());
       cover(carried, carried_weights_, weigh(fit, carried, nugget, carried_weights_));
     }
-    if (risk) assess(*risk, errors_, options(), scale, estimate);
-    double worst = 0;
-    for (const ErrorBudget& error : errors_)
-      worst = std::max(worst, error.fixed_m2 + (estimate.r_irreg2 * error.inflated_m2));
-    estimate.sigma_m = std::sqrt(worst);
-    return true;
   }
 
- private:
   RiskModel model_of(const Neighbourhood& fit) {
     Eigen::MatrixXd field = field_covariance(fit);
     field.diagonal().fill(total_);

@@ -6,6 +6,7 @@
 #include "base/simd/functions.hpp"
 #include "grid/condition.hpp"
 #include "grid/elimination.hpp"
+#include "grid/spectrum_lanes.hpp"
 
 namespace sbaskit::detail {
 
@@ -19,7 +20,9 @@ class Lanes {
   static constexpr std::size_t kColumnTile = 4;
 
  public:
-  static FitKernels kernels() { return {solve_dense, solve_by_elimination, fade}; }
+  static FitKernels kernels() {
+    return {solve_dense, solve_by_elimination, fade, SpectrumLanes<Isa>::tridiagonalize};
+  }
 
   static void solve_dense(const Problem* const* problems, std::size_t count, double* memory) {
     for (std::size_t first = 0; first < count; first += kLanes) {

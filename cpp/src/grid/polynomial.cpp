@@ -58,7 +58,8 @@ class PolynomialFit final : public LocalFit {
         worst = std::max(worst, model.variance(places_.emplace_back(terms(point.x(), point.y()))));
       }
     }
-    if (needs_risk()) assess_risk(fit, model, scale, estimate);
+    if (needs_risk() && !meet_target_quickly(fit, model, estimate))
+      assess_risk(fit, model, scale, estimate);
     estimate.sigma_m = std::sqrt(estimate.r_irreg2 * (worst + decorrelation_));  // eqs. 13 and 17
     return true;
   }
@@ -66,6 +67,34 @@ class PolynomialFit final : public LocalFit {
  private:
   static Model::Vector terms(double x, double y) {
     return Eigen::Matrix<double, 6, 1>(1, x, y, x * x, x * y, y * y).head<kTerms>();
+  }
+
+  // The sum of the squared weights is the slope of the formal variance against a white variance,
+  // so a second solution with a little more of that splits the error without the weights.
+  bool meet_target_quickly(Neighbourhood& fit, const Model& model, Estimate& estimate) {
+    constexpr double kMore = 1e-4;
+    if (!may_assess_quickly(options()) || deweight_km_ > 0) return false;
+    // A design that is nearly singular would leave that difference no digits.
+    const Eigen::Map<const Eigen::Matrix<double, kTerms + 1, kTerms + 1>> own(fit.gram.data());
+    if (!(model.inverse().diagonal().dot(own.diagonal().template head<kTerms>()) < 1e6))
+      return false;
+    std::array<double, std::size_t{kTerms + 1} * (kTerms + 1)> gram{};
+    variance_ = fit.variance;
+    for (double& variance : variance_) variance += kMore * decorrelation_;
+    Problem wider = fit.problem();
+    wider.variance = variance_.data();
+    wider.gram = gram.data();
+    whitener().solve({&wider, 1});
+    const Model other(gram.data(), kTerms + 1);
+    errors_.clear();
+    for (const auto& place : places_) {
+      const double formal = model.variance(place), field = (other.variance(place) - formal) / kMore;
+      errors_.push_back({.process_m2 = decorrelation_ + field,
+                         .measurement_m2 = formal - field,
+                         .inflated_m2 = formal + decorrelation_});
+    }
+    return assess_quickly(whitener().residual_noise(fit.problem(), kTerms, decorrelation_), errors_,
+                          options(), estimate);
   }
 
   void assess_risk(Neighbourhood& fit, const Model& model, double scale, Estimate& estimate) {
@@ -76,17 +105,19 @@ class PolynomialFit final : public LocalFit {
     // columns.
     const auto fade = fit.column(deweight_km_ > 0 ? kTerms + 1 : 0);
     const Eigen::Map<const Eigen::MatrixXd> design(fade.data(), n, kTerms);
-    std::vector<ErrorBudget> errors;
+    errors_.clear();
     for (const auto& place : places_) {
       const Eigen::VectorXd weights =
           fade * risk.solve(design * Eigen::VectorXd(model.solve(place))).array();
-      errors.push_back(risk.budget(weights, Eigen::VectorXd::Zero(n), decorrelation_));
-      errors.back().inflated_m2 = model.variance(place) + decorrelation_;
+      errors_.push_back(risk.budget(weights, Eigen::VectorXd::Zero(n), decorrelation_));
+      errors_.back().inflated_m2 = model.variance(place) + decorrelation_;
     }
-    assess(risk, errors, options(), scale, estimate);
+    assess(risk, errors_, options(), scale, estimate);
   }
 
   std::vector<typename Model::Vector> places_;
+  std::vector<ErrorBudget> errors_;
+  std::vector<double> variance_;
   double decorrelation_;
   double deweight_km_;
 };

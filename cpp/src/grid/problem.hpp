@@ -54,6 +54,9 @@ struct FitKernels {
   void (*solve_by_elimination)(const Problem* const* problems, std::size_t count, double* memory);
   /// Turns squared distances into exp(-rate * distance).
   void (*fade)(double* values, std::size_t count, double rate);
+  /// See Whitener::residual_noise. `memory` has 2 points + 5 + terms columns of whole vectors.
+  void (*tridiagonalize)(const Problem& problem, std::size_t terms, double white, double* memory,
+                         double* steps);
 };
 
 }  // namespace sbaskit::detail

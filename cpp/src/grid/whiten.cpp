@@ -100,15 +100,27 @@ void Whitener::solve(std::span<Problem> problems) {
     }
   }
   if (dense_.empty() && sparse_.empty()) return;
-  const std::size_t size = kLaneMemory + kEliminationMemory + (most * kEliminationRow);
+  double* const memory = lane_memory(kLaneMemory + kEliminationMemory + (most * kEliminationRow));
+  // Lanes run at the pace of their largest problem.
+  std::ranges::sort(dense_, {}, &Problem::points);
+  kernels_.solve_dense(dense_.data(), dense_.size(), memory);
+  kernels_.solve_by_elimination(sparse_.data(), sparse_.size(), memory);
+}
+
+double* Whitener::lane_memory(std::size_t size) {
   lane_memory_.resize(std::max(lane_memory_.size(), size + 8));
   void* memory = lane_memory_.data();
   std::size_t space = lane_memory_.size() * sizeof(double);
-  std::align(64, size * sizeof(double), memory, space);
-  // Lanes run at the pace of their largest problem.
-  std::ranges::sort(dense_, {}, &Problem::points);
-  kernels_.solve_dense(dense_.data(), dense_.size(), static_cast<double*>(memory));
-  kernels_.solve_by_elimination(sparse_.data(), sparse_.size(), static_cast<double*>(memory));
+  return static_cast<double*>(std::align(64, size * sizeof(double), memory, space));
+}
+
+std::span<const double> Whitener::residual_noise(const Problem& problem, std::size_t terms,
+                                                 double white) {
+  if (kernels_.tridiagonalize == nullptr || problem.points <= terms || !(white > 0)) return {};
+  diagonal_.resize(2 * (problem.points - terms));
+  double* const memory = lane_memory(((2 * problem.points) + 5 + terms) * (problem.points + 8));
+  kernels_.tridiagonalize(problem, terms, white, memory, diagonal_.data());
+  return diagonal_;
 }
 
 void Whitener::fade(Eigen::Map<Eigen::ArrayXd> values, double rate) const {

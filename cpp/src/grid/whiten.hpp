@@ -25,7 +25,13 @@ class Whitener {
   /// The diagonal of W, for a problem without a field whose stations' points stand together.
   std::span<const double> weight_diagonal(const Problem& problem);
 
+  /// The noise in the residuals of the first `terms` columns, over the field in them. The field is
+  /// the problem's own, with `white` of each variance. The result is a tridiagonal matrix: each
+  /// row's diagonal, and the square of the entry beside it. It is empty without vector lanes.
+  std::span<const double> residual_noise(const Problem& problem, std::size_t terms, double white);
+
  private:
+  double* lane_memory(std::size_t size);
   bool number_biases(Problem& problem, std::uint32_t* indices);
   void solve_dense(const Problem& problem);
   template <int kWidth>

@@ -47,7 +47,7 @@ class SignalMonitor::Engine {
     std::array<Channel, kCodes> channels;
   };
 
-  /// One satellite's latest trimmed means, by epoch, round and round.
+  /// One satellite's latest screened means, by epoch, round and round.
   struct Recent {
     Table means;
     std::vector<double> receivers;

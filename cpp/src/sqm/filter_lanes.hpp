@@ -99,8 +99,8 @@ class FilterLanes {
     }
   }
 
-  // The mean of this epoch's levelled metrics without the highest and the lowest, or two of each if
-  // there are more than ten.
+  // The mean of this epoch's levelled metrics without the farthest from their trimmed mean, or the
+  // two farthest of more than ten. The trimmed mean itself leans toward a faulty receiver.
   static void trim(const Filter& filter, const Group& given) {
     const Filter f = filter;
     const Group group = given;
@@ -117,10 +117,19 @@ class FilterLanes {
         second_low = Isa::least(Isa::most(value, low), second_low);
         low = Isa::least(value, low);
       }
-      sum -= high + low;
-      if (group.warm > 10) sum -= second_high + second_low;
-      at(group.results, kTrimmed) =
-          sum / static_cast<double>(group.warm - (group.warm > 10 ? 4 : 2));
+      const bool many = group.warm > 10;
+      const auto count = static_cast<double>(group.warm);
+      const Vector twice_middle =
+          many ? (sum - high - low - second_high - second_low) * (2 / (count - 4))
+               : (sum - high - low) * (2 / (count - 2));
+      const auto upper = high + low > twice_middle;
+      sum -= upper ? high : low;
+      if (many) {
+        high = upper ? second_high : high;
+        low = upper ? low : second_low;
+        sum -= high + low > twice_middle ? high : low;
+      }
+      at(group.results, kTrimmed) = sum / (count - (many ? 2 : 1));
     }
   }
 

@@ -185,13 +185,18 @@ def _with_limits(
     step_s: float,
     log: Log,
 ) -> Thresholds:
-    """Samples count by the long window for a short one too, whose multipath lasts as long."""
+    """Samples count by the long window for a short one too, whose multipath lasts as long.
+
+    A short window's `metrics` are NaN until it is full.
+    """
     types = TYPE_OF_PRN[verdicts["prn"]]
     by_udre = setup.options.bins == "udre"
     bins = verdicts["udrei"] if by_udre else verdicts["bin"]
     count = 16 if by_udre else 18
     window_s = len(setup.options._weights(setup.interval_s)) * setup.interval_s
     samples = np.bincount(bins, minlength=count) * step_s / window_s
+    full = ~np.isnan(metrics[:, 0])
+    samples *= np.bincount(bins[full], minlength=count) > 0
     if not (enough := samples >= _LEAST_SAMPLES).any():
         raise InputError(f"the samples are too few: no bin has {_LEAST_SAMPLES} whole windows")
     sigma, receivers = (
@@ -199,8 +204,8 @@ def _with_limits(
         np.zeros(count),
     )
     scaled = {}
-    for i in np.unique(bins):
-        own = bins == i
+    for i in np.unique(bins[full]):
+        own = full & (bins == i)
         receivers[i] = np.median(verdicts["receivers"][own])
         widening = np.sqrt(np.maximum(receivers[i] / verdicts["receivers"][own], 1))
         scaled[i] = (metrics[own] - nominal[types[own]]) / widening[:, None]
@@ -277,6 +282,5 @@ def calibrate_signals(
     short = []
     for first in range(0, early.shape[1], len(setup.metrics)):
         own = early[:, first : first + len(setup.metrics)]
-        full = ~np.isnan(own[:, 0])
-        short.append(_with_limits(setup, verdicts[full], own[full], nominal, step_s, log).sigma)
+        short.append(_with_limits(setup, verdicts, own, nominal, step_s, log).sigma)
     return replace(found, short_sigma=np.vstack(short)) if short else found

@@ -79,10 +79,9 @@ class RiskModel {
   /// The largest over all u, and over the estimates.
   [[nodiscard]] WorstCase worst(std::span<const ErrorBudget> errors,
                                 const Inflation& inflation) const;
-  /// The least `scale` that keeps that within `target`. Infinite if none does. If `rough`, a
-  /// constant R_irreg^2 comes several times sooner, and may be up to 0.15 % too large.
+  /// The least `scale` that keeps that within `target`. Infinite if none does.
   [[nodiscard]] double least_scale(std::span<const ErrorBudget> errors, Inflation inflation,
-                                   double target, bool rough = false) const;
+                                   double target) const;
 
  private:
   Eigen::MatrixXd design_, process_, noise_, whitening_;

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <span>
 
 namespace sbaskit::detail {
 
@@ -13,8 +12,5 @@ double exceeds_form(const Eigen::ArrayXd& weights, double offset, const Eigen::A
 /// The same for an independent e, together with sum of variances[i] z[i]^2 <= threshold.
 double exceeds_form_unseen(const Eigen::ArrayXd& weights, double offset,
                            const Eigen::ArrayXd& variances, double threshold);
-
-/// weighted_chi_square_cdf, which if `rough` is good to a relative 1e-4 and three times as quick.
-double chi_square_sum_cdf(std::span<const double> weights, double x, bool rough);
 
 }  // namespace sbaskit::detail

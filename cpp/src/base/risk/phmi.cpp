@@ -61,11 +61,10 @@ class Storm {
   }
 
   /// The chance that the detector does not trip.
-  [[nodiscard]] double unseen(double threshold, bool rough = false) const {
+  [[nodiscard]] double unseen(double threshold) const {
     if (std::isinf(threshold)) return 1;
-    return detail::chi_square_sum_cdf(
-        {variances_.data(), static_cast<std::size_t>(variances_.size())}, noise_ * threshold,
-        rough);
+    return weighted_chi_square_cdf({variances_.data(), static_cast<std::size_t>(variances_.size())},
+                                   noise_ * threshold);
   }
 
   /// The chance that the error passes a bound with a constant R_irreg^2.
@@ -155,8 +154,7 @@ std::pair<double, double> range_of_change(const ArrayXd& process_shares,
 
 // The largest value of a function of log u. Each end is left when `done(at, best)` says so.
 template <class Function, class Low, class High>
-Sample highest(const Function& function, const Low& done_below, const High& done_above,
-               double slack = 0) {
+Sample highest(const Function& function, const Low& done_below, const High& done_above) {
   std::vector<Sample> scan{{0, function(0)}};
   Sample best = scan[0];
   const auto extend = [&](double step, const auto& done) {
@@ -173,7 +171,7 @@ Sample highest(const Function& function, const Low& done_below, const High& done
   for (std::size_t i = 1; i + 1 < scan.size(); ++i) {
     const double rise = scan[i].value - std::min(scan[i - 1].value, scan[i + 1].value);
     if (scan[i].value < std::max(scan[i - 1].value, scan[i + 1].value) || !(rise > 1e-9)) continue;
-    const Sample peak = detail::climb(function, scan[i + 1], scan[i], scan[i - 1], 1e-6, slack);
+    const Sample peak = detail::climb(function, scan[i + 1], scan[i], scan[i - 1], 1e-6);
     if (peak.value > best.value) best = peak;
   }
   for (const double end : {kInfinity, -kInfinity}) {
@@ -186,37 +184,22 @@ Sample highest(const Function& function, const Low& done_below, const High& done
 // Each u demands an R_irreg in closed form, and the largest of those serves them all.
 double least_constant(const ArrayXd& process_shares, const ArrayXd& noise_shares,
                       std::span<const ErrorBudget> errors, const Inflation& inflation,
-                      double target, bool rough) {
+                      double target) {
   double unseen = 1;
-  const auto demand_of = [&](const Storm& storm, double chance) {
+  const auto demand = [&](double log_u) {
+    const Storm storm(process_shares, noise_shares, std::exp(log_u));
+    unseen = storm.unseen(inflation.threshold);
     double largest = -kInfinity;
     for (const ErrorBudget& error : errors)
-      largest = std::max(largest, storm.r_irreg2_for(error, inflation.k, chance));
+      largest = std::max(largest, storm.r_irreg2_for(error, inflation.k, target / unseen));
     return std::asinh(largest);  // as a log, that takes either sign
   };
-  const auto storm_at = [&](double log_u) {
-    return Storm(process_shares, noise_shares, std::exp(log_u));
-  };
-  const auto demand = [&](double log_u) {
-    const Storm storm = storm_at(log_u);
-    unseen = storm.unseen(inflation.threshold, rough);
-    return demand_of(storm, target / unseen);
-  };
-  // No weaker storm can demand more than this one would if it were never seen.
   const auto range = range_of_change(process_shares, noise_shares, errors, inflation);
-  const auto done_below = [&](double at, double best) {
-    return unseen > 1 - 1e-9 || at < range.first || demand_of(storm_at(at), target) < best;
-  };
   const bool can_trip = std::isfinite(inflation.threshold) && (process_shares > 0).any();
-  const auto done_above = [&](double at, double) {
-    return can_trip ? unseen <= target : at > range.second;
-  };
-  Sample top = highest(demand, done_below, done_above, rough ? 4e-4 : 0);
-  if (rough && top.value < 0.5) {  // the slack is then no longer relative
-    rough = false;
-    top = highest(demand, done_below, done_above);
-  }
-  const double scale = std::sinh(top.value) * (1 + (rough ? 2e-4 : 1e-9));
+  const Sample top = highest(
+      demand, [&](double at, double) { return unseen > 1 - 1e-9 || at < range.first; },
+      [&](double at, double) { return can_trip ? unseen <= target : at > range.second; });
+  const double scale = std::sinh(top.value) * (1 + 1e-9);
   return scale < 1e150 ? std::max(scale, 0.0) : kInfinity;
 }
 
@@ -257,11 +240,11 @@ WorstCase RiskModel::worst(std::span<const ErrorBudget> errors, const Inflation&
 }
 
 double RiskModel::least_scale(std::span<const ErrorBudget> errors, Inflation inflation,
-                              double target, bool rough) const {
+                              double target) const {
   require(target > 0 && target < 1, "the PHMI target must lie between 0 and 1");
   for (const ErrorBudget& error : errors) check(error, inflation, process_shares_.size());
   if (inflation.kind == Kind::kStormDetector)
-    return least_constant(process_shares_, noise_shares_, errors, inflation, target, rough);
+    return least_constant(process_shares_, noise_shares_, errors, inflation, target);
   if (!(inflation.scale > 0)) inflation.scale = 1;
 
   // Meet the target where the risk is worst, and look again. The worst case hardly moves once it is

@@ -1,7 +1,6 @@
 // Peaks and roots of functions of one variable. They run for every fit of a grid.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -13,29 +12,20 @@ struct Sample {
 };
 
 /// Closes in on a peak, from a sample that is no lower than those on either side of it. Parabolic
-/// steps give way to the golden section when they stop narrowing the bracket. With `slack`, it
-/// stops as soon as a concave function can rise by no more than that, and returns the most that it
-/// can.
+/// steps give way to the golden section when they stop narrowing the bracket.
 template <class Function>
-Sample climb(const Function& function, Sample left, Sample top, Sample right, double tolerance,
-             double slack = 0) {
+Sample climb(const Function& function, Sample left, Sample top, Sample right, double tolerance) {
   double earlier_width = INFINITY;
   for (int i = 0; i < 100 && right.at - left.at > 3 * tolerance; ++i) {
     const double behind = top.at - left.at;
     const double ahead = right.at - top.at;
-    const double room = std::max((top.value - left.value) * ahead / behind,
-                                 (top.value - right.value) * behind / ahead);
-    if (room < slack) return {top.at, top.value + room};
     const double a = behind * (top.value - right.value);
     const double b = ahead * (top.value - left.value);
     double step = ((ahead * b) - (behind * a)) / (2 * (a + b));
     const bool slow = i % 2 == 0 && behind + ahead > earlier_width / 2;
     if (i % 2 == 0) earlier_width = behind + ahead;
-    // A step this long to either side of the top is enough to show that.
-    const double bend = (a + b) / (ahead * behind * (ahead + behind));
-    const double enough = std::min(std::sqrt(slack / bend) / 2, std::max(ahead, behind) / 2);
-    if (const double least = std::fmax(tolerance, slack > 0 ? enough : 0); std::abs(step) < least) {
-      step = ahead > behind ? least : -least;
+    if (std::abs(step) < tolerance) {
+      step = ahead > behind ? tolerance : -tolerance;
     } else if (slow || !std::isfinite(step)) {
       step = 0.381966 * (ahead > behind ? ahead : -behind);
     }

@@ -7,15 +7,15 @@
 #include <vector>
 
 #include "base/require.hpp"
-#include "base/risk/craig.hpp"
 #include "sbaskit/stats/chi_square.hpp"
 
 namespace sbaskit {
 namespace {
 
 // The hyperbola leans by half the angle within which the integrand falls, which leaves the
-// trapezoid rule an error of about exp(-2 pi kLean / step).
+// trapezoid rule an error of about exp(-2 pi kLean / kStep).
 constexpr double kLean = std::numbers::pi / 8;
+constexpr double kStep = 0.085;
 
 // The t > 0 at which exp(t) / (t prod sqrt(1 + t / b)) is least. Newton's method on the reciprocal
 // of its log's slope, which is concave and all but straight.
@@ -66,11 +66,6 @@ std::complex<double> log_product(const std::vector<double>& nears, std::complex<
 }  // namespace
 
 double weighted_chi_square_cdf(std::span<const double> weights, double x) {
-  return detail::chi_square_sum_cdf(weights, x, false);
-}
-
-double detail::chi_square_sum_cdf(std::span<const double> weights, double x, bool rough) {
-  const double step = rough ? 0.19 : 0.085;
   detail::require(!std::isnan(x), "the limit of a chi-square sum must be a number");
   std::vector<double> values;
   values.reserve(weights.size());
@@ -95,9 +90,8 @@ double detail::chi_square_sum_cdf(std::span<const double> weights, double x, boo
   const double back = width * std::sin(kLean);
   double sum = up / 2;
   double growth = 1;
-  const double ratio = std::exp(step);
   for (int node = 1; node < 200; ++node) {
-    growth *= ratio;
+    growth *= std::exp(kStep);
     const double cosh = (growth + (1 / growth)) / 2;
     const double sinh = growth - cosh;
     const std::complex shift(back * (1 - cosh), up * sinh);
@@ -105,9 +99,9 @@ double detail::chi_square_sum_cdf(std::span<const double> weights, double x, boo
                               std::complex(-back * sinh, up * cosh) * std::conj(t + shift) *
                               (t / std::norm(t + shift));
     sum += term.imag();
-    if (std::norm(term) < (rough ? 1e-12 : 1e-26) * sum * sum) break;
+    if (std::norm(term) < 1e-26 * sum * sum) break;
   }
-  return std::min(std::exp(log_peak) * sum * step / std::numbers::pi, 1.0);
+  return std::min(std::exp(log_peak) * sum * kStep / std::numbers::pi, 1.0);
 }
 
 }  // namespace sbaskit

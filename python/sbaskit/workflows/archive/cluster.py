@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from queue import Empty, SimpleQueue
 from types import ModuleType
 from typing import Any
 
@@ -14,6 +15,7 @@ _GUARD = (
     "each Dask worker imports this script again, so it must call sbaskit.archive under "
     '`if __name__ == "__main__":`, or with serial=True'
 )
+_PATIENCE_S = 15.0
 Outcome = tuple[str, dict[str, Any]]
 _KILLED: Outcome = "failed", {"error": "its workers died again and again; out of memory?"}
 
@@ -35,11 +37,37 @@ def _local_cluster(distributed: ModuleType, workers: int) -> Any:
         raise InputError(f"the local workers did not start ({error}); {_GUARD}") from None
 
 
+def _completed(client: Any, futures: Sequence[Any]) -> Iterator[Any]:
+    """Dask may not restart a worker that died as it started, and would then wait for ever."""
+    finished: SimpleQueue[Any] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    left, idle = len(futures), False
+    while left:
+        try:
+            future = finished.get(timeout=_PATIENCE_S)
+        except Empty:
+            was_idle, idle = idle, client.cluster is not None and not client.nthreads()
+            if was_idle and idle:
+                _add_worker(client)
+        else:
+            left, idle = left - 1, False
+            yield future
+
+
+def _add_worker(client: Any) -> None:
+    client.cluster.scale(len(client.cluster.worker_spec) + 1)
+    try:
+        client.wait_for_workers(1, 300)
+    except TimeoutError:
+        raise InputError("the local workers no longer start; rerun to go on") from None
+
+
 def _outcomes(
     distributed: ModuleType, client: Any, days: Sequence[Day]
 ) -> Iterator[tuple[Day, Outcome]]:
     futures = {client.submit(process_day, day, pure=False): day for day in days}
-    for future in distributed.as_completed(futures, loop=client.loop):
+    for future in _completed(client, list(futures)):
         try:
             outcome = future.result()
         except distributed.KilledWorker:

@@ -7,7 +7,6 @@ from typing import Any
 from sbaskit import _core
 from sbaskit.base.errors import InputError
 from sbaskit.base.options import option
-from sbaskit.base.timing import interval_ns
 from sbaskit.delays.options import DelayOptions
 from sbaskit.grid.methods import Method
 from sbaskit.master.options import MasterOptions
@@ -54,6 +53,8 @@ class LiveOptions:
     def _to_core(
         self, master: _core.MasterOptions, interval_s: float, widens: bool, scratch: Path
     ) -> _core.LiveOptions:
+        from sbaskit.base.timing import interval_ns  # it loads pandas, which --help does without
+
         delays = self._delays
         try:
             times_s = (
