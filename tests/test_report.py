@@ -24,8 +24,8 @@ def show():
     with sync_playwright() as driver, driver.chromium.launch(executable_path=found) as browser:
 
         @contextmanager
-        def opened(result):
-            page, faults = browser.new_context(offline=True).new_page(), []
+        def opened(result, **device):
+            page, faults = browser.new_context(offline=True, **device).new_page(), []
             for event in ("pageerror", "console", "dialog"):
                 page.on(event, lambda what: faults.append(what))
             page.goto((result.output / "report.html").as_uri())
@@ -42,8 +42,12 @@ def run_table(table, folder, **options):
     return sbaskit.run(folder / "table.parquet", folder / "out", **options)
 
 
-def test_the_page_shows_the_result(show, network, tmp_path):
-    result = sbaskit.run(network.folder, tmp_path, users="AAAA")
+@pytest.fixture(scope="module")
+def result(network, tmp_path_factory):
+    return sbaskit.run(network.folder, tmp_path_factory.mktemp("report"), users="AAAA")
+
+
+def test_the_page_shows_the_result(show, network, result):
     summary = result.validation.summary
     with show(result) as page:
         assert "SIMULATED DATA" in page.inner_text("header")
@@ -53,7 +57,7 @@ def test_the_page_shows_the_result(show, network, tmp_path):
         assert f"{sent['max_normalized_residual']:.2f}σ" in page.inner_text("#bounds")
         assert f"{sent['alerts']} alerts" in page.inner_text("#broadcast")
         assert f"{result.delays.quality.below_mask.sum():,} below" in page.inner_text("#left-out")
-        assert page.locator("img").count() == 5
+        assert page.locator("img").count() == 11
         assert len(page.get_attribute("#delay-map .coast", "d")) > 1000
         assert page.locator("#give-map .station").count() == len(PLACES)
         cells = page.locator("#stations tbody tr").first.locator("td").all_inner_texts()
@@ -76,7 +80,70 @@ def test_the_page_shows_the_result(show, network, tmp_path):
             np.testing.assert_allclose(metres * np.array(shown), wanted, atol=0.011)
             assert f"Delay ({unit})" in page.text_content("#delay-map .legend")
             fitted = result.delays.table.query("station != 'AAAA'").time == epoch.time.values
-            assert page.get_attribute("#delay-map .points", "d").count("M") == fitted.sum()
+            assert page.locator("#delay-map .points circle").count() >= fitted.sum()
+
+
+def test_play_runs_through_the_day_until_it_is_paused(show, result):
+    with show(result) as page:
+        page.clock.install()
+        page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 60)
+        page.fill("#time", "46")
+        page.click("#play")
+        page.clock.run_for(3 * 120 + 10)
+        assert (page.input_value("#time"), page.inner_text("#play")) == ("1", "Pause")
+        assert "12:05:00" in page.inner_text("#clock")
+        page.click("#play")
+        page.clock.run_for(1000)
+        assert (page.input_value("#time"), page.inner_text("#play")) == ("1", "Play")
+
+
+def test_the_charts_show_each_stations_delay_and_the_activity(show, result):
+    tec = sbaskit.compute_tec(result)
+    with show(result) as page:
+        page.fill("#time", "30")
+        now = tec[tec.time == result.grid.time[30].values]
+        for name in ("AAAA", "CCCC"):
+            page.select_option("#station", label=name)
+            shown = float(page.inner_text("#overhead").split()[0])
+            assert shown == pytest.approx(
+                now[now.station == name].vertical_delay_m.mean(), abs=0.03
+            )
+        aatr = now.groupby("station", observed=True).aatr_tecu_per_min.first().median()
+        assert float(page.inner_text("#activity").split()[0]) == pytest.approx(aatr, abs=0.006)
+        alerts = result.broadcast.events.query("event == 'alert'")
+        assert 0 < page.locator("#activity-chart .alert").count() <= len(alerts)
+
+        assert page.locator("#give-map .name").first.text_content() == "AAAA"
+        page.uncheck("#names")
+        assert not page.locator("#give-map .name").first.is_visible()
+
+
+def test_a_phone_gets_values_by_a_tap_and_text_that_can_be_read(show, result):
+    with show(result, viewport={"width": 360, "height": 700}, has_touch=True) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        heights = "[...document.querySelectorAll('svg text')].map(t => t.getBoundingClientRect())"
+        assert min(box["height"] for box in page.evaluate(heights + ".map(b => b.toJSON())")) >= 12
+
+        chart = page.locator("#station-chart")
+        chart.tap(position={"x": 76, "y": 100})
+        assert page.input_value("#time") == "0"
+        chart.tap(position={"x": 200, "y": 100})
+        epoch = result.grid.isel(time=int(page.input_value("#time")))
+        assert epoch.time > result.grid.time[10]
+
+        point = int(np.flatnonzero((epoch.lat == 35) & (epoch.lon == 135))[0])
+        page.locator("#delay-map rect:has(title)").nth(point).tap(force=True)
+        readout = page.inner_text("#delay-readout")
+        assert readout.startswith(f"35°N 135°E: delay {epoch.delay_m[point]:.2f} m")
+
+
+def test_storm_states_are_drawn(show, network, tmp_path):
+    eager = sbaskit.MasterOptions(moderate_onset=1e-4, moderate_onset_s=60)
+    with show(run_table(network.table(), tmp_path, master=eager)) as page:
+        assert page.locator("#activity-chart .moderate.storm").count() >= 1
+        assert page.locator("#activity-chart .extreme.storm").count() == 0
+        page.fill("#time", "30")
+        assert "moderate: storm" in page.inner_text("#activity")
 
 
 def test_failed_bounds_are_the_headline_and_names_stay_text(show, network, tmp_path):

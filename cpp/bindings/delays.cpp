@@ -3,11 +3,32 @@
 #include "arrays.hpp"
 #include "base/systems.hpp"
 #include "sbaskit/delays/stream.hpp"
+#include "sbaskit/delays/tec.hpp"
+#include "sbaskit/store/source.hpp"
 
 namespace sbaskit::bindings {
 namespace {
 
 using Triple = std::array<double, 3>;
+
+void bind_tec(py::module_& module) {
+  PYBIND11_NUMPY_DTYPE(Tec, vertical_delay_m, slant_tec_tecu, vertical_tec_tecu, roti_tecu_per_min,
+                       aatr_tecu_per_min);
+  module.attr("METRES_PER_TECU") = kMetresPerTecu;
+  py::class_<TecStream>(module, "TecStream")
+      .def(py::init<double, double>())
+      .def("read",
+           [](TecStream& stream, const DelaySource& source, Time start, Time end, Time step) {
+             std::vector<Tec> all;
+             without_gil([&] {
+               source.read({start, end, step}, [&](Time time, const auto& epoch) {
+                 const std::vector<Tec> own = stream.push(time, epoch);
+                 all.insert(all.end(), own.begin(), own.end());
+               });
+             });
+             return adopt(std::move(all));
+           });
+}
 
 void bind_options(const py::module_& module) {
   py::native_enum<Smoothing>(module, "Smoothing", "enum.Enum")
@@ -102,6 +123,7 @@ void bind_stream(const py::module_& module) {
 }  // namespace
 
 void bind_delays(py::module_& module) {
+  bind_tec(module);
   PYBIND11_NUMPY_DTYPE(StationObservation, station, sat, code1_m, code2_m, phase1_cycles,
                        phase2_cycles, lost_lock, signals);
   module.attr("OBSERVATION") = py::dtype::of<StationObservation>();

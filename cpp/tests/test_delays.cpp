@@ -4,6 +4,7 @@
 #include "check.hpp"
 #include "network.hpp"
 #include "sbaskit/delays/stream.hpp"
+#include "sbaskit/delays/tec.hpp"
 #include "sbaskit/grid/fits.hpp"
 #include "sbaskit/integrity/validation.hpp"
 
@@ -192,6 +193,21 @@ void stream_screens() {
   check(kept > 14'000 && screened > 150 && wrong < screened / 10);
 }
 
+// At the zenith, TEC goes up and down by 1 TECU every 30 s.
+void tec_of_a_zigzag() {
+  TecStream stream(30);
+  PiercePoint row{0, sat_id('G', 1), {35, 139}, 90, 0, 0.1};
+  Tec last;
+  for (int step = 0; step <= 20; ++step) {
+    row.slant_delay_m = (10 + (step % 2)) * 0.16237;
+    last = stream.push(30 * step * kSecond, {&row, 1})[0];
+    check(std::isnan(last.roti_tecu_per_min) == (step < 5));
+  }
+  check_near(last.vertical_tec_tecu, 10, 1e-3);
+  check_near(last.roti_tecu_per_min, 2, 1e-3);
+  check_near(last.aatr_tecu_per_min, 2, 1e-3);
+}
+
 }  // namespace
 
 int main() {
@@ -200,5 +216,6 @@ int main() {
   batch_stages();
   widening();
   stream_screens();
+  tec_of_a_zigzag();
   return sbaskit::test::failures == 0 ? 0 : 1;
 }

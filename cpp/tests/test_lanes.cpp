@@ -45,6 +45,7 @@ void add_fits(Numbers& out) {
                         draw(20, 90),
                         draw(5, 6),
                         draw(0.1, 0.3)});
+      points.back().slant_delay_m *= obliquity(points.back().elevation_deg);  // or every fit trips
     }
     std::vector<Target> targets;
     for (int i = 0; i < 7; ++i) targets.push_back({{draw(31, 39), draw(131, 141)}, 2.5, 2.5});

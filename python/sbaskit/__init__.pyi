@@ -36,6 +36,11 @@ from .integrity.threat_tables import calibrate_threats as calibrate_threats
 from .integrity.validation import Validation as Validation
 from .integrity.validation import validate as validate
 from .master.options import MasterOptions as MasterOptions
+from .report.plots.availability import plot_availability as plot_availability
+from .report.plots.grid import plot_map as plot_map
+from .report.plots.positions import plot_stanford as plot_stanford
+from .report.plots.residuals import plot_residuals as plot_residuals
+from .report.plots.tec import plot_tec as plot_tec
 from .report.service import write_availability as write_availability
 from .report.studies import write_study as write_study
 from .simulate.correlators import simulate_signals as simulate_signals
@@ -53,8 +58,11 @@ from .sqm.threats import assess_threats as assess_threats
 from .sqm.thresholds import Thresholds as Thresholds
 from .sqm.thresholds import read_thresholds as read_thresholds
 from .sqm.thresholds import write_thresholds as write_thresholds
+from .store.tec import compute_tec as compute_tec
 from .user.availability import compute_availability as compute_availability
+from .user.broadcast import grid_by_lat_lon as grid_by_lat_lon
 from .user.broadcast import interpolate_grid as interpolate_grid
+from .user.corrections import compute_corrections as compute_corrections
 from .user.decoding import decode_messages as decode_messages
 from .user.encoding import encode_messages as encode_messages
 from .user.ionex import read_ionex as read_ionex

@@ -177,6 +177,12 @@ class DelayStore(DelaySource):
 
 # delays
 
+METRES_PER_TECU: Final[float]
+
+class TecStream:
+    def __init__(self, interval_s: float, roti_window_s: float, /) -> None: ...
+    def read(self, source: DelaySource, start: int, end: int, step: int, /) -> _Records: ...
+
 SYSTEMS: Final[str]
 OBSERVATION: Final[np.dtype[np.void]]
 DELAY_PER_DCB_NS: Final[float]

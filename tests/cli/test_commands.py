@@ -144,3 +144,12 @@ def test_from_a_simulated_storm_to_a_calibrated_grid(shell):
         "--table does not apply"
         in shell("grid", "s/delays.parquet", "-o", "g.nc", "--table", "x").error
     )
+
+
+@pytest.mark.parametrize(("command", "output"), [("delays", "delays.parquet"), ("run", ".")])
+def test_tec_columns_come_on_request(shell, network, command, output):
+    assert not shell(command, network.folder, "--tec", "-o", output).failed
+    table = pd.read_parquet("delays.parquet")
+    wanted = sbaskit.compute_tec(table.filter(regex="^(?!vertical|.*_tecu)"))
+    for name in ("vertical_delay_m", "vertical_tec_tecu", "roti_tecu_per_min", "aatr_tecu_per_min"):
+        assert table[name].tolist() == pytest.approx(wanted[name].tolist(), abs=1e-4, nan_ok=True)

@@ -3,7 +3,7 @@
 from sbaskit import _core
 
 HOUR_NS = 3600 * 10**9
-METRES_PER_TECU = 40.3e16 / _core.L1_HZ**2
+METRES_PER_TECU = _core.METRES_PER_TECU
 GIVE_M = [round(_core.GIVE_SIGMAS * variance**0.5, 1) for variance in _core.GIVE_VARIANCE]
 """By GIVE indicator."""
 

@@ -5,7 +5,17 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A file or option cannot be used. The message names it and gives the cause."""
+    """A file or option cannot be used. The message names it and gives the cause.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> try:
+    ...     sbaskit.Planar(min_points=-1)
+    ... except sbaskit.InputError as error:
+    ...     print(error)
+    min_points must lie between 4 and target_points
+    """
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

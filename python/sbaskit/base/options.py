@@ -1,5 +1,6 @@
 """Options classes. Their fields become flags and configuration keys, and C++ checks them."""
 
+import inspect
 from collections.abc import Iterable
 from dataclasses import field, fields
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
@@ -16,11 +17,38 @@ class _Checked(Protocol):
 
 T = TypeVar("T")
 Core = TypeVar("Core", bound=_Checked)
+Options = TypeVar("Options", bound="DataclassInstance")
+
+_UNITS = {
+    "_m_per_s": "metres a second",
+    "_m": "metres",
+    "_km": "kilometres",
+    "_s": "seconds",
+    "_ns": "nanoseconds",
+    "_deg": "degrees",
+    "_mhz": "MHz",
+    "_chips": "chips",
+    "_dbhz": "dB-Hz",
+}
 
 
 def option(default: T, help: str) -> T:
     """A dataclass field with its line of help."""
     return field(default=default, metadata={"help": help})
+
+
+def described(options: type[Options]) -> type[Options]:
+    """Put the fields' help into the class's docstring, so that it and the flags say the same."""
+    lines = ["Parameters", "----------"]
+    for item in fields(options):
+        kind = item.type.__name__ if isinstance(item.type, type) else str(item.type)
+        kind = kind.replace("os.PathLike[str]", "path").replace("collections.abc.", "")
+        help = item.metadata["help"].replace("  [default: ", " Default: ").replace("]", ".")
+        unit = next((f" In {unit}." for end, unit in _UNITS.items() if item.name.endswith(end)), "")
+        lines += [f"{item.name} : {kind}, default {item.default!r}", f"    {help}{unit}"]
+    text, title, examples = inspect.cleandoc(options.__doc__ or "").partition("Examples\n")
+    options.__doc__ = "\n".join([text.rstrip(), "", *lines, "", title + examples])
+    return options
 
 
 def to_core(options: "DataclassInstance", core: Core, **converted: Any) -> Core:

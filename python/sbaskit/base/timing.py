@@ -1,4 +1,6 @@
-"""The rhythm of a series of epochs."""
+"""Times as users give them, and the rhythm of a series of epochs."""
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -6,6 +8,31 @@ from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError
+
+Moment = str | pd.Timestamp | np.datetime64
+
+
+def moment_of(time: Moment) -> pd.Timestamp:
+    if isinstance(time, str) and re.fullmatch(r"\s*\d\d?:[\d:.]+\s*", time):
+        raise InputError(f"the time {time!r} needs its date, as in '2024-03-20 {time.strip()}'")
+    parts = re.match(r"\s*(\d\d?)[./-](\d\d?)[./-]\d", time) if isinstance(time, str) else None
+    if parts and int(parts[1]) != int(parts[2]) and max(map(int, parts.groups())) <= 12:
+        raise InputError(f"the time {time!r} could be day or month first; write it as YYYY-MM-DD")
+    moment: pd.Timestamp | None
+    try:
+        moment = pd.Timestamp(time)
+    except (TypeError, ValueError):
+        moment = None
+    if not isinstance(moment, pd.Timestamp):
+        raise InputError(f"{time!r} is no time; write one like '2024-03-20 06:00'")
+    return moment.as_unit("ns")
+
+
+def gps_moment(time: Moment) -> pd.Timestamp:
+    moment = moment_of(time)
+    if moment.tz:
+        raise InputError(f"{moment}: give GPS time, without a zone")
+    return moment
 
 
 def usual_interval_s(times: NDArray[np.datetime64]) -> float:

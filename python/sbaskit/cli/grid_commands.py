@@ -37,6 +37,7 @@ def run(
     interval: shell.Interval = 300,
     stations: shell.Stations = None,
     date: shell.Date = None,
+    tec: shell.Tec = False,
     strict: shell.Strict = False,
     threads: shell.Threads = None,
 ) -> None:
@@ -53,6 +54,7 @@ def run(
             master=master,
             stations=stations,
             date=date,
+            tec=tec,
             strict=strict,
             threads=threads,
             progress=progress,
@@ -96,6 +98,7 @@ def delays(
     biases_out: Annotated[Path | None, typer.Option(help="Also write the biases, as CSV.")] = None,
     stations: shell.Stations = None,
     date: shell.Date = None,
+    tec: shell.Tec = False,
     strict: shell.Strict = False,
     threads: shell.Threads = None,
 ) -> None:
@@ -120,6 +123,7 @@ def delays(
                 output=table,
                 stations=stations,
                 date=date,
+                tec=tec,
                 strict=strict,
                 threads=threads,
                 progress=progress,

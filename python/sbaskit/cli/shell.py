@@ -72,6 +72,9 @@ Date = Annotated[
 ]
 GivenGrid = Annotated[Path | None, typer.Option(help="Score this grid or log of messages instead.")]
 Prn = Annotated[int | None, typer.Option(help="Which one, if a log of messages has several.")]
+Tec = Annotated[
+    bool, typer.Option("--tec", help="Add vertical delay, TEC, ROTI and AATR to the delay table.")
+]
 Strict = Annotated[bool, typer.Option("--strict", help="Stop at a bad file instead of going on.")]
 Threads = Annotated[int | None, typer.Option(help="The number of threads.  [default: all cores]")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -7,6 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from sbaskit import _core
+from sbaskit.base.errors import counted
+from sbaskit.base.reprs import period, short_repr
 from sbaskit.base.running import Log
 from sbaskit.delays.calibration import Calibrated, calibrate, solve_biases
 from sbaskit.delays.given_biases import read_given_biases
@@ -20,6 +22,7 @@ from sbaskit.formats.delay_table import read_delays
 from sbaskit.formats.inputs import Inputs
 from sbaskit.formats.orbits import Orbits
 from sbaskit.store.source import DelaySource
+from sbaskit.store.tec import with_tec
 
 _COUNTS = (
     "kept",
@@ -35,18 +38,49 @@ _COUNTS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Delays:
-    """The result of `compute_delays`."""
+    """The result of `compute_delays`. It is accepted wherever a delay table is.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each `time`, `station` and `sat`, screened and with the biases removed. It has the
+        pierce point, `slant_delay_m` and its `sigma_m`, in metres at L1.
+    biases : DataFrame
+        Each bias's `kind`, `id`, `signals`, `dcb_ns` (first less second), `sigma_ns`, `source`,
+        `system`, BeiDou's `generation`, and the `start` and `end` of the period for which it holds.
+    quality : DataFrame
+        For each `station`, how many records were kept, and how many were left out and why.
+    warnings : tuple of str
+        What was wrong with the inputs.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(hours=1)
+    >>> network = sbaskit.simulate_network("msas", "simulated", options)
+    >>> delays = sbaskit.compute_delays(network)
+    >>> len(delays.quality)
+    26
+    """
 
     table: pd.DataFrame
-    """The delay table, screened and with the biases removed."""
     biases: pd.DataFrame
-    """`kind`, `id`, `signals`, `dcb_ns` (first less second), `sigma_ns`, `source`, `system`,
-    BeiDou's `generation`, and the `start` and `end` of the period for which each holds."""
     quality: pd.DataFrame
-    """For each `station`, how many records were kept, how many were left out and why."""
     warnings: tuple[str, ...]
+
+    def _held_delays(self) -> pd.DataFrame | PathLike:
+        return self.table
+
+    def __repr__(self) -> str:
+        kept, first, last = self.quality["kept"], self.biases["start"], self.biases["end"]
+        return short_repr(
+            self,
+            f"{counted(int(kept.sum()), 'row')} of {counted(int((kept > 0).sum()), 'station')}",
+            period(min(first), max(last)),
+            *["simulated"] * results.is_simulated(self.biases),
+        )
 
 
 class _StoredDelays(Delays):
@@ -59,6 +93,11 @@ class _StoredDelays(Delays):
     def table(self) -> pd.DataFrame:
         return read_delays(vars(self)["_file"].unchanged())
 
+    def _held_delays(self) -> pd.DataFrame | PathLike:
+        held: pd.DataFrame | PathLike
+        held = self.table if "table" in vars(self) else vars(self)["_file"].unchanged()
+        return held
+
 
 @dataclass(frozen=True)
 class Network:
@@ -69,11 +108,12 @@ class Network:
     quality: pd.DataFrame
     orbits: Orbits
 
-    def delays(self, warnings: list[str], written: Path | None = None) -> Delays:
-        rest = {"biases": self.biases, "quality": self.quality, "warnings": tuple(warnings)}
+    def delays(self, log: Log, written: Path | None = None, tec: bool = False) -> Delays:
         if written and self.source.is_large:
+            rest = {"biases": self.biases, "quality": self.quality, "warnings": tuple(log.warnings)}
             return _StoredDelays(WrittenFile(written), **rest)
-        return Delays(self.source.whole(), self.biases, self.quality, tuple(warnings))
+        table = with_tec(self.source.whole(), log) if tec else self.source.whole()
+        return Delays(table, self.biases, self.quality, tuple(log.warnings))
 
 
 def _quality(read: Uncalibrated, calibrated: Calibrated) -> pd.DataFrame:

@@ -3,21 +3,26 @@
 from dataclasses import dataclass
 
 from sbaskit import _core
-from sbaskit.base.options import option, settle_choice, to_core
+from sbaskit.base.options import described, option, settle_choice, to_core
 from sbaskit.base.systems import USED, system_letters
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class DelayOptions:
     """How arcs are formed and smoothed.
 
-    `smoothing` is 'level' (phase levelled over the whole arc), 'hatch' (phase levelled to the
-    code so far, which is causal) or 'code' (a moving average of the code alone). `systems` holds
-    the RINEX letters or the names of the systems to take from observation files. With
-    `sampling_s`, only epochs at its multiples give rows; slips and smoothing still use them all.
+    With `sampling_s`, only epochs at its multiples give rows; slips and smoothing still use them
+    all.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> sbaskit.DelayOptions(smoothing="hatch", systems="gps,galileo").systems
+    'GE'
     """
 
-    smoothing: str = option("level", "level, hatch (causal) or code.")
+    smoothing: str = option("level", "level (whole arcs), hatch (causal) or code (no phase).")
     elevation_mask_deg: float = option(10.0, "Leave out satellites below this elevation.")
     max_gap_s: float = option(150.0, "A longer gap ends a satellite's pass.")
     min_arc_s: float = option(600.0, "Levelling leaves out shorter passes.")

@@ -18,6 +18,7 @@ from sbaskit.base.timing import time_order
 from sbaskit.files import staging
 from sbaskit.files.compression import PathLike, Source, read_content
 from sbaskit.formats import gps_tec, results
+from sbaskit.formats.holders import DelaysLike, held_delays
 from sbaskit.formats.kinds import Kind, kind_of, sources_of_kind
 from sbaskit.formats.parquet import parquet_writer
 from sbaskit.formats.results import PROVENANCE
@@ -205,12 +206,13 @@ def tidy_categories(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def load_delays(
-    delays: pd.DataFrame | PathLike | Source, log: Log, incomplete: Counter[str] | None = None
+    delays: DelaysLike | Source, log: Log, incomplete: Counter[str] | None = None
 ) -> pd.DataFrame:
     """A checked table in order, with categorical `station` and `sat`.
 
     The rows that lack a value are counted in `incomplete`, by station.
     """
+    delays = delays if isinstance(delays, Source) else held_delays(delays)
     if isinstance(delays, pd.DataFrame):
         return _checked(from_frame(delays, "the delay table"), log, incomplete)
     sources = sources_of_kind(delays, [Kind.DELAY_TABLE], "delay table", log)
@@ -268,7 +270,7 @@ def check_sign(negative: float, log: Log) -> None:
         )
 
 
-def load_calibrated(delays: pd.DataFrame | PathLike, log: Log) -> pd.DataFrame:
+def load_calibrated(delays: DelaysLike, log: Log) -> pd.DataFrame:
     """A table that is ready for the fits."""
     table = with_sigma(load_delays(delays, log), log)
     check_sign(count_negative(table) / len(table), log)
@@ -276,10 +278,27 @@ def load_calibrated(delays: pd.DataFrame | PathLike, log: Log) -> pd.DataFrame:
 
 
 def read_delays(path: PathLike, *, strict: bool = False) -> pd.DataFrame:
-    """Read and check a delay table, ordered by time, station and satellite.
+    """Read and check a delay table.
 
-    It is Parquet, CSV or a .Cmn file of GPS-TEC. A folder or archive gives all its tables as one.
-    Rows with a missing value are left out with a warning; with `strict` they raise `InputError`.
+    Parameters
+    ----------
+    path : path
+        Parquet, CSV or a .Cmn file of GPS-TEC. A folder or archive gives all its tables as one.
+    strict : bool
+        Raise `InputError` at a row with a missing value, instead of leaving it out with a warning.
+
+    Returns
+    -------
+    DataFrame
+        The rows in order of time, station and satellite, with delays in metres at L1.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> sbaskit.read_delays("simulated/delays.parquet")["station"].nunique()
+    26
     """
     return load_delays(path, Log(strict=strict))
 
@@ -301,11 +320,30 @@ def in_single_precision(delays: pd.DataFrame) -> pd.DataFrame:
     return delays.assign(**narrow)
 
 
-def write_delays(delays: pd.DataFrame, path: PathLike) -> None:
-    """Write a delay table: as CSV if the name ends in .csv or .csv.gz, else as Parquet.
+def write_delays(delays: DelaysLike, path: PathLike) -> None:
+    """Write a delay table.
 
     Parquet holds the measured columns in single precision, which keeps 0.1 mm and 1e-4 degrees.
+
+    Parameters
+    ----------
+    delays : DataFrame, path or a result with one
+        The calibrated delay table.
+    path : path
+        The file, which is replaced. It is CSV if the name ends in .csv or .csv.gz, and else
+        Parquet.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> sbaskit.write_delays(delays, "delays.csv")
+    >>> sbaskit.inspect_file("delays.csv")["kind"]
+    'delay table'
     """
+    delays = held_delays(delays)
+    delays = delays if isinstance(delays, pd.DataFrame) else read_delays(delays)
     from_frame(delays, "the delay table").require(REQUIRED)
     options = delays.attrs.get(PROVENANCE, {}).get("options", {})
     record = results.provenance("delays", options, results.is_simulated(delays))

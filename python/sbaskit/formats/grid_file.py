@@ -17,6 +17,8 @@ from sbaskit.base.errors import InputError
 from sbaskit.files import staging
 from sbaskit.files.compression import PathLike, as_source
 from sbaskit.formats import results
+from sbaskit.formats.grid_axes import as_points
+from sbaskit.formats.holders import HoldsGrid, held_grid
 from sbaskit.formats.kinds import Kind, kind_of
 
 # The unit and the meaning.
@@ -114,6 +116,7 @@ def checked_grid(name: object, grid: xr.Dataset) -> xr.Dataset:
     """Users cut and edit grids, so nothing about one is taken on trust."""
     if missing := {"time", "lat", "lon", *_REQUIRED} - set(map(str, grid.variables)):
         raise InputError(f"{name}: the grid lacks {', '.join(sorted(missing))}")
+    grid = as_points(grid)
     grid = grid if "time" in grid.dims else grid.expand_dims("time")
     if (
         any(set(grid[variable].dims) != {"time", "igp"} for variable in _REQUIRED)
@@ -205,14 +208,53 @@ def open_grid(path: Path) -> xr.Dataset:
     return xr.open_dataset(path, engine="netcdf4", cache=False)
 
 
-def write_grid(grid: xr.Dataset, path: PathLike) -> None:
-    """Write a grid as netCDF."""
-    results.check_format("the dataset", "grid", grid.attrs)
-    write_dataset(grid, path)
+def write_grid(grid: xr.Dataset | HoldsGrid, path: PathLike) -> None:
+    """Write a grid as netCDF.
+
+    Parameters
+    ----------
+    grid : xarray.Dataset or a result with one
+        The grid, by grid point or by latitude and longitude. The file always lists the points.
+    path : path
+        The file, which is replaced.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> sbaskit.write_grid(sbaskit.estimate_grid(delays), "grid.nc")
+    >>> sbaskit.inspect_file("grid.nc")["kind"]
+    'grid'
+    """
+    held = held_grid(grid)
+    held = held if isinstance(held, xr.Dataset) else read_grid(held)
+    results.check_format("the dataset", "grid", held.attrs)
+    write_dataset(as_points(held), path)
 
 
 def read_grid(path: PathLike) -> xr.Dataset:
-    """Read a grid that sbaskit wrote."""
+    """Read a grid that sbaskit wrote.
+
+    Parameters
+    ----------
+    path : path
+        The netCDF file.
+
+    Returns
+    -------
+    xarray.Dataset
+        The grid, as `estimate_grid` gives it.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> sbaskit.write_grid(sbaskit.estimate_grid(delays), "grid.nc")
+    >>> sbaskit.read_grid("grid.nc")["delay_m"].dims
+    ('time', 'igp')
+    """
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file")
     kind = Kind.GRID

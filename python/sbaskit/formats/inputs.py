@@ -37,7 +37,7 @@ def find_inputs(
     date: Date | None = None,
 ) -> Inputs:
     """An earlier run's `outputs` may lie inside an input folder, and are not read back."""
-    if isinstance(paths, pd.DataFrame):
+    if isinstance(paths, pd.DataFrame) or not isinstance(paths, Iterable | os.PathLike):
         raise InputError("the inputs must be files; save the table with write_delays first")
     named = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     refuse_overwriting(named, outputs)

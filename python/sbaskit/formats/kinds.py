@@ -125,7 +125,8 @@ def sources_of_kind(
         try:
             found += [source] if kind_of(source) in kinds else []
         except UnknownKindError as error:
-            log.warn(f"{error}; not used")
+            if source.path.name != "simulation.json":  # the simulator's own note
+                log.warn(f"{error}; not used")
         except InputError as error:
             log.lose(str(error), "the file is skipped")
     if not found:

@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.base.errors import InputError
+from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.reprs import period, short_repr
 from sbaskit.base.running import Log
 from sbaskit.base.satellites import sat_categorical
 from sbaskit.files.compression import PathLike, Source, as_source, read_content
@@ -23,25 +24,51 @@ SIMULATED_RECEIVER = "SBASKIT SIMULATED"
 """The receiver type that marks a file, and every result made from it, as simulated."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Observations:
-    """One station's file: a record for each satellite at each epoch, in the file's order."""
+    """One station's file: a record for each satellite at each epoch, in the file's order.
+
+    Attributes
+    ----------
+    station : str
+        The marker name in capitals, or else the first four characters of the file's name. For RTCM
+        it is the file's name, up to a dot or an underscore.
+    receiver : str
+        The receiver's type.
+    version : float
+        That of the file's format.
+    epochs : ndarray of datetime64
+        In GPS time, as stamped.
+    values : dict of ndarray
+        By the file's own codes, one value for each record: pseudoranges in metres, and phases in
+        cycles. Blank and zero are NaN.
+    lli : dict of ndarray
+        The loss-of-lock indicators that go with `values`.
+    positions_m : tuple
+        Earth-fixed positions in metres, each with the index of the first epoch that it holds for.
+    records : dict of int
+        The file's number of records by system letter, read or not.
+    warnings : tuple of str
+        What was wrong with the file.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(hours=1)
+    >>> network = sbaskit.simulate_network("msas", "simulated", options)
+    >>> observations = sbaskit.read_observations("simulated/U001.rnx")
+    >>> list(observations.to_frame().columns[:3])
+    ['time', 'sat', 'C1C']
+    """
 
     station: str
-    """The marker name in capitals, or else the first four characters of the file's name.
-    For RTCM it is the file's name, up to a dot or an underscore."""
     receiver: str
     version: float
     epochs: NDArray[np.datetime64]
-    """In GPS time, as stamped."""
     values: dict[str, NDArray[np.float64]]
-    """By the file's own codes, one value per record. Blank and zero are NaN."""
     lli: dict[str, NDArray[np.uint8]]
-    """The loss-of-lock indicators that go with `values`."""
     positions_m: tuple[tuple[int, Position], ...]
-    """Earth-fixed positions, each with the index of the first epoch that it holds for."""
     records: dict[str, int]
-    """The file's number of records by system letter, read or not."""
     warnings: tuple[str, ...]
     _epoch: NDArray[np.int32]
     _sat: NDArray[np.uint16]
@@ -58,6 +85,11 @@ class Observations:
         """The satellite of each record, such as 'G07'."""
         names = sat_categorical(self._sat)
         return np.take(np.array(names.categories, dtype="U3"), names.codes)
+
+    def __repr__(self) -> str:
+        span = [period(self.epochs[0], self.epochs[-1])] if len(self.epochs) else []
+        size = f"{counted(len(self), 'record')} at {counted(len(self.epochs), 'epoch')}"
+        return short_repr(self, self.station, size, *span, f"codes {listing(self.values, 8)}")
 
     def __len__(self) -> int:
         return len(self._sat)
@@ -151,13 +183,34 @@ def observations_of(source: Source, parsed: Parsed, log: Log) -> Observations:
 def read_observations(
     path: PathLike, systems: str = "G", *, date: Date | None = None, strict: bool = False
 ) -> Observations:
-    """Read RINEX 2, 3 or 4, plain or Hatanaka, or RTCM 3; also in .gz, .Z, .bz2, .xz or .zip.
+    """Read one station's observations.
 
-    `systems` holds the RINEX letters of the systems to read. A damaged epoch is left out with a
-    warning that names its line; with `strict` it raises `InputError`, as an unusable file does.
+    Parameters
+    ----------
+    path : path
+        RINEX 2, 3 or 4, plain or Hatanaka, or RTCM 3; also in .gz, .Z, .bz2, .xz or .zip.
+    systems : str
+        The RINEX letters of the systems to read.
+    date : str or date, optional
+        A day near the start of an RTCM recording, which carries no week. Without it, the date comes
+        from the recording's ephemerides, or else from the file's name or time, and a warning says
+        which.
+    strict : bool
+        Raise `InputError` at a damaged epoch, instead of leaving it out with a warning.
 
-    RTCM carries no week. Without a `date` near its start, that comes from its own ephemerides, or
-    else from the file's name or time, and a warning says which.
+    Returns
+    -------
+    Observations
+        Every observable of those systems.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(hours=1)
+    >>> network = sbaskit.simulate_network("msas", "simulated", options)
+    >>> observations = sbaskit.read_observations("simulated/U001.rnx")
+    >>> observations.station, len(observations.epochs)
+    ('U001', 120)
     """
     if not systems or not set(systems) <= set(SYSTEMS):
         raise InputError(f"systems must be letters from {SYSTEMS}, not {systems!r}")

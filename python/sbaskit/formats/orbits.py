@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from sbaskit import _core
-from sbaskit.base.errors import InputError, listing
+from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.reprs import period, short_repr
 from sbaskit.base.running import Log
 from sbaskit.base.satellites import sat_name, sat_numbers
 from sbaskit.base.systems import names_of, system_letters
@@ -44,11 +45,26 @@ def times_of(file: _core.OrbitFile) -> NDArray[np.datetime64]:
 
 
 class Orbits:
-    """Satellite positions from navigation and SP3 files. Get one from `read_orbits`."""
+    """Satellite positions from navigation and SP3 files. Get one from `read_orbits`.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(hours=1)
+    >>> network = sbaskit.simulate_network("msas", "simulated", options)
+    >>> orbits = sbaskit.read_orbits("simulated")
+    >>> orbits.position(["G01", "G02"], "2024-03-20T00:30").shape
+    (2, 3)
+    """
 
     def __init__(self) -> None:
         self._core = _core.Orbits()
         self._spans: dict[Source, tuple[np.datetime64, np.datetime64]] = {}
+
+    def __repr__(self) -> str:
+        times = [time for span in self._spans.values() for time in span]
+        span = [period(min(times), max(times))] if times else []
+        return short_repr(self, counted(len(self._spans), "file"), *span)
 
     def _add(self, source: Source, systems: str, log: Log) -> None:
         file = load_orbit_file(source, systems, log)
@@ -88,10 +104,22 @@ class Orbits:
             )
 
     def position(self, sat: ArrayLike, time: ArrayLike) -> NDArray[np.float64]:
-        """Earth-fixed positions in metres, on a last axis of 3; NaN where there is no orbit.
+        """Where satellites are.
 
-        Names like 'G07' and GPS times broadcast against each other. SP3 is preferred; else the
-        nearest ephemeris within four hours is used. An unhealthy satellite has no position.
+        SP3 is preferred; else the nearest ephemeris within four hours is used.
+
+        Parameters
+        ----------
+        sat : str or array of str
+            Names such as 'G07'.
+        time : array_like
+            GPS times, which broadcast against the names.
+
+        Returns
+        -------
+        ndarray
+            Earth-fixed positions in metres, on a last axis of 3. They are NaN where there is no
+            orbit, or the satellite is unhealthy.
         """
         names, times = np.broadcast_arrays(np.asarray(sat), np.asarray(time, "datetime64[ns]"))
         codes, distinct = pd.factorize(names.ravel())
@@ -104,9 +132,29 @@ def read_orbits(
 ) -> Orbits:
     """Read navigation files (RINEX 2 to 4) and SP3 files, in any mix and order.
 
-    A folder or an archive stands for the orbit files in it. Ephemerides are read for `systems`,
-    any of the letters GEJC. SP3 files, and the ephemerides of an RTCM recording that is named
-    itself, are read whole.
+    Parameters
+    ----------
+    paths : path or list of paths
+        The files. A folder or an archive stands for the orbit files in it.
+    systems : str
+        Any of the letters GEJC, whose ephemerides are read. SP3 files, and the ephemerides of an
+        RTCM recording that is named itself, are read whole.
+    strict : bool
+        Raise `InputError` at a bad file, instead of going on with a warning.
+
+    Returns
+    -------
+    Orbits
+        All of them together.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(hours=1)
+    >>> network = sbaskit.simulate_network("msas", "simulated", options)
+    >>> x, y, z = sbaskit.read_orbits("simulated").position("G01", "2024-03-20T00:30")
+    >>> 26_000e3 < float(x * x + y * y + z * z) ** 0.5 < 27_000e3
+    True
     """
     orbits = Orbits()
     log = Log(strict=strict)

@@ -1,6 +1,7 @@
 """The places that a grid is to serve."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -8,16 +9,21 @@ from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log
+from sbaskit.formats.delay_table import load_delays
+from sbaskit.formats.holders import DelaysLike
 
 
-def covered_places(cover: pd.DataFrame | Sequence[float]) -> NDArray[np.float64]:
+def covered_places(cover: DelaysLike | Sequence[float]) -> NDArray[np.float64]:
     """From a table of pierce points, or a region of south, north, west and east."""
+    if hasattr(cover, "_held_delays"):
+        cover = load_delays(cast("DelaysLike", cover), Log())
     try:
         if isinstance(cover, pd.DataFrame):
             places = cover[["ipp_lat_deg", "ipp_lon_deg"]].to_numpy(float)
         else:
-            south, north, west, east = cover
-            if not all(abs(degrees) <= 720 for degrees in cover):
+            south, north, west, east = region = cast("Sequence[float]", cover)
+            if not all(abs(degrees) <= 720 for degrees in region):
                 raise ValueError("there is no such region")
             lat, lon = (
                 np.arange(south + 1e-6, north, 1),

@@ -18,6 +18,7 @@ from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.grid_file import grid_dataset, grid_writer, open_grid
+from sbaskit.formats.holders import DelaysLike
 from sbaskit.grid import selection
 from sbaskit.grid.estimation import Estimation, Sampling
 from sbaskit.grid.methods import Method, as_method
@@ -86,7 +87,7 @@ def fit_grid(
 
 
 def estimate_grid(
-    delays: pd.DataFrame | PathLike,
+    delays: DelaysLike,
     method: str | Method = "planar",
     *,
     users: str | Iterable[str] = (),
@@ -96,14 +97,43 @@ def estimate_grid(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Estimate delay and GIVE at the standard's grid points around the network.
+    """Estimate the vertical delay and its bound at the standard's grid points around a network.
 
-    `delays` is a calibrated delay table or its file. `method` is a name or an options object such
-    as `Planar`. The stations in `users`, or else all but the `monitors`, enter no fit. There is a
-    grid at every multiple of `interval_s` on the clock, or at every epoch if that is 0.
+    Parameters
+    ----------
+    delays : DataFrame, path or a result with one
+        The calibrated delay table.
+    method : str or Method
+        The estimator, by name or as options such as `Planar`.
+    users : str or list of str
+        Stations to keep out of every fit, by name or by a pattern such as 'U*'.
+    monitors : str or list of str
+        The only stations to fit, in place of `users`.
+    interval_s : float
+        There is a grid at every multiple of this many seconds on the clock, or at every epoch if it
+        is 0.
+    output : path, optional
+        A netCDF file to which the grid goes as it is made, in memory that does not grow with it.
+        The result then reads that file as it is used; close it when done.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
 
-    With `output`, the grid goes to that netCDF file as it is made, in memory that does not grow
-    with it. The result then reads the file as it is used; close it when done.
+    Returns
+    -------
+    xarray.Dataset
+        By `time` and `igp`: `delay_m` and `sigma_give_m` in metres at L1, `givei`, `status` and the
+        fit's diagnostics. `grid_by_lat_lon` spreads it over a map.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> grid = sbaskit.estimate_grid(delays, "kriging", interval_s=600)
+    >>> grid.sizes["time"]
+    6
     """
     log = Log(progress=progress)
     estimation = Estimation(as_method(method), [], interval_s, thread_count(threads), log)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError, choice
-from sbaskit.base.options import option, to_core
+from sbaskit.base.options import described, option, to_core
 from sbaskit.base.running import Log
 
 _NOMINAL = _core.NominalBiasSigmas()
@@ -95,7 +95,7 @@ class Variant(Method):
 @dataclass(frozen=True, kw_only=True)
 class _LocalFit(Method):
     min_radius_km: float = option(800.0, _MIN_RADIUS)
-    max_radius_km: float = option(2100.0, "It reaches this far to find the target number.")
+    max_radius_km: float = option(2100.0, "A fit reaches this far to find its target number.")
     target_points: int = option(30, "The number of points that a fit tries to have.")
     min_points: int = option(10, _MIN_POINTS)
     max_points: int = option(300, _MAX_POINTS)
@@ -103,7 +103,7 @@ class _LocalFit(Method):
     sigma_station_m: float = option(_NOMINAL.station_m, _SIGMA_STATION)
     detector: bool = option(True, _DETECTOR)
     p_fa: float = option(1e-3, "The detector's probability of false alarm.")
-    trip_threshold: float = option(1.0, "It trips at this multiple of that quantile.")
+    trip_threshold: float = option(1.0, "The detector trips at this multiple of its quantile.")
     r_noise: float = option(1.0, "Multiplies chi-square, for noise that masks an irregularity.")
     do_not_use: bool = option(False, "Answer a trip with 'do not use', not with GIVEI 14.")
     give_floor_m: float = option(0.0, _FLOOR)
@@ -169,38 +169,80 @@ class _Polynomial(InflatedFit):
     deweight_km: float = option(0.0, _DEWEIGHT)
 
 
+@described
 class Planar(_Polynomial):
     """The planar fit and chi-square detector of Walter et al. (2000).
 
-    With G the rows (1, east, north) and W the inverse covariance of the points, the bound is
-    σ² = R²_irreg (gᵀ(GᵀWG)⁻¹g + σ²_decorr), for the worst corner g of the cell.
+    With G the rows (1, east, north) and W the inverse covariance of the points, the bound is σ² =
+    R²_irreg (gᵀ(GᵀWG)⁻¹g + σ²_decorr), for the worst corner g of the cell.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> method = sbaskit.Planar(sigma_decorr_m=0.5)
+    >>> sbaskit.validate(delays, method, users="U*").summary["verdict"]
+    'held'
     """
 
     name = "planar"
     _core_options = _core.PlanarOptions
 
 
+@described
 class Zeroth(_Polynomial):
-    """A weighted mean, with the detector and bound of `Planar`."""
+    """A weighted mean, with the detector and bound of `Planar`.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> grid = sbaskit.estimate_grid(delays, sbaskit.Zeroth(min_radius_km=400))
+    >>> grid.sizes["time"]
+    12
+    """
 
     name = "zeroth"
     _core_options = _core.ZerothOptions
 
 
+@described
 class Quadratic(_Polynomial):
-    """A quadratic surface, with the detector and bound of `Planar`."""
+    """A quadratic surface, with the detector and bound of `Planar`.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> method = sbaskit.Quadratic(deweight_km=500)
+    >>> sbaskit.validate(delays, method, users="U*").summary["exceedances"]
+    0
+    """
 
     name = "quadratic"
     _core_options = _core.QuadraticOptions
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class Adaptive(_LocalFit):
     """The geometry monitor of Sakai et al. (2005).
 
     The geometry of the nearest points chooses a quadratic, planar or zeroth-order model, and the
-    paper's Table 1 gives the bound. That table was fitted to storms over Japan; elsewhere, give
-    a `table` from `calibrate_adaptive`.
+    paper's Table 1 gives the bound. That table was fitted to storms over Japan; elsewhere, give a
+    `table` from `calibrate_adaptive`.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> grid = sbaskit.estimate_grid(delays, sbaskit.Adaptive(), users="U*")
+    >>> int(grid["model"].max())  # the highest order that was chosen
+    2
     """
 
     name = "adaptive"
@@ -221,32 +263,51 @@ class Adaptive(_LocalFit):
             log.warn("adaptive: the published table was fitted over Japan, and holds nowhere else")
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class Kriging(InflatedFit):
     """A planar trend plus a random field with an exponential covariance.
 
     The bound is σ² = R²_irreg σ²_process + σ²_measurement, at the worst place in the cell.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> grid = sbaskit.estimate_grid(delays, sbaskit.Kriging(real_time=True, give_floor_m=3))
+    >>> int(grid["givei"].min())  # the indicator of a GIVE of 3 m
+    9
     """
 
     name = "kriging"
     _core_options = _core.KrigingOptions
 
     sigma_nominal_m: float = option(0.3, "The part of the field that no two places share.")
-    sigma_total_m: float = option(1.0, "The whole of the field.")
+    sigma_total_m: float = option(1.0, "The sigma of the whole field.")
     decorrelation_km: float = option(8000.0, "The distance over which the covariance falls by e.")
 
 
 _DYNAMIC = _core.DynamicOptions()
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class Dynamic(InflatedFit):
     """Kriging whose covariance follows the ionosphere's activity, in place and time.
 
     The bound is σ² = σ²_measurement + u² σ²_field + σ²_unseen. The field's scale u comes from how
     well nearby pierce points have predicted each other in the last half hour, from how fast their
-    delays change, and from the level and the magnetic latitude. σ_unseen grows with the distance
-    to the nearest pierce point.
+    delays change, and from the level and the magnetic latitude. σ_unseen grows with the distance to
+    the nearest pierce point.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> sbaskit.validate(delays, sbaskit.Dynamic(), users="U*").summary["verdict"]
+    'held'
     """
 
     name = "dynamic"
@@ -258,9 +319,9 @@ class Dynamic(InflatedFit):
     fading_s: float = option(_DYNAMIC.fading_s, "Activity counts less by e after this long.")
     gap_km: float = option(_DYNAMIC.gap_km, "The radius of the smallest irregularity covered.")
     low_latitude_deg: float = option(
-        _DYNAMIC.low_latitude_deg, "Up to this geomagnetic latitude, one may come unannounced,"
+        _DYNAMIC.low_latitude_deg, "Irregularities come unannounced up to this magnetic latitude."
     )
-    sigma_unseen_m: float = option(_DYNAMIC.sigma_unseen_m, "with this sigma.")
+    sigma_unseen_m: float = option(_DYNAMIC.sigma_unseen_m, "The sigma of such an irregularity.")
     crest_share: float = option(
         _DYNAMIC.crest_share, "Under the crests, the share of the delay that differs over 1,000 km."
     )
@@ -279,9 +340,22 @@ class _Lejeune(Method):
         )
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class Mmse(_Lejeune):
-    """The minimum mean square error grid of Lejeune and El-Arini (1999)."""
+    """The minimum mean square error grid of Lejeune and El-Arini (1999).
+
+    It aims at 99.9 % and has no detector, so real errors pass its bound. Using it gives a warning.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> grid = sbaskit.estimate_grid(delays, sbaskit.Mmse(max_points=100), interval_s=1800)
+    >>> grid.sizes["time"]
+    2
+    """
 
     name = "mmse"
     _core_options = _core.MmseOptions
@@ -296,9 +370,22 @@ class Mmse(_Lejeune):
     max_points: int = option(200, _MAX_POINTS)
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class Reference(_Lejeune):
-    """The Reference GIVE Algorithm of Lejeune and El-Arini (1999), on another method's delays."""
+    """The Reference GIVE Algorithm of Lejeune and El-Arini (1999), on another method's delays.
+
+    It aims at 99.9 % and has no detector, so real errors pass its bound. Using it gives a warning.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> grid = sbaskit.estimate_grid(delays, sbaskit.Reference(min_cells=1), interval_s=1800)
+    >>> grid.sizes["time"]
+    2
+    """
 
     name = "reference"
     _core_options = _core.ReferenceOptions

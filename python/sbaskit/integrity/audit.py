@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable
 
-import pandas as pd
-
 from sbaskit.base.running import Log
 from sbaskit.base.timing import usual_interval_s
-from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.delay_table import load_calibrated
+from sbaskit.formats.holders import DelaysLike
 from sbaskit.grid import selection
 from sbaskit.integrity.positions import warn_if_not_held_out
 from sbaskit.integrity.tally import Tally
@@ -18,7 +16,7 @@ from sbaskit.user.options import Degradation
 
 
 def audit(
-    delays: pd.DataFrame | PathLike,
+    delays: DelaysLike,
     grid: Grid,
     *,
     users: str | Iterable[str] = (),
@@ -26,10 +24,36 @@ def audit(
     interval_s: float = 300.0,
     degradation: Degradation | None = None,
 ) -> Validation:
-    """As `validate`, for the correction and bound that a user of `grid` has at each pierce point.
+    """Score a finished grid or a broadcast, with the correction and bound that its user has.
 
-    `grid` may be a log of messages. The samples are those of `users`, or of every station. The
-    `status` of a sample is the reason why it has no correction.
+    Parameters
+    ----------
+    delays : DataFrame, path or a result with one
+        The calibrated delay table.
+    grid : xarray.Dataset, path or a result with one
+        A grid, or a log of messages.
+    users : str or list of str
+        The stations whose measurements are the samples. By default they are all.
+    prn : int, optional
+        The satellite to listen to, if a log has several.
+    interval_s : float
+        The seconds between the epochs that are used, or 0 for every epoch.
+    degradation : Degradation, optional
+        How a GIVE grows with its age, if no MT10 says so.
+
+    Returns
+    -------
+    Validation
+        As from `validate`. The `status` of a sample is the reason why it has no correction.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> grid = sbaskit.estimate_grid(delays, users="U*")
+    >>> sbaskit.audit(delays, grid, users="U*").summary["exceedances"]
+    0
     """
     log = Log()
     table = load_calibrated(delays, log)

@@ -35,10 +35,37 @@ def compare(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """Score each method on all samples, and on those that all of them make available.
+    """Score several methods on the same samples, as in Table 2 of Sakai et al. (2005).
 
-    This is Table 2 of Sakai et al. (2005). `delays` is one delay table or several. Samples are
-    those of the stations in `users`, or else each measurement left out in turn.
+    Parameters
+    ----------
+    delays : delay table or list of them
+        Calibrated delays, as tables, files or results. Each counts as a day.
+    methods : list of str or Method
+        The estimators, by name or as options such as `Planar`.
+    users : str or list of str
+        The stations that give the samples. By default each measurement is left out in turn.
+    interval_s : float
+        The seconds between the epochs that are used, or 0 for every epoch.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    Study
+        Each method's availability, residuals and bounds in metres: on all samples, and on those
+        that all the methods make available.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> study = sbaskit.compare(delays, ["planar", "kriging"], users="U*")
+    >>> list(study.tables)
+    ['compare']
     """
     labelled = method_labels(methods)
     labels, chosen = list(labelled), list(labelled.values())

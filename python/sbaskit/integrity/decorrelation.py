@@ -143,11 +143,36 @@ def study_decorrelation(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """Differences of vertical delay against distance, with and without a plane, and against time.
+    """Measure how the vertical delay differs with distance and with time.
 
-    With `untripped`, pairs start only where the planar detector passes. The summary has the
-    fitted `sigma_decorr_m` and kriging covariance. Both include the measurements' own errors. They
-    describe the RMS of these data and bound nothing; `sigma_decorr_overbound_m` covers the tails.
+    Parameters
+    ----------
+    delays : delay table or list of them
+        Calibrated delays, as tables, files or results. Each counts as a day.
+    untripped : bool
+        Start pairs only where the planar detector passes.
+    interval_s : float
+        The seconds between the epochs that are used, or 0 for every epoch.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    Study
+        Its summary has the fitted `sigma_decorr_m` and the kriging covariance. Both include the
+        measurements' own errors. They describe the RMS of these data and bound nothing;
+        `sigma_decorr_overbound_m` covers the tails.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> found = sbaskit.study_decorrelation(delays, interval_s=900).summary
+    >>> found["sigma_decorr_m"] < found["sigma_decorr_overbound_m"]
+    True
     """
     campaign = Campaign(delays, (), interval_s, threads, progress)
     orders = [_Differences(_REACH_KM // _STEP_KM) for _ in range(2)]

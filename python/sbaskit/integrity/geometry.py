@@ -79,10 +79,37 @@ def study_metrics(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """The residual of each model against each metric, and the coverage curves.
+    """Relate each model's residuals to the geometry of its pierce points.
 
-    These are Figures 4 and 8 to 11 of Sakai et al. (2005). `method` sets the points and weights;
-    `delays` and `users` are as for `compare`.
+    These are Figures 4 and 8 to 11 of Sakai et al. (2005).
+
+    Parameters
+    ----------
+    delays : delay table or list of them
+        Calibrated delays, as tables, files or results. Each counts as a day.
+    method : Adaptive, optional
+        How the points are chosen and weighted.
+    users : str or list of str
+        The stations that give the samples. By default each measurement is left out in turn.
+    interval_s : float
+        The seconds between the epochs that are used, or 0 for every epoch.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    Study
+        The residuals in metres against each metric, and the coverage curves.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1, ionosphere="storm")
+    >>> storm = sbaskit.simulate_network("msas", "simulated", options)
+    >>> list(sbaskit.study_metrics(storm, users="U*").tables)
+    ['metrics', 'coverage']
     """
     chosen = method or Adaptive()
     campaign = Campaign(delays, users, interval_s, threads, progress)
@@ -212,11 +239,42 @@ def calibrate_adaptive(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """Fit the bounding table of `Adaptive` to storms. `write_study` saves it as bounding.json.
+    """Fit the bounding table of `Adaptive` to storms.
 
     The thresholds take the same shares of the samples as the paper's. The bounds are the tightest
-    that cover every residual, times `margin`. The largest residual seen is no bound, so by default
-    the margin comes from leaving each table out in turn, and extrapolating from what they needed.
+    that cover every residual, times a margin.
+
+    Parameters
+    ----------
+    delays : delay table or list of them
+        Calibrated delays, as tables, files or results. Each counts as a day.
+    method : Adaptive, optional
+        How the points are chosen and weighted.
+    users : str or list of str
+        The stations that give the samples. By default each measurement is left out in turn.
+    margin : float, optional
+        The factor on the bounds. The largest residual seen is no bound, so by default it comes from
+        leaving each table out in turn, and extrapolating from what they needed.
+    interval_s : float
+        The seconds between the epochs that are used, or 0 for every epoch.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    Study
+        The table, which `write_study` saves as bounding.json.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1, ionosphere="storm")
+    >>> storm = sbaskit.simulate_network("msas", "simulated", options)
+    >>> study = sbaskit.calibrate_adaptive(storm, users="U*", margin=2.5)
+    >>> [rule["model"] for rule in study.summary["rules"]]
+    ['quadratic', 'planar', 'planar', 'zeroth']
     """
     if margin is not None and not 1 <= margin < np.inf:
         raise InputError(f"margin must be 1 or more, not {margin:g}")

@@ -40,9 +40,36 @@ def study_residuals(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """Normalised residuals before the detector, after it and after inflation, and chi-square.
+    """Show how far a method's residuals and its chi-square are from their Gaussian theory.
 
-    `delays` and `users` are as for `compare`.
+    Parameters
+    ----------
+    delays : delay table or list of them
+        Calibrated delays, as tables, files or results. Each counts as a day.
+    method : str or Method
+        The estimator, by name or as options such as `Planar`.
+    users : str or list of str
+        The stations that give the samples. By default each measurement is left out in turn.
+    interval_s : float
+        The seconds between the epochs that are used, or 0 for every epoch.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    Study
+        Histograms of the normalised residuals before the detector, after it and after inflation,
+        and of chi-square.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1, ionosphere="storm")
+    >>> storm = sbaskit.simulate_network("msas", "simulated", options)
+    >>> list(sbaskit.study_residuals(storm, users="U*").tables)
+    ['residuals', 'residual_histograms', 'chi2_histogram']
     """
     chosen = as_method(method)
     campaign = Campaign(delays, users, interval_s, threads, progress)

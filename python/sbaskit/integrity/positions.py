@@ -12,9 +12,9 @@ from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log, Progress, thread_count
 from sbaskit.base.study import Study
 from sbaskit.base.timing import usual_interval_s
-from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.delay_table import load_calibrated
+from sbaskit.formats.holders import DelaysLike
 from sbaskit.grid import selection
 from sbaskit.grid.estimate import fit_grid
 from sbaskit.grid.estimation import Estimation
@@ -100,7 +100,7 @@ def score_positions(found: pd.DataFrame, service: Service) -> dict[str, Any]:
 
 
 def validate_positions(
-    delays: pd.DataFrame | PathLike,
+    delays: DelaysLike,
     methods: str | Method | Iterable[str | Method] | None = None,
     service: str | Service = "LPV",
     *,
@@ -114,12 +114,52 @@ def validate_positions(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """Position errors from the ionosphere at the stations in `users`, against protection levels.
+    """Compare the position errors that the ionosphere leaves with the protection levels.
 
-    Each of `methods` (planar by default) makes a grid without those stations every
-    `grid_interval_s`; or `grid` is a grid or a log of messages. A user has it rounded, interpolated
-    and as old as it then is. Epochs are every `interval_s`, or all if that is 0, and count if HDOP
-    and VDOP are within `max_dop`.
+    A user has each grid rounded, interpolated and as old as it then is.
+
+    Parameters
+    ----------
+    delays : DataFrame, path or a result with one
+        The calibrated delay table.
+    methods : str or Method, or a list of them, optional
+        Each makes a grid without the `users`. The default is planar.
+    service : str or Service
+        The operation, such as 'LPV' or 'LPV-200', and the user's other errors.
+    users : str or list of str
+        The stations that act as users, by name or by a pattern such as 'U*'.
+    grid : grid or path, optional
+        A finished grid or a log of messages, in place of `methods`.
+    prn : int, optional
+        The satellite to listen to, if a log has several.
+    interval_s : float
+        The seconds between positions, or 0 for every epoch.
+    grid_interval_s : float
+        The seconds between the grids of `methods`.
+    max_dop : float
+        An epoch counts if its HDOP and VDOP are within this.
+    degradation : Degradation, optional
+        How a GIVE grows with its age, if no MT10 says so.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    Study
+        Each method's shares of bounded and available epochs. The table `position_epochs` has the
+        errors and levels in metres, which `plot_stanford` draws.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> study = sbaskit.validate_positions(delays, users="U001")
+    >>> epochs = study.tables["position_epochs"]
+    >>> bool((epochs["vpe_m"] > epochs["vpl_m"]).any())
+    False
     """
     log, chosen = Log(progress=progress), as_service(service)
     table = load_calibrated(delays, log)

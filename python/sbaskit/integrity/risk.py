@@ -37,10 +37,27 @@ def _array(values: ArrayLike, name: str, dimensions: int) -> Floats:
 
 @dataclass(frozen=True, kw_only=True)
 class StormDetector:
-    """A constant R_irreg, behind a detector that trips when yᵀy passes `threshold`.
+    """The rule of a constant R_irreg, behind a detector that trips when χ² passes a threshold.
 
-    The threshold defaults to the χ² that is exceeded with probability `p_fa`, and `r_irreg2` to the
-    threshold over the `p_md` quantile. An error over `k` sigmas misleads.
+    Parameters
+    ----------
+    r_irreg2 : float, optional
+        The factor on the variance. By default it is the threshold over the `p_md` quantile of χ².
+    threshold : float, optional
+        By default it is the χ² that is exceeded with probability `p_fa`.
+    p_fa : float
+        The detector's probability of false alarm.
+    p_md : float
+        Its probability of missed detection.
+    k : float
+        An error over this many sigmas misleads.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> u, risk = sbaskit.RiskModel.textbook(30).worst(sbaskit.StormDetector())
+    >>> f"{risk:.0e}"
+    '3e-10'
     """
 
     r_irreg2: float | None = None
@@ -64,11 +81,30 @@ class StormDetector:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RealTime:
-    """R²_irreg = `scale` · yᵀy, or `scale` · yᵀ `matrix` y.
+    """The rule R²_irreg = `scale` · yᵀy, with y the fit's own whitened residuals.
 
-    The scale defaults to 1 over the `p_md` quantile of χ². The bound is withdrawn when yᵀy passes
-    `threshold`. `exact` drops the paper's assumption that the error is independent of y; with a
-    threshold it gives an upper bound.
+    Parameters
+    ----------
+    scale : float, optional
+        By default it is 1 over the `p_md` quantile of χ².
+    threshold : float
+        The bound is withdrawn when yᵀy passes this.
+    matrix : array_like, optional
+        M, for R²_irreg = `scale` · yᵀMy.
+    exact : bool
+        Drop the paper's assumption that the error is independent of y. With a threshold, the result
+        is then an upper bound.
+    p_md : float
+        Its probability of missed detection.
+    k : float
+        An error over this many sigmas misleads.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> u, risk = sbaskit.RiskModel.textbook(30).worst(sbaskit.RealTime())
+    >>> f"{risk:.0e}"
+    '2e-09'
     """
 
     scale: float | None = None
@@ -91,14 +127,32 @@ Rule = StormDetector | RealTime
 class RiskModel:
     """One linear estimate of the ionosphere, whose true covariance is u² times the nominal one.
 
-    `design` is G, such as rows (1, east, north) about the target. `process` and `noise` are the
-    covariances C and N of the measurements, in m². `to_target` is the field's covariance between
-    the target and each measurement (none by default), and `target_variance` its variance there (by
-    default the measurements', if they agree). `target_terms` is the target's row of G, by default
-    (1, 0, ...). `weights` default to the best for the nominal covariance.
+    The bound is σ² = R²_irreg (σ²_process + σ²_measurement).
 
-    The bound is σ² = R²_irreg (σ²_process + σ²_measurement). Without `inflate_noise`, R_irreg
-    multiplies the first term only, as in `Kriging`.
+    Parameters
+    ----------
+    design : array_like
+        G, with a row such as (1, east, north) about the target for each measurement.
+    process, noise : array_like
+        The covariances C and N of the measurements, in m².
+    weights : array_like, optional
+        What each measurement counts. The default is the best for the nominal covariance.
+    to_target : array_like, optional
+        The field's covariance between the target and each measurement, in m². The default is none.
+    target_variance : float, optional
+        The field's variance at the target, in m². The default is the measurements', if they agree.
+    target_terms : array_like, optional
+        The target's row of G, by default (1, 0, ...).
+    inflate_noise : bool
+        Without it, R_irreg multiplies σ²_process only, as in `Kriging`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sbaskit
+    >>> mean = sbaskit.RiskModel(np.ones((4, 1)), 0.1 * np.eye(4), 0.04 * np.eye(4))
+    >>> mean.weights.round(2).tolist()
+    [0.25, 0.25, 0.25, 0.25]
     """
 
     def __init__(
@@ -140,7 +194,19 @@ class RiskModel:
     ) -> Self:
         """A plane through a ring of points around the target, in an uncorrelated field.
 
-        `sigma_meas_m` is one value, or one for each point.
+        Parameters
+        ----------
+        points : int
+            The number of measurements.
+        sigma_decorr_m : float
+            The nominal ionosphere's scatter about the plane, in metres.
+        sigma_meas_m : float or array_like
+            The measurements' noise in metres: one value, or one for each point.
+
+        Returns
+        -------
+        RiskModel
+            The model.
         """
         if points < 4:
             raise InputError(f"a plane cannot be checked with fewer than 4 points, here {points}")
@@ -175,23 +241,71 @@ class RiskModel:
         return float(np.sqrt(self._error.measurement_m2))
 
     def residual_covariance(self, u: float) -> Floats:
-        """S(u) = u²C' + N', which this choice of Γ makes diagonal."""
+        """The covariance of the residuals y, S(u) = u²C' + N'.
+
+        Parameters
+        ----------
+        u : float
+            The ionosphere's true sigma over its nominal one.
+
+        Returns
+        -------
+        ndarray
+            The matrix, which this choice of Γ makes diagonal.
+        """
         return np.diag(self._model.residual_variances(u))
 
     def phmi(self, rule: Rule, u: ArrayLike) -> Any:
-        """P(HMI | u), in the shape of `u`, which may be infinite."""
+        """The probability that a bound is sent and the error passes it, P(HMI | u).
+
+        Parameters
+        ----------
+        rule : StormDetector or RealTime
+            How the bound is inflated, and when it is withdrawn.
+        u : float or array_like
+            The ionosphere's true sigma over its nominal one. It may be infinite.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `u`.
+        """
         with _checked():
             storms = np.asarray(u, float)
             risks = self._model.phmi(self._error, rule._to_core(self._dof), storms.ravel())
         return risks.reshape(storms.shape)[()]
 
     def worst(self, rule: Rule) -> tuple[float, float]:
-        """The u of the largest P(HMI | u), and that probability."""
+        """Find the ionosphere that is most likely to mislead.
+
+        Parameters
+        ----------
+        rule : StormDetector or RealTime
+            How the bound is inflated, and when it is withdrawn.
+
+        Returns
+        -------
+        u, probability : float
+            The u of the largest P(HMI | u), and that probability.
+        """
         with _checked():
             return self._model.worst(self._error, rule._to_core(self._dof))
 
     def integrate(self, rule: Rule, prior: Prior) -> float:
-        """The PHMI under a prior on u: probabilities by u, or a density such as SciPy's `pdf`."""
+        """Average P(HMI | u) over the ionospheres that may come.
+
+        Parameters
+        ----------
+        rule : StormDetector or RealTime
+            How the bound is inflated, and when it is withdrawn.
+        prior : mapping or callable
+            Probabilities by u, or a density such as SciPy's `pdf`.
+
+        Returns
+        -------
+        float
+            The PHMI.
+        """
         if isinstance(prior, Mapping):
             chances = np.array(list(prior.values()), float)
             _check_mass(float(chances.sum()) if (chances >= 0).all() else np.nan)
@@ -214,10 +328,22 @@ class RiskModel:
     def least_inflation(
         self, rule: Rule, target: float, *, max_sigma_m: float = _LARGEST_SIGMA_M
     ) -> float:
-        """The least `r_irreg2`, or real-time `scale`, that keeps P(HMI | u) ≤ `target` at every u.
+        """Find the least inflation that keeps P(HMI | u) within a target at every u.
 
-        It is an error if the bound would then pass `max_sigma_m` in a quiet ionosphere. That
-        defaults to the largest that a message can carry.
+        Parameters
+        ----------
+        rule : StormDetector or RealTime
+            How the bound is inflated, and when it is withdrawn.
+        target : float
+            The probability.
+        max_sigma_m : float
+            It is an error if σ would then pass this many metres in a quiet ionosphere. The default
+            is the largest that a message can carry.
+
+        Returns
+        -------
+        float
+            The `r_irreg2` of a `StormDetector`, or the `scale` of `RealTime`.
         """
         with _checked():
             scale = self._model.least_scale(self._error, rule._to_core(self._dof), target)

@@ -55,11 +55,48 @@ def study_phmi(
     k: float = _core.BOUND_SIGMAS,
     noise_levels_m: Iterable[float] = NOISE_LEVELS_M,
 ) -> Study:
-    """The PHMI of `RiskModel.textbook` under each rule, and its curves against u.
+    """Compute the PHMI of `RiskModel.textbook` under each rule, and its curves against u.
 
-    The summary has each rule's P(HMI | `u`), or its worst case if `u` is None. The main table adds
-    the integral over `prior` (or a CSV file of `u` and `probability`), and the least inflation that
-    meets `target`. The curves, one for each noise level, are Figures 1 and 2 of Blanch et al.
+    Parameters
+    ----------
+    points : int
+        The number of measurements.
+    sigma_decorr_m : float
+        The nominal ionosphere's scatter about the plane, in metres.
+    sigma_meas_m : float
+        The measurements' noise, in metres.
+    u : float, optional
+        The ionosphere's true sigma over its nominal one. The default is each rule's worst case.
+    prior : mapping, callable or path, optional
+        A prior on u to integrate over: as for `RiskModel.integrate`, or a CSV file of `u` and
+        `probability`.
+    target : float, optional
+        A PHMI for which to find the least inflation.
+    r_irreg2 : float, optional
+        That of `StormDetector`.
+    scale : float, optional
+        That of `RealTime`.
+    p_fa : float
+        The detector's probability of false alarm.
+    p_md : float
+        Its probability of missed detection.
+    k : float
+        An error over this many sigmas misleads.
+    noise_levels_m : list of float
+        The noise of each curve, in metres. The curves are Figures 1 and 2 of Blanch et al. (2003).
+
+    Returns
+    -------
+    Study
+        The summary has each rule's P(HMI | u). The main table adds the integral and the least
+        inflation.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> study = sbaskit.study_phmi(30, 0.35, 0.35, u=3, noise_levels_m=[0.35])
+    >>> f"{study.summary['storm_detector']:.0e}"
+    '5e-08'
     """
     model = RiskModel.textbook(points, sigma_decorr_m, sigma_meas_m)
     if not (0 < p_fa < 1 and 0 < p_md < 1):
@@ -125,11 +162,40 @@ def map_phmi(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """The worst PHMI at each grid point: over u, over its cell, and over the epochs.
+    """Find the worst PHMI at each grid point: over u, over its cell, and over the epochs.
 
     Each fit counts with its own points, noise, weights and inflation. Threat terms, a GIVE floor
-    and rounding only lower the risk, and get no credit. The summary names the largest of all by
-    the method's rule, `storm_detector` or `real_time`.
+    and rounding only lower the risk, and get no credit.
+
+    Parameters
+    ----------
+    delays : delay table or list of them
+        Calibrated delays, as tables, files or results. Each counts as a day.
+    method : str or Method
+        The estimator, by name or as options such as `Planar`.
+    users : str or list of str
+        Stations to keep out of every fit, by name or by a pattern such as 'U*'.
+    interval_s : float
+        The seconds between grids, or 0 for every epoch.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    Study
+        A row for each grid point. The summary names the largest of all by the method's rule,
+        `storm_detector` or `real_time`.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> study = sbaskit.map_phmi(delays, users="U*", interval_s=1800)
+    >>> study.summary["median_phmi"] < 1e-7
+    True
     """
     chosen = as_method(method)
     if not isinstance(chosen, InflatedFit):

@@ -1,17 +1,16 @@
 """What the studies share: their input, and the record of their result."""
 
-import os
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log, Progress, thread_count
 from sbaskit.base.study import Study
-from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.delay_table import load_calibrated
+from sbaskit.formats.holders import DelaysLike, is_delays
 from sbaskit.grid import selection
 from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Method
@@ -19,7 +18,7 @@ from sbaskit.integrity.validation import validation_of
 from sbaskit.store.source import DelaySource
 from sbaskit.store.table_files import open_calibrated
 
-Tables = pd.DataFrame | PathLike | Iterable[pd.DataFrame | PathLike]
+Tables = DelaysLike | Iterable[DelaysLike]
 
 
 def study_of(
@@ -44,9 +43,8 @@ class Campaign:
         threads: int | None,
         progress: Progress | None,
     ) -> None:
-        self._delays = (
-            [delays] if isinstance(delays, pd.DataFrame | str | os.PathLike) else list(delays)
-        )
+        several = isinstance(delays, Iterable) and not is_delays(delays)
+        self._delays = list(cast("Iterable[DelaysLike]", delays if several else [delays]))
         if not self._delays:
             raise InputError("a study needs at least one delay table")
         self._users = users.split(",") if isinstance(users, str) else list(users)

@@ -145,16 +145,48 @@ def calibrate_threats(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """Build the threat model of `Planar` or `Kriging`. `write_study` saves it as threats.json.
+    """Find from storms how much a bound must grow for what a fit does not sample.
 
     Each grid is fitted again with stations, half-planes and discs of points withheld. Fits that do
-    not trip must bound every measurement near their grid point, the `users`' too; what they lack
-    is tabulated by fit radius and RCM. The temporal term is what they still lack within `life_s`.
-    The thresholds of a master station's storm detectors are fitted too, with a table for the times
-    at which they are quiet.
+    not trip must bound every measurement near their grid point; what they lack is tabulated by fit
+    radius and RCM. The thresholds of a master station's storm detectors are fitted too, with a
+    table for the times at which they are quiet.
 
-    The square of `margin_m` is added to that of each sigma. By default it comes from leaving each
-    delay table out in turn, and extrapolating from what they needed.
+    Parameters
+    ----------
+    delays : delay table or list of them
+        Calibrated delays, as tables, files or results. Each counts as a day.
+    method : str or Method
+        A polynomial or kriging estimator, with the options that it will be used with.
+    users : str or list of str
+        Stations that enter no fit, and whose measurements must be bounded too.
+    life_s : float
+        The seconds for which a grid value must hold, which size the temporal term.
+    margin_m : float, optional
+        Metres to add in quadrature to each sigma. By default they come from leaving each table out
+        in turn, and extrapolating from what they needed.
+    interval_s : float
+        The seconds between grids, or 0 for every epoch.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    Study
+        The threat model, which `write_study` saves as threats.json.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1, ionosphere="storm")
+    >>> storm = sbaskit.simulate_network("msas", "simulated", options)
+    >>> study = sbaskit.calibrate_threats(storm, users="U*", margin_m=1.0, interval_s=900)
+    >>> sbaskit.write_study(study, "calibration")
+    >>> method = sbaskit.Planar(threats="calibration/threats.json")
+    >>> sbaskit.validate(storm, method, users="U*").summary["exceedances"]
+    0
     """
     chosen = bare_method(as_method(method))[0]
     check_life(life_s)

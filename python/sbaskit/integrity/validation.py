@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from sbaskit import _core
-from sbaskit.base.errors import InputError, listing
+from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.reprs import short_repr
 from sbaskit.base.running import Log, Progress, thread_count
-from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
+from sbaskit.formats.holders import DelaysLike
 from sbaskit.grid import selection
 from sbaskit.grid.estimation import Estimation, Sampling
 from sbaskit.grid.methods import Method, as_method
@@ -26,15 +27,41 @@ _DIAGNOSTICS = [
 ]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Validation:
-    """The result of `validate`."""
+    """The result of `validate` or `audit`.
+
+    Attributes
+    ----------
+    summary : dict
+        The figures of `validation.json`, such as `availability`, `exceedances` and the `verdict`.
+    residuals : DataFrame
+        A row for each sample: its place, the vertical `measured_m` and `delay_m`, their difference
+        `residual_m`, the bound's `sigma_m`, the `status`, and the estimator's diagnostics.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> found = sbaskit.validate(delays, users="U*")
+    >>> len(found.residuals) == found.summary["samples"]
+    True
+    """
 
     summary: dict[str, Any]
-    """The figures of `validation.json`."""
     residuals: pd.DataFrame
-    """One row per sample: its place, `measured_m` and `delay_m` (vertical), their difference
-    `residual_m`, the bound `sigma_m`, `status`, and the estimator's diagnostics."""
+
+    def __repr__(self) -> str:
+        score = self.summary
+        return short_repr(
+            self,
+            f"bounds {score['verdict']}",
+            counted(score["samples"], "sample"),
+            counted(score["exceedances"], "exceedance"),
+            f"{score['availability']:.2%} available",
+            *["simulated"] * score["simulated"],
+        )
 
 
 def samples_of(rows: pd.DataFrame) -> pd.DataFrame:
@@ -102,7 +129,7 @@ def summarize(
 
 
 def validate(
-    delays: pd.DataFrame | PathLike,
+    delays: DelaysLike,
     method: str | Method = "planar",
     *,
     users: str | Iterable[str] = (),
@@ -115,12 +142,43 @@ def validate(
 ) -> Validation:
     """Compare measured vertical delays with the estimate and bound at their own pierce points.
 
-    Give `users`, stations that then enter no fit; or `monitors`, which makes users of all others;
-    or `leave_one_out`, which withholds each measurement in turn as Walter et al. (2000) do. Samples
-    are taken at every multiple of `interval_s` on the clock, or at every epoch if that is 0.
+    Give one of `users`, `monitors` and `leave_one_out`.
 
-    To save memory, `residuals` can be cut to about `max_residuals` rows and those beyond half of
-    their bound. The summary covers every sample all the same.
+    Parameters
+    ----------
+    delays : DataFrame, path or a result with one
+        The calibrated delay table.
+    method : str or Method
+        The estimator, by name or as options such as `Planar`.
+    users : str or list of str
+        Stations that enter no fit and give the samples, by name or by a pattern such as 'U*'.
+    monitors : str or list of str
+        The only stations to fit. All others are then users.
+    leave_one_out : bool
+        Withhold each measurement in turn, as Walter et al. (2000) do.
+    interval_s : float
+        The seconds between the epochs that are used, or 0 for every epoch.
+    max_residuals : int, optional
+        To save memory, keep about this many rows, and those beyond half of their bound. The summary
+        covers every sample all the same.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    Validation
+        The verdict, its figures and each residual, in metres.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> summary = sbaskit.validate(delays, users="U*").summary
+    >>> summary["verdict"], summary["exceedances"]
+    ('held', 0)
     """
     estimation = Estimation(
         as_method(method), [], interval_s, thread_count(threads), Log(progress=progress)

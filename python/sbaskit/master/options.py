@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from sbaskit import _core
 from sbaskit.base.constants import DETECTOR_FIELDS, DETECTORS
 from sbaskit.base.errors import InputError
-from sbaskit.base.options import option
+from sbaskit.base.options import described, option
 from sbaskit.grid.methods import Method
 
 if TYPE_CHECKING:
@@ -23,13 +23,20 @@ def _of_detector(help: str, default: str) -> Any:
     return option(None, f"{help}  [default: that of --threats, or {default}]")
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class MasterOptions:
     """How a master station schedules its messages, and what it allows for between epochs.
 
-    The storm detectors watch the largest chi-square over its threshold in the grid. A setting of
-    theirs that is None comes from the method's threat model, or else has a default that no
+    The storm detectors' metric is the largest chi-square over its threshold in the grid. A setting
+    of theirs that is None comes from the method's threat model, or else has a default that no
     published source confirms.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> sbaskit.MasterOptions(cover="25,45,125,150", update_s=30).cover
+    (25.0, 45.0, 125.0, 150.0)
     """
 
     cover: str | Sequence[float] | None = option(
@@ -37,18 +44,20 @@ class MasterOptions:
     )
     update_s: float = option(_USUAL.update_s, "The routine time between a grid point's messages.")
     temporal_rate_m_per_s: float = option(
-        _USUAL.temporal_rate_m_per_s, "Bounds cover a delay that moves this fast between checks,"
+        _USUAL.temporal_rate_m_per_s, "Bounds cover a delay that moves this fast between checks."
     )
-    temporal_limit_m: float = option(_USUAL.temporal_limit_m, "by up to this much.")
+    temporal_limit_m: float = option(
+        _USUAL.temporal_limit_m, "The largest such move that they cover."
+    )
     trip_hold_s: float = option(_USUAL.trip_hold_s, "A tripped point stays so for this long.")
-    moderate_onset: float | None = _of_detector("A moderate storm begins above this metric,", "10")
-    moderate_onset_s: float | None = _of_detector("once that has lasted this long.", "600")
-    moderate_recovery: float | None = _of_detector("It ends below this one,", "0.9 of the onset")
-    moderate_recovery_s: float | None = _of_detector("once that has lasted this long.", "600")
-    extreme_onset: float | None = _of_detector("An extreme storm begins above this metric,", "32")
-    extreme_onset_s: float | None = _of_detector("once that has lasted this long.", "3600")
-    extreme_recovery: float | None = _of_detector("It ends below this one,", "0.9 of the onset")
-    extreme_recovery_s: float | None = _of_detector("once that has lasted this long.", "28800")
+    moderate_onset: float | None = _of_detector("A moderate storm begins above this metric.", "10")
+    moderate_onset_s: float | None = _of_detector("How long its onset must last.", "600")
+    moderate_recovery: float | None = _of_detector("It ends below this metric.", "0.9 of the onset")
+    moderate_recovery_s: float | None = _of_detector("How long its recovery must last.", "600")
+    extreme_onset: float | None = _of_detector("An extreme storm begins above this metric.", "32")
+    extreme_onset_s: float | None = _of_detector("How long its onset must last.", "3600")
+    extreme_recovery: float | None = _of_detector("It ends below this metric.", "0.9 of the onset")
+    extreme_recovery_s: float | None = _of_detector("How long its recovery must last.", "28800")
 
     def __post_init__(self) -> None:
         if self.cover is not None:

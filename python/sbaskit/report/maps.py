@@ -101,9 +101,9 @@ def plain_decades(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def png(figure: Figure) -> bytes:
+def png(figure: Figure, dpi: int = 110) -> bytes:
     """Drawn once, where `savefig` would lay it out in a pass of its own."""
-    figure.set_dpi(110)
+    figure.set_dpi(dpi)
     canvas, picture = FigureCanvasAgg(figure), io.BytesIO()
     canvas.print_png(  # type: ignore[no-untyped-call]
         picture, metadata={"Software": "sbaskit"}, pil_kwargs={"compress_level": 3}

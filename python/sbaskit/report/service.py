@@ -6,9 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm, LogNorm
 from matplotlib.figure import Figure
 
 from sbaskit.base.study import Study
@@ -16,47 +13,17 @@ from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.grid_file import write_dataset
-from sbaskit.report.maps import COLOURS, Frame, plain_decades, save
+from sbaskit.report.maps import COLOURS, save
+from sbaskit.report.plots.availability import availability_frame, plot_availability
+from sbaskit.report.plots.positions import plot_stanford
 from sbaskit.report.summary import describe_service
-
-_AVAILABILITY_PCT = (0, 50, 75, 90, 95, 99, 99.9, 100)
-_VPL_M = (0, 10, 12, 15, 20, 25, 30, 35, 40, 50)
-
-
-def availability_maps(found: xr.Dataset) -> Figure:
-    options = json.loads(found.attrs["options"])
-    lat, lon, half = found["lat"].to_numpy(), found["lon"].to_numpy(), options["step_deg"] / 2
-    frame = Frame(lat, lon, half)
-    east = frame.unwrap(lon[0]) + lon - lon[0]
-    figure = Figure(figsize=(12, 4.7 * frame.height_over_width + 1.3), layout="constrained")
-    panels = (
-        (100 * found["availability"], _AVAILABILITY_PCT, "viridis", "neither", "Availability (%)"),
-        (
-            found["vpl_percentile_m"].clip(max=1e3),
-            _VPL_M,
-            "viridis_r",
-            "max",
-            f"VPL at {options['percentile']:g} % (m)",
-        ),
-    )
-    for axes, (values, edges, name, extend, label) in zip(
-        figure.subplots(1, 2), panels, strict=True
-    ):
-        mesh = axes.pcolormesh(
-            np.r_[east - half, east[-1] + half],
-            np.r_[lat - half, lat[-1] + half],
-            values.clip(max=99.99) if extend == "neither" else values,
-            cmap=colormaps[name].with_extremes(over="0.88", under="0.88"),
-            norm=BoundaryNorm(np.maximum(edges, 1e-9), 256),
-        )
-        frame.draw(axes)
-        bar = figure.colorbar(mesh, label=label, shrink=0.85, extend=extend)
-        bar.set_ticks(list(np.maximum(edges, 1e-9)), labels=[f"{edge:g}" for edge in edges])
-    return figure
 
 
 def draw_availability(found: xr.Dataset, path: PathLike) -> None:
-    figure, options = availability_maps(found), json.loads(found.attrs["options"])
+    options, shape = json.loads(found.attrs["options"]), availability_frame(found).height_over_width
+    figure = Figure(figsize=(12, 4.7 * shape + 1.3), layout="constrained")
+    for axes, value in zip(figure.subplots(1, 2), ("availability", "vpl"), strict=True):
+        plot_availability(found, value=value, ax=axes).set_title("")
     first, last = (pd.Timestamp(time) for time in found["time"].to_numpy()[[0, -1]])
     period = f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} GPS time"
     period += "; grey is no service, or over 50 m"
@@ -64,7 +31,26 @@ def draw_availability(found: xr.Dataset, path: PathLike) -> None:
 
 
 def write_availability(found: xr.Dataset, path: PathLike) -> None:
-    """Write the result of `compute_availability` as netCDF, and its maps as a .png beside it."""
+    """Write an availability map as netCDF, with its picture beside it.
+
+    Parameters
+    ----------
+    found : xarray.Dataset
+        The result of `compute_availability`.
+    path : path
+        The netCDF file. The picture has the same name, ending in .png.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> found = sbaskit.compute_availability(delays, "simulated/orbits.txt", step_deg=5)
+    >>> sbaskit.write_availability(found, "lpv.nc")
+    >>> Path("lpv.png").exists()
+    True
+    """
     results.check_format("the dataset", "availability", found.attrs)
     with staging.staged_file(path) as scratch:
         write_dataset(found, scratch)
@@ -73,26 +59,6 @@ def write_availability(found: xr.Dataset, path: PathLike) -> None:
 
 def picture_of(path: PathLike) -> Path:
     return Path(f"{str(path).removesuffix('.nc')}.png")
-
-
-def stanford(axes: Axes, epochs: pd.DataFrame) -> None:
-    """The error is the ionosphere's, so it is set against the ionosphere's share of the level."""
-    solved = epochs[epochs["reason"] == "ok"]
-    error, level = solved["vpe_m"], solved["vpl_iono_m"]
-    top = min(1.3 * np.quantile(level, 0.98), 50) if len(solved) else 10
-    edges = np.linspace(0, top, 81)
-    # What lies outside comes in along its own ray, and so stays on its side of the diagonal.
-    shrink = np.minimum(0.999 * top / np.maximum(level, error), 1)
-    counts = np.histogram2d(level * shrink, error * shrink, [edges, edges])[0]
-    mesh = axes.pcolormesh(
-        edges, edges, np.ma.masked_equal(counts, 0), norm=LogNorm(1, max(counts.max(), 10))
-    )
-    axes.fill_between([0, top], [0, top], color=COLOURS[5], alpha=0.15, linewidth=0)
-    axes.text(
-        0.97, 0.04, f"misleading: {(error > level).sum():,}", ha="right", transform=axes.transAxes
-    )
-    axes.set(xlabel="VPE (m)", ylabel="VPL, ionosphere alone (m)", xlim=(0, top), ylim=(0, top))
-    plain_decades(axes.figure.colorbar(mesh, label="Epochs", shrink=0.7).ax.yaxis)
 
 
 def draw_positions(study: Study, figure: Figure) -> str:
@@ -105,8 +71,8 @@ def draw_positions(study: Study, figure: Figure) -> str:
     give, spread, whole = below.subplots(1, 3)
     for i, (label, epochs) in enumerate(methods):
         colour = COLOURS[i % len(COLOURS)]
-        axes = above.add_subplot(rows, columns, i + 1, title=str(label), box_aspect=1)
-        stanford(axes, epochs)
+        axes = above.add_subplot(rows, columns, i + 1, box_aspect=1)
+        plot_stanford(study, str(label), ionosphere_only=True, ax=axes).set_title(str(label))
         give.plot(100 * gives[label] / max(gives[label].sum(), 1), ".-", color=colour, label=label)
         for panel, column, style in (
             (spread, "vpe_m", ":"),

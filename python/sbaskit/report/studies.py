@@ -150,7 +150,23 @@ _PICTURES: dict[str, Callable[[Study, Figure], str]] = {
 
 
 def write_study(study: Study, output: PathLike) -> None:
-    """Write each table as CSV in the folder `output`, with NAME.json and the picture NAME.png."""
+    """Write a study's tables as CSV, its figures as JSON, and its picture.
+
+    Parameters
+    ----------
+    study : Study
+        The result of a study or a calibration.
+    output : path
+        The folder to write in.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import sbaskit
+    >>> sbaskit.write_study(sbaskit.study_phmi(noise_levels_m=[0.35]), "risk")
+    >>> sorted({path.suffix for path in Path("risk").iterdir()})
+    ['.csv', '.json', '.png']
+    """
     simulated = study.summary["simulated"]
     record = results.provenance("study", study.summary["options"], simulated)
     with result_folder(output) as scratch:

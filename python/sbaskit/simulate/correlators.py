@@ -253,7 +253,29 @@ def simulate_signals(
     *,
     progress: Progress | None = None,
 ) -> int:
-    """Write simulated correlator samples at 1 Hz, as Parquet or CSV, and return how many."""
+    """Write simulated correlator samples at 1 Hz.
+
+    Parameters
+    ----------
+    output : path
+        A Parquet or CSV file.
+    options : SqmSimulationOptions, optional
+        The receivers, their noise and any faults.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    int
+        The number of samples.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SqmSimulationOptions(receivers=3, hours=0.1)
+    >>> sbaskit.simulate_signals("samples.parquet", options) > 5000
+    True
+    """
     chosen = options or SqmSimulationOptions()
     record = results.provenance("samples", asdict(chosen), True)
     chunks = Network(chosen).chunks(Log(progress=progress))

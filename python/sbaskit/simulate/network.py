@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from sbaskit import _core
-from sbaskit.base.errors import InputError, choice
+from sbaskit.base.errors import InputError, choice, counted
 from sbaskit.base.geometry import earth_fixed
+from sbaskit.base.reprs import short_repr
 from sbaskit.base.running import Log, Progress, thread_count
 from sbaskit.base.satellites import sat_categorical, sat_name, sat_numbers
 from sbaskit.files.compression import PathLike, as_source, read_content
@@ -31,14 +32,44 @@ from sbaskit.simulate.options import SimulationOptions
 from sbaskit.user.constellation import nominal
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Simulation:
-    """The result of `simulate_network`."""
+    """The result of `simulate_network`.
+
+    It stands for its folder, or for its delay table if it has one.
+
+    Attributes
+    ----------
+    output : Path
+        The folder.
+    stations : tuple of str
+        All their names.
+    users : tuple of str
+        The stations that the network means to be held out.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> len(delays.stations), delays.users[:2]
+    (26, ('U001', 'U002'))
+    """
 
     output: Path
     stations: tuple[str, ...]
     users: tuple[str, ...]
-    """The stations that the network means to be held out."""
+
+    def __fspath__(self) -> str:
+        return str(self.output)
+
+    def _held_delays(self) -> Path:
+        if not (table := self.output / "delays.parquet").exists():
+            raise InputError(f"{self.output}: it holds observations; give it to compute_delays")
+        return table
+
+    def __repr__(self) -> str:
+        return short_repr(self, counted(len(self.stations), "station"), f"in {self.output}")
 
 
 def _features(text: str) -> tuple[str, ...]:
@@ -168,9 +199,36 @@ def simulate_network(
 ) -> Simulation:
     """Write simulated observations, or a delay table, and the truth behind them.
 
-    `network` is 'msas', 'waas', 'geonet' (with any number of `stations`) or a station list.
-    `orbits` is a YUMA, SEM, navigation or SP3 file in place of the nominal constellation, and
-    `ionex` a file of maps in place of the built-in daily background.
+    Parameters
+    ----------
+    network : str or path
+        'msas', 'waas', 'geonet', or a station list.
+    output : path
+        The folder to write in.
+    options : SimulationOptions, optional
+        The time, the ionosphere, the errors and the format.
+    stations : int, optional
+        How many stations 'geonet' has, by default 1,300.
+    orbits : path, optional
+        A YUMA, SEM, navigation or SP3 file, in place of the nominal constellation.
+    ionex : path, optional
+        Maps in place of the built-in daily background.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    Simulation
+        The folder and the stations' names.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(ionosphere="storm", hours=0.5)
+    >>> len(sbaskit.simulate_network("geonet", "simulated", options, stations=10).stations)
+    10
     """
     log, chosen, folder = Log(progress=progress), options or SimulationOptions(), Path(output)
     places, users = choose_network(network, stations, log)

@@ -4,17 +4,25 @@ from dataclasses import dataclass, fields
 from datetime import datetime
 
 from sbaskit.base.errors import InputError
-from sbaskit.base.options import option, settle_choice
+from sbaskit.base.options import described, option, settle_choice
 
 FORMATS = ("rinex", "hatanaka", "rtcm", "table")
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class SimulationOptions:
     """When, in what ionosphere, and with what errors a network is simulated.
 
     `ionosphere` is 'quiet', 'storm', 'none', or any of anomaly, field, fronts, waves, bubbles and
     blobs, joined by commas. Errors are at the zenith, and grow toward the horizon.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(ionosphere="field,fronts", format="table", hours=1)
+    >>> len(sbaskit.simulate_network("waas", "simulated", options).stations)
+    38
     """
 
     format: str = option(

@@ -238,11 +238,34 @@ def calibrate_signals(
     metrics: Metrics | PathLike | None = None,
     progress: Progress | None = None,
 ) -> Thresholds:
-    """The receivers' biases and the monitor's thresholds, from samples of healthy signals.
+    """Learn the receivers' biases and the signal monitor's thresholds from healthy signals.
 
-    Every ratio and delta is a metric. `metrics` adds more, as names with a weight for each tap from
-    early to late, or as the file of `design_metrics`. Give a whole day: it shows every satellite,
-    and the receivers' thermal swing.
+    Parameters
+    ----------
+    samples : DataFrame or path
+        Correlator samples. Give a whole day: it shows every satellite, and the receivers' thermal
+        swing.
+    options : SqmOptions, optional
+        How the monitor works. They are kept with the thresholds.
+    metrics : dict or path, optional
+        Metrics beside every ratio and delta: names with a weight for each tap from early to late,
+        or the file of `design_metrics`.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    Thresholds
+        What `SignalMonitor` needs.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SqmSimulationOptions(receivers=4, hours=0.5)
+    >>> samples = sbaskit.simulate_signals("clean.parquet", options)
+    >>> thresholds = sbaskit.calibrate_signals("clean.parquet")
+    >>> len(thresholds.metrics)
+    10
     """
     log = Log(progress=progress)
     reader = SampleReader(samples, log)

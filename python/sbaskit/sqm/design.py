@@ -57,10 +57,40 @@ def design_metrics(
     users: PathLike | None = None,
     output: PathLike | None = None,
 ) -> dict[str, list[float]]:
-    """Up to `count` alpha vectors for the receivers and noise that `thresholds` describe.
+    """Design alpha vectors: weights on the taps that see hazardous deformations best.
 
-    They maximise the least response over noise among the threats whose error passes `error_m`, by
-    default MERR at the zenith. Calibrate again with them as `metrics`; `output` saves them.
+    They maximise the least response over noise among the threats that cause too large an error.
+    Calibrate again with them as `metrics`.
+
+    Parameters
+    ----------
+    thresholds : Thresholds or path
+        The result of `calibrate_signals`, or its file.
+    options : ThreatOptions, optional
+        The threats to try.
+    count : int
+        The most vectors to make.
+    error_m : float, optional
+        The user's error, in metres, from which a threat counts. The default is MERR at the zenith.
+    users : path, optional
+        A table of user receivers, in place of the built-in ones.
+    output : path, optional
+        A JSON file to save them in.
+
+    Returns
+    -------
+    dict of list
+        Each vector's name, and its weight for each tap from early to late.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SqmSimulationOptions(receivers=4, hours=0.5)
+    >>> samples = sbaskit.simulate_signals("clean.parquet", options)
+    >>> thresholds = sbaskit.calibrate_signals("clean.parquet")
+    >>> alphas = sbaskit.design_metrics(thresholds, sbaskit.ThreatOptions(steps=2), count=1)
+    >>> [len(weights) for weights in alphas.values()]
+    [8]
     """
     setup, chosen = as_thresholds(thresholds), options or ThreatOptions()
     if not 1 <= count <= 32:

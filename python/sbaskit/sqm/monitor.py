@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.reprs import short_repr
 from sbaskit.base.running import Log, Progress
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
@@ -31,10 +32,25 @@ _HIGH_DEG = 20
 
 
 class SignalMonitor:
-    """The monitor of Phelts and Walter (2003). Give it samples in any pieces, in time order.
+    """The signal monitor of Phelts and Walter (2003). Give it samples in any pieces, in time order.
 
-    `thresholds` come from `calibrate_signals`. With `state`, a file from `save`, it goes on exactly
-    where that monitor stopped.
+    Parameters
+    ----------
+    thresholds : Thresholds or path
+        The result of `calibrate_signals`, or its file.
+    state : path, optional
+        A file from `save`. The monitor goes on exactly where that one stopped.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SqmSimulationOptions(receivers=4, hours=0.5)
+    >>> samples = sbaskit.simulate_signals("clean.parquet", options)
+    >>> thresholds = sbaskit.calibrate_signals("clean.parquet")
+    >>> monitor = sbaskit.SignalMonitor(thresholds)
+    >>> verdicts = monitor.push("clean.parquet")
+    >>> len(monitor.alarms)
+    0
     """
 
     def __init__(self, thresholds: Thresholds | PathLike, state: PathLike | None = None) -> None:
@@ -51,16 +67,41 @@ class SignalMonitor:
         if state is not None:
             self._restore(state)
 
-    def push(self, samples: Samples) -> pd.DataFrame:
-        """Take whole epochs, and return a row for each epoch and satellite.
+    def __repr__(self) -> str:
+        return short_repr(self, counted(len(self._alarms), "alarm"))
 
-        It has the `status`, the largest `ratio` of a deviation to its threshold with its `metric`,
-        the number of `receivers`, their mean `elevation_deg`, and each metric's deviation.
+    def push(self, samples: Samples) -> pd.DataFrame:
+        """Judge each satellite at some more epochs.
+
+        Parameters
+        ----------
+        samples : DataFrame or path
+            Whole epochs of correlator samples, later than the last.
+
+        Returns
+        -------
+        DataFrame
+            For each epoch and satellite: the `status`, the largest `ratio` of a deviation to its
+            threshold with its `metric`, the number of `receivers`, their mean `elevation_deg`, and
+            each metric's deviation.
         """
         return pd.concat(self.stream(samples), ignore_index=True)
 
     def stream(self, samples: Samples, progress: Progress | None = None) -> Iterator[pd.DataFrame]:
-        """As `push`, some epochs at a time, for a file too large to hold."""
+        """As `push`, some epochs at a time, for a file too large to hold.
+
+        Parameters
+        ----------
+        samples : DataFrame or path
+            Correlator samples.
+        progress : callable, optional
+            Called with a stage's name, its steps done and its steps in all.
+
+        Yields
+        ------
+        DataFrame
+            The rows of `push`.
+        """
         yield from starmap(self._series, self._verdicts(samples, progress))
 
     def _verdicts(
@@ -233,7 +274,13 @@ class SignalMonitor:
         return hashlib.sha256(json.dumps(settled, sort_keys=True).encode()).hexdigest()
 
     def save(self, path: PathLike) -> None:
-        """Write the whole state, as a NumPy archive."""
+        """Write the whole state, as a NumPy archive.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is replaced.
+        """
         record = results.provenance("sqm-state", self._setup._content()["options"], self._simulated)
         record |= {
             "thresholds": self._fingerprint(),

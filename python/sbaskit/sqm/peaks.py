@@ -173,11 +173,39 @@ def correlation_peak(
     group_delay_ns: float = 0.0,
     filter_order: int = 6,
 ) -> Floats:
-    """The correlation of a C/A signal with a replica that is later by each offset, up to 3 chips.
+    """Compute the correlation peak of a C/A signal, healthy or deformed as in ICAO's threat model.
 
-    ICAO's threat model A makes the falling edges later by `lead_chips`; B rings at `ringing_mhz`
-    with `damping` in Mneper/s; C does both. The front end is a Butterworth filter of two-sided
-    `bandwidth_mhz`, or none, with no phase but a differential `group_delay_ns`.
+    Model A has a lead, B rings, and C does both.
+
+    Parameters
+    ----------
+    offsets_chips : array_like
+        How much later the replica is, up to 3 chips either way.
+    prn : int
+        Whose code it is.
+    lead_chips : float
+        How much later the falling edges come, in chips.
+    ringing_mhz : float
+        The frequency at which each edge rings, in MHz; 0 for none.
+    damping : float
+        That of the ringing, in Mneper/s.
+    bandwidth_mhz : float, optional
+        The two-sided bandwidth of a Butterworth front end, in MHz. The default is no filter.
+    group_delay_ns : float
+        The front end's differential group delay, in nanoseconds. It has no other phase.
+    filter_order : int
+        That of the Butterworth filter.
+
+    Returns
+    -------
+    ndarray
+        The correlation at each offset, which is 1 at the top of an ideal peak.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> sbaskit.correlation_peak([-0.5, 0, 0.5]).round(2).tolist()
+    [0.5, 1.0, 0.5]
     """
     offsets = np.asarray(offsets_chips, float)
     if (

@@ -59,15 +59,41 @@ def assess_threats(
     users: PathLike | None = None,
     by_user: bool = False,
 ) -> Study:
-    """For each bin of the thresholds: what is detected, how soon, and the worst error that is not.
+    """Find which signal deformations the monitor detects, how soon, and the worst that it misses.
 
     A threat is detected once a metric passes its threshold by `k_md` sigmas. Its error is the worst
-    user's against a receiver like the monitor's. `receivers` is the number in view, by default each
-    bin's own. `users` is a table of user receivers in place of the built-in design space.
+    user's against a receiver like the monitor's. An alarm is in time if it comes no later than 6 s
+    after a user's smoothed error passes MERR, the largest tolerable error.
 
-    An alarm is in time if it comes no later than 6 s after a user's smoothed error passes MERR.
-    `late_s` is that lateness for a threat's worst user. With `by_user`, the table `user_times` has
-    it for every threat, bin and user whose error passes MERR.
+    Parameters
+    ----------
+    thresholds : Thresholds or path
+        The result of `calibrate_signals`, or its file.
+    options : ThreatOptions, optional
+        The threats to try, and what a user can bear.
+    receivers : float, optional
+        The number of receivers in view, by default that of each bin of the thresholds.
+    users : path, optional
+        A table of user receivers, in place of the built-in ones.
+    by_user : bool
+        Add the table `user_times`, with the lateness for every threat, bin and user whose error
+        passes MERR.
+
+    Returns
+    -------
+    Study
+        For each bin, errors in metres and times in seconds. `late_s` is the time of the alarm less
+        that at which a threat's worst user passes MERR.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SqmSimulationOptions(receivers=4, hours=0.5)
+    >>> samples = sbaskit.simulate_signals("clean.parquet", options)
+    >>> thresholds = sbaskit.calibrate_signals("clean.parquet")
+    >>> study = sbaskit.assess_threats(thresholds, sbaskit.ThreatOptions(steps=2))
+    >>> list(study.tables)
+    ['signal_threats', 'threat_space']
     """
     setup, chosen = as_thresholds(thresholds), options or ThreatOptions()
     if receivers is not None and not receivers >= 3:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtri_exp
 
 from sbaskit import _core
-from sbaskit.base.errors import InputError, listing
+from sbaskit.base.errors import InputError, counted, listing
+from sbaskit.base.reprs import short_repr
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.calibration_files import read_record
@@ -57,34 +58,69 @@ def _nothing() -> Floats:
     return np.empty((0, 0))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Thresholds:
-    """The result of `calibrate_signals`. Each table has a column for each metric."""
+    """The result of `calibrate_signals`. Each of its arrays has a column for each metric.
+
+    Attributes
+    ----------
+    options : SqmOptions
+        Those of the calibration.
+    offsets_chips : list of float
+        The taps, in chips.
+    interval_s : float
+        The seconds between samples.
+    metrics : dict of list
+        Each metric's weights on the taps' ratios to the prompt.
+    simulated : bool
+        Whether the samples were.
+    nominal : ndarray
+        The healthy values, by peak type.
+    sigma : ndarray
+        The overbounded noise, by bin. A threshold is a multiple of it.
+    receivers : ndarray
+        The number of receivers that each bin's sigma is for.
+    samples : ndarray
+        The independent samples that each bin had.
+    receiver_sigma : ndarray
+        The noise of one receiver, by elevation bin.
+    biases : dict of list
+        Those of each receiver.
+    drift_sigma : ndarray
+        How far a healthy bias wanders.
+    covariance : ndarray
+        That of the metrics, in the middle one of the bins that had data.
+    short_sigma : ndarray
+        The rows of `sigma` for each short window in turn. If it is empty, none is used.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SqmSimulationOptions(receivers=4, hours=0.5)
+    >>> samples = sbaskit.simulate_signals("clean.parquet", options)
+    >>> thresholds = sbaskit.calibrate_signals("clean.parquet")
+    >>> thresholds.interval_s, thresholds.simulated
+    (1.0, True)
+    """
 
     options: SqmOptions
     offsets_chips: list[float]
     interval_s: float
     metrics: dict[str, list[float]]
-    """Each one's weights on the taps' ratios to the prompt."""
     simulated: bool = False
     nominal: Floats = field(default_factory=_nothing)
-    """By peak type."""
     sigma: Floats = field(default_factory=_nothing)
-    """By bin, overbounded. The threshold is k_ffd times this."""
     receivers: Floats = field(default_factory=lambda: np.empty(0))
-    """How many each bin's sigma is for."""
     samples: Floats = field(default_factory=lambda: np.empty(0))
-    """The independent samples that each bin had."""
     receiver_sigma: Floats = field(default_factory=_nothing)
-    """Of one receiver, by elevation bin."""
     biases: dict[str, list[float]] = field(default_factory=dict)
-    """By receiver."""
     drift_sigma: Floats = field(default_factory=lambda: np.empty(0))
-    """How far a healthy bias wanders."""
     covariance: Floats = field(default_factory=_nothing)
-    """Of the metrics, in the middle one of the bins that had data."""
     short_sigma: Floats = field(default_factory=_nothing)
-    """The rows of `sigma` for each short window in turn. If it is empty, none is used."""
+
+    def __repr__(self) -> str:
+        sizes = counted(len(self.metrics), "metric"), counted(len(self.biases), "receiver")
+        return short_repr(self, *sizes, *["simulated"] * self.simulated)
 
     @property
     def _short_windows(self) -> list[int]:
@@ -153,7 +189,25 @@ class Thresholds:
 
 
 def write_thresholds(thresholds: Thresholds, path: PathLike) -> None:
-    """Write the signal monitor's thresholds as JSON."""
+    """Write the signal monitor's thresholds as JSON.
+
+    Parameters
+    ----------
+    thresholds : Thresholds
+        The result of `calibrate_signals`.
+    path : path
+        The file, which is replaced.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SqmSimulationOptions(receivers=4, hours=0.5)
+    >>> samples = sbaskit.simulate_signals("clean.parquet", options)
+    >>> thresholds = sbaskit.calibrate_signals("clean.parquet")
+    >>> sbaskit.write_thresholds(thresholds, "thresholds.json")
+    >>> len(sbaskit.monitor_signals("clean.parquet", "thresholds.json").alarms)
+    0
+    """
     results.write_json(thresholds._content(), path)
 
 
@@ -164,7 +218,28 @@ def _numbers(given: Any) -> Floats:
 
 
 def read_thresholds(path: PathLike) -> Thresholds:
-    """Read what `write_thresholds` wrote."""
+    """Read the signal monitor's thresholds.
+
+    Parameters
+    ----------
+    path : path
+        A file of `write_thresholds` or of ``sbaskit sqm calibrate``.
+
+    Returns
+    -------
+    Thresholds
+        They give the same alarms as when they were written.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SqmSimulationOptions(receivers=4, hours=0.5)
+    >>> samples = sbaskit.simulate_signals("clean.parquet", options)
+    >>> thresholds = sbaskit.calibrate_signals("clean.parquet")
+    >>> sbaskit.write_thresholds(thresholds, "thresholds.json")
+    >>> sbaskit.read_thresholds("thresholds.json").options == thresholds.options
+    True
+    """
     content = read_record(path, "thresholds")
     if content["format_version"] == 1 and isinstance(content.get("options"), dict):
         content["options"] = content["options"] | {"short_windows_s": ""}

@@ -13,10 +13,12 @@ from sbaskit.base.errors import InputError, counted
 from sbaskit.base.running import Log
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import delay_table, results
+from sbaskit.formats.holders import DelaysLike, held_delays
 from sbaskit.formats.parquet import parquet_writer
 from sbaskit.formats.text_table import column_name
 from sbaskit.store import source
 from sbaskit.store.source import DelaySource
+from sbaskit.store.tec import TecReader
 
 
 def _is_large(path: PathLike) -> bool:
@@ -65,8 +67,9 @@ def _fill(store: _core.DelayStore, path: PathLike, step_ns: int, log: Log) -> li
     return list(numbers)
 
 
-def open_calibrated(delays: pd.DataFrame | PathLike, step_ns: int, log: Log) -> DelaySource:
+def open_calibrated(delays: DelaysLike, step_ns: int, log: Log) -> DelaySource:
     """A checked table for the fits. A large file keeps only the rows at multiples of `step_ns`."""
+    delays = held_delays(delays)
     if isinstance(delays, pd.DataFrame) or not _is_large(delays):
         return DelaySource.of(delay_table.load_calibrated(delays, log))
     attrs = {}
@@ -105,11 +108,20 @@ def _arrow_table(delays: DelaySource, stretch: tuple[int, int], stations: pa.Arr
     return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
 
 
-def write_source(delays: DelaySource, path: Path, threads: int, log: Log) -> None:
+def write_source(
+    delays: DelaySource, path: Path, threads: int, log: Log, tec: bool = False
+) -> None:
     """As `write_delays`, a stretch at a time. The engine's rows are in single precision already."""
     as_text, stations = delay_table.is_csv(path), pa.array(delays.core.stations, pa.string())
 
+    if indices := tec and TecReader(delays):
+        indices.warn_of_slow_sampling(log)
+        threads = 1  # they look back from one stretch into those before
+
     def read(stretch: tuple[int, int]) -> pd.DataFrame | pa.Table:
+        if indices:
+            added = {name: own.astype(np.float32) for name, own in indices.columns(stretch).items()}
+            return delays.table(stretch, single=not as_text).assign(**added)
         if as_text or delays.extras is not None:
             return delays.table(stretch, single=not as_text)
         return _arrow_table(delays, stretch, stations)

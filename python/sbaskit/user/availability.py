@@ -1,11 +1,10 @@
 """Protection levels over a region and a day."""
 
 import json
-import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from sbaskit.files.compression import PathLike, as_source
 from sbaskit.formats import results
 from sbaskit.formats.delay_table import load_calibrated
 from sbaskit.formats.grid_file import cf_flags, netcdf_attributes
+from sbaskit.formats.holders import DelaysLike, held_delays, held_grid
 from sbaskit.formats.kinds import Kind, kind_of
 from sbaskit.grid import selection
 from sbaskit.grid.estimate import fit_grid
@@ -28,7 +28,7 @@ from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.store.source import DelaySource
 from sbaskit.user.broadcast import Broadcast, Grid, load_grid
-from sbaskit.user.constellation import satellite_positions
+from sbaskit.user.constellation import OrbitsLike, orbit_paths, satellite_positions
 from sbaskit.user.options import Degradation, Service, as_service
 
 Times = NDArray[np.datetime64]
@@ -59,7 +59,7 @@ def _outages(given: str | Iterable[str], times: Times) -> list[tuple[str, NDArra
 
 
 def _grid(
-    source: Grid | pd.DataFrame,
+    given: Grid | DelaysLike,
     method: str | Method | None,
     outages: str | Iterable[str],
     prn: int | None,
@@ -67,6 +67,13 @@ def _grid(
     threads: int,
     log: Log,
 ) -> xr.Dataset:
+    source: xr.Dataset | pd.DataFrame | PathLike
+    if isinstance(given, pd.DataFrame) or (
+        hasattr(given, "_held_delays") and (outages or method or not hasattr(given, "_held_grid"))
+    ):
+        source = held_delays(cast("DelaysLike", given))
+    else:
+        source = held_grid(cast("Grid", given))
     if isinstance(source, xr.Dataset) or not (
         isinstance(source, pd.DataFrame) or kind_of(as_source(source)) is Kind.DELAY_TABLE
     ):
@@ -212,8 +219,8 @@ def _coverage(availability: xr.DataArray, step_deg: float) -> dict[str, Any]:
 
 
 def compute_availability(
-    grid: Grid | pd.DataFrame,
-    orbits: PathLike | Iterable[PathLike],
+    grid: Grid | DelaysLike,
+    orbits: OrbitsLike,
     service: str | Service = "LPV",
     *,
     region: Sequence[float] | None = None,
@@ -228,12 +235,54 @@ def compute_availability(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """HPL and VPL at each place and time, and how often they are within the service's limits.
+    """Map the protection levels, and how often they are within an operation's alert limits.
 
-    `grid` is a grid, a log of messages (with `prn`), or a delay table (with `method` and
-    `station_outages`). `orbits` are navigation or SP3 files, or an almanac. `region` is south,
-    north, west and east, by default that of the monitored grid points. The times are the grid's
-    epochs, or the multiples of `interval_s`. An outage is a name, or one like 'G05@10:00-12:30'.
+    Parameters
+    ----------
+    grid : grid, path or delay table
+        A grid, a log of messages, or a delay table to make a grid from.
+    orbits : Orbits, path or list of paths
+        Navigation or SP3 files, or an almanac.
+    service : str or Service
+        The operation, such as 'LPV' or 'LPV-200', and the user's other errors.
+    region : list of float, optional
+        South, north, west and east, in degrees. The default is that of the monitored grid points.
+    step_deg : float
+        The degrees between users.
+    interval_s : float, optional
+        The seconds between times. The default is the grid's own epochs.
+    percentile : float
+        The share of the time, in per cent, for which each place's levels are summarised.
+    sat_outages : str or list of str
+        Satellites to take away, each a name or like ``G05@10:00-12:30``.
+    station_outages : str or list of str
+        The same for stations. They need a delay table.
+    method : str or Method, optional
+        The estimator for a delay table, by default planar.
+    prn : int, optional
+        The satellite to listen to, if a log has several.
+    degradation : Degradation, optional
+        How a GIVE grows with its age, if no MT10 says so.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    xarray.Dataset
+        `hpl_m` and `vpl_m` in metres by `time`, `lat` and `lon`, and by place their percentiles and
+        the `availability` from 0 to 1.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> grid = sbaskit.estimate_grid(delays)
+    >>> found = sbaskit.compute_availability(grid, "simulated/orbits.txt", "LPV-200")
+    >>> float(found["availability"].sel(lat=36, lon=138))
+    1.0
     """
     log, chosen, workers = Log(progress=progress), as_service(service), thread_count(threads)
     if not 0 < percentile <= 100:
@@ -253,15 +302,14 @@ def compute_availability(
     broadcast.check_times(times, log)
     if not interval_s and "age_s" not in found and usual_interval_s(times) > 300:
         log.warn("each grid is scored when fresh, though they are over 300 s apart; see --interval")
-    paths = [orbits] if isinstance(orbits, str | os.PathLike) else list(orbits)
-    names, positions_m = satellite_positions(paths, times, log)
+    names, positions_m = satellite_positions(orbits, times, log)
     for text, out in _outages(sat_outages, times):
         if (name := gps_sat_name(text)) not in names:
             raise InputError(f"the orbits have no satellite {text}; they have {listing(names, 40)}")
         positions_m[out, names.index(name)] = np.nan
 
     options = {
-        "orbits": [Path(path).name for path in paths],
+        "orbits": [Path(path).name for path in orbit_paths(orbits)],
         "step_deg": step_deg,
         "percentile": percentile,
         "sat_outages": sat_outages,

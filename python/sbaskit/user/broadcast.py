@@ -15,22 +15,30 @@ from sbaskit.base.running import Log
 from sbaskit.base.timing import days
 from sbaskit.files.compression import PathLike, as_source
 from sbaskit.formats import grid_file
+from sbaskit.formats.delay_table import read_delays
+from sbaskit.formats.grid_axes import on_axes
+from sbaskit.formats.holders import DelaysLike, HoldsGrid, held_delays, held_grid
 from sbaskit.formats.kinds import Kind, kind_of
 from sbaskit.user.decoding import decoded_grid
 from sbaskit.user.options import Degradation
 
-Grid = xr.Dataset | PathLike
+Grid = xr.Dataset | PathLike | HoldsGrid
 Status = _core.Status
 _USABLE = (Status.ok, Status.tripped)
 _DO_NOT_USE = 511
 
 
 def load_grid(
-    grid: Grid, log: Log, prn: int | None = None, interval_s: float = 300.0
+    grid: Grid,
+    log: Log,
+    prn: int | None = None,
+    interval_s: float = 300.0,
+    times: NDArray[np.datetime64] | None = None,
 ) -> xr.Dataset:
-    """A checked grid, from a dataset, its file, or a log of messages."""
+    """A checked grid. A log of messages is decoded at `times`, or else every `interval_s`."""
+    grid = held_grid(grid)
     if not isinstance(grid, xr.Dataset) and kind_of(as_source(grid)) is Kind.MESSAGES:
-        return decoded_grid(as_source(grid), prn, interval_s, log)
+        return decoded_grid(as_source(grid), prn, interval_s, log, times)
     if prn is not None:
         raise InputError("a PRN applies to a log of messages only")
     if isinstance(grid, xr.Dataset):
@@ -38,6 +46,36 @@ def load_grid(
     if (kind := kind_of(as_source(grid))) is not Kind.GRID:
         raise InputError(f"{grid}: not a grid; its content is {kind.value}")
     return grid_file.read_grid(grid)
+
+
+def grid_by_lat_lon(grid: Grid, *, prn: int | None = None, interval_s: float = 300.0) -> xr.Dataset:
+    """Spread a grid over axes of latitude and longitude, for xarray's selections and plots.
+
+    Parameters
+    ----------
+    grid : xarray.Dataset, path or a result with one
+        A grid, or a log of messages.
+    prn : int, optional
+        The satellite to listen to, if a log has several.
+    interval_s : float
+        The seconds between the grids that are taken from a log of messages.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same variables by `time`, `lat` and `lon`, every 5 degrees. A place that is no grid
+        point has NaN and the status `not_in_mask`. Across the date line, longitudes go on past 180.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> maps = sbaskit.grid_by_lat_lon(sbaskit.estimate_grid(delays))
+    >>> maps["delay_m"].sel(lat=35, lon=140).dims
+    ('time',)
+    """
+    return on_axes(load_grid(grid, Log(), prn, interval_s))
 
 
 def _words(grid: xr.Dataset, log: Log) -> NDArray[np.void]:
@@ -160,20 +198,54 @@ def reasons(codes: NDArray[np.uint8]) -> "pd.Categorical[str]":
 
 
 def interpolate_grid(
-    grid: Grid, points: pd.DataFrame, *, degradation: Degradation | None = None
+    grid: Grid, points: DelaysLike, *, degradation: Degradation | None = None
 ) -> pd.DataFrame:
-    """The user's correction at each row's `time`, `ipp_lat_deg` and `ipp_lon_deg`.
+    """Interpolate a grid to pierce points, as a user does.
 
-    It comes from the latest grid, rounded as in a message. The result has the vertical `delay_m`
-    and `sigma_m`, and the `reason` for a missing one. With `elevation_deg` it also has
-    `slant_delay_m` and `sigma_uire_m`.
+    Each point takes the latest grid up to its time, rounded as in a message.
+
+    Parameters
+    ----------
+    grid : xarray.Dataset, path or a result with one
+        A grid, or a log of messages.
+    points : DataFrame or delay table
+        Rows with `time`, `ipp_lat_deg` and `ipp_lon_deg`, and optionally `elevation_deg`.
+    degradation : Degradation, optional
+        How a GIVE grows with its age, if no MT10 says so.
+
+    Returns
+    -------
+    DataFrame
+        For each row, the vertical `delay_m` and `sigma_m` in metres, or the `reason` for none. With
+        elevations it also has `slant_delay_m` and `sigma_uire_m`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> point = {"time": pd.Timestamp("2024-03-20 00:30"), "ipp_lat_deg": 36, "ipp_lon_deg": 138}
+    >>> found = sbaskit.interpolate_grid(sbaskit.estimate_grid(delays), pd.DataFrame([point]))
+    >>> found["reason"].item()
+    'ok'
     """
+    points = held_delays(points)
+    points = points if isinstance(points, pd.DataFrame) else read_delays(points)
+    return corrections_at(grid, points, None, degradation, Log())
+
+
+def corrections_at(
+    grid: Grid, points: pd.DataFrame, prn: int | None, degradation: Degradation | None, log: Log
+) -> pd.DataFrame:
     if missing := [name for name in ("time", "ipp_lat_deg", "ipp_lon_deg") if name not in points]:
         raise InputError(f"the points lack the column {', '.join(missing)}")
     if points.empty:
         raise InputError("there are no points")
-    log = Log()
-    found = Broadcast.of(load_grid(grid, log), degradation, log).correct(points, log)
+    times = np.unique(points["time"].to_numpy().astype("datetime64[ns]"))
+    found = Broadcast.of(load_grid(grid, log, prn, times=times), degradation, log).correct(
+        points, log
+    )
     if "elevation_deg" in points:
         factor = _core.obliquity(points["elevation_deg"].to_numpy(float))
         found = found.assign(

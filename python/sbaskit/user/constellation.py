@@ -1,6 +1,7 @@
 """Where every GPS satellite is at some times, from orbit files or an almanac."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from sbaskit.files.compression import PathLike, as_source
 from sbaskit.files.finding import is_collection
 from sbaskit.formats.almanac import Elements, read_almanac
 from sbaskit.formats.kinds import Kind, kind_of
-from sbaskit.formats.orbits import read_orbits
+from sbaskit.formats.orbits import Orbits, read_orbits
 
+OrbitsLike = Orbits | PathLike | Iterable[PathLike]
 _OLD_ALMANAC = pd.Timedelta(days=30)
 
 
@@ -54,11 +56,18 @@ def almanac_positions(
     )
 
 
+def orbit_paths(orbits: OrbitsLike) -> list[PathLike]:
+    if isinstance(orbits, Orbits):
+        return [source.path for source in orbits._spans]
+    return [orbits] if isinstance(orbits, str | os.PathLike) else list(orbits)
+
+
 def satellite_positions(
-    paths: Sequence[PathLike], times: NDArray[np.datetime64], log: Log
+    given: OrbitsLike, times: NDArray[np.datetime64], log: Log
 ) -> tuple[list[str], NDArray[np.float64]]:
     """The names, and Earth-fixed metres by time and satellite; NaN without an orbit."""
-    one_file = len(paths) == 1 and not is_collection(paths[0])
+    paths = orbit_paths(given)
+    one_file = not isinstance(given, Orbits) and len(paths) == 1 and not is_collection(paths[0])
     if one_file and kind_of(as_source(paths[0])) is Kind.ALMANAC:
         almanac = read_almanac(as_source(paths[0]), pd.Timestamp(times[0]))
         if abs(almanac[0].time - pd.Timestamp(times[0])) > _OLD_ALMANAC:
@@ -67,7 +76,7 @@ def satellite_positions(
             )
         return [elements.sat for elements in almanac], almanac_positions(almanac, times)
 
-    orbits = read_orbits(paths)
+    orbits = given if isinstance(given, Orbits) else read_orbits(paths)
     if not orbits._spans:
         raise InputError(f"{listing(paths) or 'the orbits'}: there are no GPS orbits")
     names = np.array([f"G{number:02d}" for number in range(1, 64)])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sbaskit import _core
 from sbaskit.base.errors import InputError, counted
 from sbaskit.base.running import Log
-from sbaskit.base.timing import interval_ns
+from sbaskit.base.timing import days, interval_ns
 from sbaskit.files.compression import PathLike, Source, as_source
 from sbaskit.formats import results
 from sbaskit.formats.grid_file import DEGRADATION_FIELDS, grid_dataset
@@ -27,13 +27,29 @@ def _epochs(times: NDArray[np.int64], interval_s: float) -> NDArray[np.int64]:
     return np.concatenate([step * np.arange(part[0], part[-1] + 1) for part in stretches])
 
 
-def decoded_grid(source: Source, prn: int | None, interval_s: float, log: Log) -> xr.Dataset:
+def decoded_grid(
+    source: Source,
+    prn: int | None,
+    interval_s: float,
+    log: Log,
+    at: NDArray[np.datetime64] | None = None,
+) -> xr.Dataset:
+    """`at` are rising times, in place of the multiples of the interval."""
     messages = read_messages(source, prn, log)
     types = types_of(messages.frames)
     name = f"{source}: PRN {messages.prn}"
     if missing := [f"MT{number}" for number in (18, 26) if number not in types]:
         raise InputError(f"{name} sends no {' and no '.join(missing)}, so there is no grid")
     times = _epochs(messages.frames["time"][np.isin(types, (18, 26))], interval_s)
+    if at is not None:
+        first, last = messages.frames["time"][[0, -1]].view("datetime64[ns]")
+        if not ((at >= first) & (at <= last + np.timedelta64(int(_core.LONGEST_AGE_S), "s"))).any():
+            begin, end = np.datetime_as_string([first, last], "m")
+            raise InputError(
+                f"{name} runs from {begin} to {end}, "
+                f"and covers none of these times of {days(at[0], at[-1])}"
+            )
+        times = at.view(np.int64)
     if len(times) * 300 > _MOST_VALUES:
         raise InputError(f"{source}: {len(times):,} epochs are too many; give a longer interval")
     points, degradations, (_, _, maskless, invalid) = _core.decode_series(messages.frames, times)
@@ -78,10 +94,33 @@ def decoded_grid(source: Source, prn: int | None, interval_s: float, log: Log) -
 def decode_messages(
     messages: PathLike, *, prn: int | None = None, interval_s: float = 300.0, strict: bool = False
 ) -> xr.Dataset:
-    """The grid that a receiver holds at each multiple of `interval_s`, or after each message if 0.
+    """Read a log of SBAS messages, and give the grid that a receiver holds.
 
-    `messages` is an EMS, RINEX-B, RTKLIB or cssrlib log. `prn` is needed if it holds several.
-    Frames that are not used are counted in the attribute `messages`; with `strict`, damage is an
-    error.
+    Parameters
+    ----------
+    messages : path
+        An EMS, RINEX-B, RTKLIB or cssrlib log.
+    prn : int, optional
+        The satellite to listen to, if a log has several.
+    interval_s : float
+        The seconds between grids, or 0 for one after each message.
+    strict : bool
+        Raise `InputError` at a damaged frame, instead of counting it.
+
+    Returns
+    -------
+    xarray.Dataset
+        A grid as from `estimate_grid`, with each point's `age_s`. The attribute `messages` counts
+        the frames that were not used.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> counts = sbaskit.encode_messages(sbaskit.estimate_grid(delays), "grid.ems", prn=129)
+    >>> delay_m = sbaskit.decode_messages("grid.ems")["delay_m"]
+    >>> float((delay_m % 0.125).max())  # a message rounds to eighths of a metre
+    0.0
     """
     return decoded_grid(as_source(messages), prn, interval_s, Log(strict=strict))

@@ -69,10 +69,38 @@ def encode_messages(
     iodi: int = 0,
     degradation: Degradation | None = None,
 ) -> dict[int, int]:
-    """Write a grid as MT18, MT26 and MT10, and return the number of messages of each type.
+    """Write a finished grid as SBAS messages: MT18, MT26 and MT10.
 
-    Each grid goes out in the seconds after its epoch. `format` is 'ems' or 'rinex-b'; by default
-    it is RINEX-B for a name that ends like .25b or .rnx, and else EMS. A name in .gz is packed.
+    Each grid goes out in the seconds after its epoch. Nothing watches its values afterwards, as
+    `broadcast` does.
+
+    Parameters
+    ----------
+    grid : xarray.Dataset, path or a result with one
+        A grid, or a log of messages.
+    output : path
+        The log. A name that ends in .gz is packed.
+    prn : int
+        The satellite that sends.
+    format : {'ems', 'rinex-b'}, optional
+        The default is RINEX-B for a name that ends like .25b or .rnx, and else EMS.
+    iodi : int
+        The mask's issue of data, from 0 to 3.
+    degradation : Degradation, optional
+        What MT10 tells a receiver to add for a value's age.
+
+    Returns
+    -------
+    dict of int
+        The number of messages of each type.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> sorted(sbaskit.encode_messages(sbaskit.estimate_grid(delays), "grid.ems", prn=129))
+    [10, 18, 26]
     """
     format = checked_format(output, prn, format)
     if iodi not in range(4):

@@ -17,10 +17,26 @@ _LON_DEG = np.arange(-180.0, 181, 5)
 
 
 def write_ionex(grid: Grid, path: PathLike) -> None:
-    """Write a grid's delays, unrounded, as a global IONEX map of 5°. The RMS maps hold σ_GIVE.
+    """Write a grid's delays, unrounded, as global IONEX maps of 5°. The RMS maps hold σ_GIVE.
 
     Places that are not monitored have no value. Those beyond 55° that lie between grid points are
-    interpolated as a user would. A name in .gz is packed.
+    interpolated as a user would.
+
+    Parameters
+    ----------
+    grid : xarray.Dataset, path or a result with one
+        A grid, or a log of messages.
+    path : path
+        The file, which is replaced. A name that ends in .gz is packed.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> sbaskit.write_ionex(sbaskit.estimate_grid(delays, interval_s=1800), "grid.inx")
+    >>> sbaskit.read_ionex("grid.inx").sizes["time"]
+    2
     """
     log = Log()
     found = load_grid(grid, log)
@@ -113,11 +129,34 @@ def _sample(
 def read_ionex(
     path: PathLike, *, like: Grid | None = None, interval_s: float = 0.0, rms_as_bound: bool = False
 ) -> xr.Dataset:
-    """An IONEX file's delays at the standard's grid points, with its RMS as `rms_m`.
+    """Read IONEX maps as a grid.
 
-    The times are the maps', or the multiples of `interval_s`. With `like`, times and places are
-    that grid's, and `difference_m` is its delay less the map's. A map's RMS is no integrity bound,
-    so every point is not monitored unless `rms_as_bound` takes it for σ_GIVE.
+    Parameters
+    ----------
+    path : path
+        The file.
+    like : grid or path, optional
+        A grid whose times and places to take. `difference_m` is then its delay less the map's.
+    interval_s : float
+        The seconds between grids, or 0 for the maps' own times.
+    rms_as_bound : bool
+        Take the map's RMS for σ_GIVE. It is no integrity bound, so by default no point is
+        monitored.
+
+    Returns
+    -------
+    xarray.Dataset
+        `delay_m` and `rms_m` in metres at L1, at the standard's grid points.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> grid = sbaskit.estimate_grid(delays)
+    >>> sbaskit.write_ionex(grid, "grid.inx")
+    >>> float(abs(sbaskit.read_ionex("grid.inx", like=grid)["difference_m"]).max()) < 0.001
+    True
     """
     log = Log()
     maps = ionex.read_maps(as_source(path))

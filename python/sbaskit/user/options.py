@@ -6,7 +6,7 @@ from typing import Any
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError, suggestion
-from sbaskit.base.options import option, settle_choice
+from sbaskit.base.options import described, option, settle_choice
 
 # The horizontal and vertical alert limits in metres.
 OPERATIONS = {
@@ -33,19 +33,30 @@ UDRE_VARIANCE = (
 )  # fmt: skip
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class Service:
     """An operation's alert limits, and the errors of a range other than the ionosphere's.
 
     sbaskit makes no clock or orbit corrections, so every satellite is taken to have the same UDRE:
     that of UDREI 5 unless told. 'Lejeune-1999' also brings that paper's UDRE and airborne error.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> service = sbaskit.Service(operation="LPV", val_m=5, udrei=4)
+    >>> found = sbaskit.compute_availability(delays, "simulated/orbits.txt", service, step_deg=5)
+    >>> float(found["availability"].max())
+    0.0
     """
 
     operation: str = option("LPV", "LPV, LPV-200, APV-I, APV-II, CAT-I, NPA or Lejeune-1999.")
     hal_m: float | None = option(None, "A horizontal alert limit in place of the operation's.")
-    val_m: float | None = option(None, "A vertical one.")
+    val_m: float | None = option(None, "A vertical alert limit in place of the operation's.")
     udrei: int | None = option(None, "The UDRE indicator of every satellite.  [default: 5]")
-    sigma_udre_m: float | None = option(None, "Or its sigma.")
+    sigma_udre_m: float | None = option(None, "The sigma of the UDRE, in place of an indicator.")
     delta_udre: float = option(1.0, "Multiplies that sigma.")
     degradation_m: float = option(0.0, "The degradation of the clock and orbit corrections.")
     rss_udre: bool = option(False, "Add that to the variance, not to the sigma.")
@@ -118,16 +129,27 @@ def as_service(service: str | Service) -> Service:
     return service if isinstance(service, Service) else Service(operation=service)
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class Degradation:
     """How a GIVE grows with its age, for a grid that has no MT10 of its own.
 
     The defaults are those that MSAS broadcast in 2025.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> none = sbaskit.Degradation(c_iono_step_m=0)
+    >>> grid = sbaskit.estimate_grid(delays, users="U*")
+    >>> sbaskit.audit(delays, grid, users="U*", degradation=none).summary["exceedances"]
+    0
     """
 
-    c_iono_step_m: float = option(0.871, "A grid point's sigma grows by this step")
-    i_iono_s: float = option(300.0, "at each multiple of this age,")
-    c_iono_ramp_m_per_s: float = option(0.0, "and at this rate.")
+    c_iono_step_m: float = option(0.871, "A grid point's sigma grows by this step as it ages.")
+    i_iono_s: float = option(300.0, "The time between those steps.")
+    c_iono_ramp_m_per_s: float = option(0.0, "The sigma also grows at this rate.")
     rss_iono: bool = option(False, "Add the growth to the variance, not to the sigma.")
 
     def __post_init__(self) -> None:

@@ -10,6 +10,7 @@ from sbaskit.base.running import Log, Progress, thread_count
 from sbaskit.files import staging
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
+from sbaskit.formats.holders import DelaysLike, held_delays
 from sbaskit.formats.message_log import USUAL_PRN, checked_format, write_log
 from sbaskit.formats.ownership import refuse_overwriting
 from sbaskit.grid import selection
@@ -24,13 +25,35 @@ from sbaskit.store.table_files import open_calibrated
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BroadcastResult:
-    """What a master station sent. Printing it gives a short summary."""
+    """What a master station sent.
+
+    Printing it gives a short summary. It stands for its messages wherever a grid is taken.
+
+    Attributes
+    ----------
+    validation : Validation
+        The score of the messages, 6 s after each sample.
+    events : DataFrame
+        Each alert and change of state, with its `time` and `cause`.
+    output : Path
+        The log of messages.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> sent = sbaskit.broadcast(delays, "out.ems", users="U*")
+    >>> sent.events["event"].iloc[0]
+    'mask'
+    """
 
     validation: Validation
-    """The score of the messages, 6 s after each sample."""
     events: pd.DataFrame
-    """Each alert and change of state, with its cause."""
     output: Path
+
+    def _held_grid(self) -> Path:
+        return self.output
 
     def __repr__(self) -> str:
         return summary.describe_broadcast(self.validation.summary)
@@ -48,7 +71,7 @@ def write_sent(sent: Sent, output: Path, prn: int = USUAL_PRN) -> None:
 
 
 def broadcast(
-    delays: pd.DataFrame | PathLike,
+    delays: DelaysLike,
     output: PathLike,
     method: str | Method = "planar",
     *,
@@ -59,14 +82,48 @@ def broadcast(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> BroadcastResult:
-    """Write and score the messages that a `MasterStation` sends from a calibrated delay table.
+    """Write and score the messages that a `MasterStation` sends from calibrated delays.
 
-    The stations in `users`, or else all but the `monitors`, enter no fit, and the messages are
-    scored at them. Without either, the score is in-sample. `output` is named as for
-    `encode_messages`, and the events go beside it: to out-events.csv for out.ems.
+    Without `users` or `monitors`, the score is in-sample.
+
+    Parameters
+    ----------
+    delays : DataFrame, path or a result with one
+        The calibrated delay table.
+    output : path
+        The log, named as for `encode_messages`. The events go beside it: to out-events.csv for
+        out.ems.
+    method : str or Method
+        The estimator, by name or as options such as `Planar`.
+    users : str or list of str
+        Stations that enter no fit and are scored, by name or by a pattern such as 'U*'.
+    monitors : str or list of str
+        The only stations to fit. All others are then users.
+    prn : int
+        The satellite that sends.
+    options : MasterOptions, optional
+        How messages are scheduled.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    BroadcastResult
+        The score and the events.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> sbaskit.broadcast(delays, "out.ems", users="U*").validation.summary["verdict"]
+    'held'
     """
     path, log = Path(output), Log(progress=progress)
     checked_format(path, prn)
+    delays = held_delays(delays)
     inputs = [] if isinstance(delays, pd.DataFrame) else [delays]
     refuse_overwriting(inputs, [path, events_path(path)])
     chosen, workers = as_method(method), thread_count(threads)

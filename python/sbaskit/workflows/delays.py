@@ -22,23 +22,54 @@ def compute_delays(
     output: PathLike | None = None,
     stations: PathLike | None = None,
     date: Date | None = None,
+    tec: bool = False,
     strict: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Delays:
-    """Make the calibrated delay table from any mix of files and folders.
+    """Make the calibrated delay table from a network's files.
 
-    Observations, orbits, biases, station lists and uncalibrated delay tables are told apart by
-    content. Biases that no file gives are estimated from the network. `stations` is a list of
-    positions that replace the headers'. A bad file is skipped with a warning; with `strict` it
-    raises `InputError`. `progress` is called with a stage's name, the steps done and their total.
-    `date` is that of any RTCM recordings, as for `read_observations`.
+    Biases that no file gives are estimated from the network.
 
-    Rows are widened where a bias is less sure than `method` takes all to be, by its `sigma_sat_m`
-    and `sigma_station_m`.
+    Parameters
+    ----------
+    inputs : path or list of paths
+        Files and folders of observations, orbits, biases, station lists and uncalibrated delay
+        tables. They are told apart by content.
+    options : DelayOptions, optional
+        How arcs are formed and smoothed.
+    method : str or Method
+        The estimator that will take the table. A row's sigma is widened where a bias is less sure
+        than that method's `sigma_sat_m` and `sigma_station_m`.
+    output : path, optional
+        A file to which the table goes as by `write_delays`, in memory that does not grow with it. A
+        large table is then read back only when it is first used.
+    stations : path, optional
+        A station list, whose positions replace the headers'.
+    date : str or date, optional
+        The day of any RTCM recording, as for `read_observations`.
+    tec : bool
+        Add the columns of `compute_tec` to the delay table.
+    strict : bool
+        Raise `InputError` at a bad file, instead of going on with a warning.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
 
-    With `output`, the table goes to that file as by `write_delays`, in memory that does not grow
-    with it. A large one is then read back only when the result's `table` is first used.
+    Returns
+    -------
+    Delays
+        The slant delays in metres at L1, the biases in nanoseconds, and each station's quality.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(hours=1)
+    >>> network = sbaskit.simulate_network("msas", "simulated", options)
+    >>> table = sbaskit.compute_delays(network, sbaskit.DelayOptions(sampling_s=300)).table
+    >>> table["time"].nunique()
+    12
     """
     log, workers = Log(strict=strict, progress=progress), thread_count(threads)
     given = (
@@ -47,8 +78,8 @@ def compute_delays(
         as_method(method)._nominal_sigmas,
     )
     if output is None:
-        return network_delays(*given, stations, None, workers, log).delays(log.warnings)
+        return network_delays(*given, stations, None, workers, log).delays(log, tec=tec)
     with staging.staged_file(output) as path:
         network = network_delays(*given, stations, path.parent, workers, log)
-        write_source(network.source, path, workers, log)
-    return network.delays(log.warnings, Path(output))
+        write_source(network.source, path, workers, log, tec)
+    return network.delays(log, Path(output), tec)

@@ -1,6 +1,5 @@
 """What the streams share: an epoch's time, and its table of delays as the engine's rows."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,22 +13,6 @@ from sbaskit.formats import results
 from sbaskit.formats.delay_table import load_delays, with_sigma
 from sbaskit.grid.methods import Method
 from sbaskit.store.source import DelaySource, columns_of
-
-Moment = str | pd.Timestamp | np.datetime64
-
-
-def moment_of(time: Moment) -> pd.Timestamp:
-    parts = re.match(r"\s*(\d\d?)[./-](\d\d?)[./-]\d", time) if isinstance(time, str) else None
-    if parts and int(parts[1]) != int(parts[2]) and max(map(int, parts.groups())) <= 12:
-        raise InputError(f"the time {time!r} could be day or month first; write it as YYYY-MM-DD")
-    return pd.Timestamp(time).as_unit("ns")
-
-
-def gps_moment(time: Moment) -> pd.Timestamp:
-    moment = moment_of(time)
-    if moment.tz:
-        raise InputError(f"{moment}: give GPS time, without a zone")
-    return moment
 
 
 @dataclass

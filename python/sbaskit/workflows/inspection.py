@@ -97,11 +97,31 @@ def _summary(source: Source, kind: Kind, dating: Dating, log: Log) -> dict[str, 
 def inspect_file(
     path: PathLike, *, date: Date | None = None, strict: bool = False
 ) -> dict[str, Any]:
-    """Read a whole file of any kind that sbaskit takes, and describe it in values fit for JSON.
+    """Read a whole input file, delay table, grid or log of messages, and describe it.
 
-    There is always `file`, `kind` and `warnings`. Observations also give `epochs`, and `records`
-    by system letter. A folder or an archive gives the description of each of its `files`.
-    `date` is that of an RTCM recording, as for `read_observations`.
+    Parameters
+    ----------
+    path : path
+        The file. A folder or an archive gives the description of each of its `files`.
+    date : str or date, optional
+        The day of any RTCM recording, as for `read_observations`.
+    strict : bool
+        Raise `InputError` at a bad file, instead of going on with a warning.
+
+    Returns
+    -------
+    dict
+        Values fit for JSON. There is always `file`, `kind` and `warnings`. Observations also give
+        `epochs`, and `records` by system letter.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(hours=1)
+    >>> network = sbaskit.simulate_network("msas", "simulated", options)
+    >>> found = sbaskit.inspect_file("simulated/U001.rnx")
+    >>> found["kind"], found["epochs"]
+    ('observations', 120)
     """
     dating = Dating.of(date)
     if not is_collection(path):

@@ -7,7 +7,9 @@ import pandas as pd
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError
+from sbaskit.base.reprs import short_repr
 from sbaskit.base.running import Log
+from sbaskit.base.timing import Moment, gps_moment
 from sbaskit.files.compression import PathLike
 from sbaskit.formats import results
 from sbaskit.formats.message_log import USUAL_PRN, check_prn, types_of
@@ -17,18 +19,40 @@ from sbaskit.formats.saved_state import check_options, read_state, write_state
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.master.events import event_table, warn_of_partial_epochs
 from sbaskit.master.options import MasterOptions
-from sbaskit.workflows.epochs import EpochReader, Moment, gps_moment
+from sbaskit.workflows.epochs import EpochReader
 from sbaskit.workflows.streaming import DelayStream
 
 
 class MasterStation:
-    """Takes each epoch's calibrated delays or observations, and gives the message of each second.
+    """A master station, which takes one epoch after another and gives the message of each second.
 
     At each epoch it checks every value that a receiver may still hold, and sends an alert for those
     that are no longer safe. No message depends on a later epoch.
 
-    To take observations it needs `delays`, a stream that nothing else pushes to. With `state`, it
-    goes on where a station with the same method and options was saved.
+    Parameters
+    ----------
+    method : str or Method
+        The estimator, by name or as options such as `Planar`.
+    options : MasterOptions, optional
+        How messages are scheduled.
+    delays : DelayStream, optional
+        A stream that nothing else pushes to. With it, the station takes observations.
+    prn : int
+        The satellite that sends.
+    state : path, optional
+        A file that a station with the same method and options saved, to go on from.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> station = sbaskit.MasterStation("planar")
+    >>> table = sbaskit.read_delays("simulated/delays.parquet")
+    >>> for time, epoch in table[table["time"] <= "2024-03-20 00:02"].groupby("time"):
+    ...     station.push(time, epoch)
+    >>> sorted(set(station.take_messages("2024-03-20 00:02:30")["type"].tolist()))
+    [10, 18, 26, 63]
     """
 
     def __init__(
@@ -49,10 +73,20 @@ class MasterStation:
         if state is not None:
             self._restore(state)
 
-    def push(self, time: Moment, table: pd.DataFrame, orbits: Orbits | None = None) -> None:
-        """One epoch, later than the last.
+    def __repr__(self) -> str:
+        return short_repr(self, self._record["method"], f"PRN {self._prn}")
 
-        `table` is as for `GridStream.push`, or with `orbits` as for `DelayStream.push`.
+    def push(self, time: Moment, table: pd.DataFrame, orbits: Orbits | None = None) -> None:
+        """Fit an epoch, and check what receivers hold against it.
+
+        Parameters
+        ----------
+        time : str or datetime
+            Its GPS time, which is later than the last.
+        table : DataFrame
+            Its calibrated delays; or, with `orbits`, its observations as for `DelayStream.push`.
+        orbits : Orbits, optional
+            The satellites' positions.
         """
         moment, stream = gps_moment(time), self._delays
         if stream is None and orbits is None:
@@ -72,11 +106,21 @@ class MasterStation:
             warn_of_partial_epochs(1, self._reader.log)
 
     def take_messages(self, until: Moment) -> pd.DataFrame:
-        """The messages that end no later than `until`, and that have not been taken.
+        """Give the messages that have not been taken yet.
 
-        Each row has the `time` of a message's end, its `type`, its 250 `bits` in 32 bytes, and its
-        line of an `ems` log. Without new epochs the bounds grow, after 600 s nothing is monitored,
-        and after an hour the station falls silent.
+        Without new epochs the bounds grow, after 600 s nothing is monitored, and after an hour the
+        station falls silent.
+
+        Parameters
+        ----------
+        until : str or datetime
+            The GPS time by which the last of them ends.
+
+        Returns
+        -------
+        DataFrame
+            Each row has the `time` of a message's end, its `type`, its 250 `bits` in 32 bytes, and
+            its line of an `ems` log.
         """
         frames = self._station.take_messages(gps_moment(until).value)
         lines = _core.format_messages(frames, self._prn, False).decode().splitlines()
@@ -94,7 +138,13 @@ class MasterStation:
         return event_table(*self._station.take_events(), self._record, self._reader.simulated)
 
     def save(self, path: PathLike) -> None:
-        """Write the whole state, with that of its `delays`, as a NumPy archive."""
+        """Write the whole state, with that of its `delays`, as a NumPy archive.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is replaced.
+        """
         refuse_overwriting([], [path])
         record = results.provenance("master-state", self._record, self._reader.simulated)
         write_state(

@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sbaskit import _core
@@ -41,9 +42,27 @@ _FILES = (
 _MOST_SAMPLES = 100_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RunResult:
-    """The result of `run`. Printing it gives a short summary."""
+    """The result of `run`.
+
+    Printing it gives a short summary. It is accepted wherever a delay table or a grid is.
+
+    Attributes
+    ----------
+    delays : Delays
+        The delay table and the biases.
+    grid : xarray.Dataset
+        As from `estimate_grid`.
+    validation : Validation
+        The score of the fit alone.
+    warnings : tuple of str
+        Those of all stages.
+    output : Path
+        The folder, which has report.html.
+    broadcast : BroadcastResult or None
+        The master station's messages and their score, which is the verdict.
+    """
 
     delays: Delays
     grid: xr.Dataset
@@ -51,9 +70,14 @@ class RunResult:
     warnings: tuple[str, ...]
     output: Path
     broadcast: BroadcastResult | None = None
-    """The master station's score, which is the verdict. `validation` is that of the fit alone."""
 
-    def __str__(self) -> str:
+    def _held_delays(self) -> pd.DataFrame | PathLike:
+        return self.delays._held_delays()
+
+    def _held_grid(self) -> xr.Dataset:
+        return self.grid
+
+    def __repr__(self) -> str:
         lines = [
             *([summary.SIMULATED] if results.is_simulated(self.delays.biases) else []),
             summary.describe_delays(self.delays.biases, self.delays.quality),
@@ -114,15 +138,61 @@ def run(
     master: MasterOptions | None = None,
     stations: PathLike | None = None,
     date: Date | None = None,
+    tec: bool = False,
     strict: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> RunResult:
-    """`compute_delays`, `estimate_grid`, `validate` and `broadcast`, with their files and a report.
+    """Go from a network's files to delays, a grid, messages, their scores and a report.
 
-    Validation is at the stations in `users` (or at all but the `monitors`), which enter no fit, or
-    else by leave-one-out, on an even sample if the network is large. The files appear in the folder
-    `output` together, once all of them are complete.
+    It joins `compute_delays`, `estimate_grid`, `validate` and `broadcast`. Without `users` or
+    `monitors` it validates by leave-one-out, on an even sample if the network is large.
+
+    Parameters
+    ----------
+    inputs : path or list of paths
+        Files and folders of observations, orbits, biases, station lists and uncalibrated delay
+        tables. They are told apart by content.
+    output : path
+        The folder to write in. The files appear together, once all of them are complete.
+    method : str or Method
+        The estimator, by name or as options such as `Planar`.
+    users : str or list of str
+        Stations that enter no fit and are scored, by name or by a pattern such as 'U*'.
+    monitors : str or list of str
+        The only stations to fit. All others are then users.
+    interval_s : float
+        The seconds between the epochs that are used, or 0 for every epoch.
+    options : DelayOptions, optional
+        How arcs are formed and smoothed.
+    master : MasterOptions, optional
+        How messages are scheduled.
+    stations : path, optional
+        A station list, whose positions replace the headers'.
+    date : str or date, optional
+        The day of any RTCM recording, as for `read_observations`.
+    tec : bool
+        Add the columns of `compute_tec` to the delay table.
+    strict : bool
+        Raise `InputError` at a bad file, instead of going on with a warning.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    RunResult
+        What each stage gave.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(hours=1)
+    >>> network = sbaskit.simulate_network("msas", "simulated", options)
+    >>> result = sbaskit.run(network, "out", users="U001")
+    >>> (result.output / "report.html").exists()
+    True
     """
     log = Log(strict=strict, progress=progress)
     chosen, workers, folder = as_method(method), thread_count(threads), Path(output)
@@ -157,7 +227,7 @@ def run(
         return_freed_memory()
 
         def write_tables() -> None:
-            write_source(source, scratch / "delays.parquet", workers, Log())
+            write_source(source, scratch / "delays.parquet", workers, Log(), tec)
             results.write_csv(network.biases, scratch / "biases.csv")
             results.write_csv(network.quality, scratch / "quality.csv")
             write_sent(sent, scratch / "broadcast.ems")
@@ -165,13 +235,13 @@ def run(
         # Drawing holds the interpreter and writing does not, so the two share the cores well.
         log.report("Writing", 0, 1)
         with grid, in_background(write_tables, workers):
-            write_report(network, estimation, grid, validation, sent.validation, scratch)
+            write_report(network, estimation, grid, validation, sent, scratch)
             description = summary.describe_grid(grid)
         log.report("Writing", 1, 1)
         others = {"broadcast": sent.validation.summary, "warnings": log.warnings}
         results.write_json(validation.summary | others, scratch / "validation.json")
     broadcast = BroadcastResult(sent.validation, sent.events, folder / "broadcast.ems")
-    delays, warnings = network.delays(log.warnings, folder / "delays.parquet"), tuple(log.warnings)
+    delays, warnings = network.delays(log, folder / "delays.parquet", tec), tuple(log.warnings)
     if not source.is_large:
         return RunResult(delays, grid, validation, warnings, folder, broadcast)
     rest = {"delays": delays, "validation": validation, "warnings": warnings, "output": folder}
@@ -186,7 +256,28 @@ def demo(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> RunResult:
-    """Simulate a small Japanese network as RINEX files in `output`/rinex, and `run` on them."""
+    """Simulate a day of a small Japanese network as RINEX files, and `run` on them.
+
+    Parameters
+    ----------
+    output : path
+        The folder to write in. The simulated files go to its folder rinex.
+    threads : int, optional
+        How many to use. The default is every core.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    RunResult
+        The result of that run.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> sbaskit.demo().broadcast.validation.summary["verdict"]
+    'held'
+    """
     from sbaskit.simulate import demo as network
 
     folder = Path(output) / "rinex"

@@ -24,15 +24,34 @@ from sbaskit.sqm.thresholds import Thresholds
 _PICTURE_STEP_NS = 10 * 10**9
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SignalReport:
-    """The result of `monitor_signals`, with the tables of `SignalMonitor`. It can be printed."""
+    """The result of `monitor_signals`. Printing it gives a short summary.
+
+    Attributes
+    ----------
+    alarms : DataFrame
+        Each alarm's `sat`, `start` and `end`, and the `metric` that reached `peak_ratio`.
+    satellites : DataFrame
+        Each satellite's epochs by status. Only `ok` says that its signal was healthy.
+    receivers : DataFrame
+        Each receiver's counts, its drift in sigmas, and its `status`.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SqmSimulationOptions(receivers=4, hours=0.5)
+    >>> samples = sbaskit.simulate_signals("clean.parquet", options)
+    >>> thresholds = sbaskit.calibrate_signals("clean.parquet")
+    >>> len(sbaskit.monitor_signals("clean.parquet", thresholds).receivers)
+    4
+    """
 
     alarms: pd.DataFrame
     satellites: pd.DataFrame
     receivers: pd.DataFrame
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         epochs = self.satellites.drop(columns="sat").sum()
         shares = [
             f"{count / epochs.sum():.2%} {str(name).replace('_', ' ')}"
@@ -95,8 +114,38 @@ def monitor_signals(
 ) -> SignalReport:
     """Run a `SignalMonitor` over a table of correlator samples, without holding it in memory.
 
-    `output` is the alarm list as CSV; the receivers, the satellites and a picture go beside it.
-    `series` gets every epoch's metrics as Parquet. The monitor starts from `state` if given.
+    Parameters
+    ----------
+    samples : DataFrame or path
+        The samples.
+    thresholds : Thresholds or path
+        The result of `calibrate_signals`, or its file.
+    output : path, optional
+        A CSV file for the alarms. The receivers, the satellites and a picture go beside it.
+    series : path, optional
+        A Parquet file for every epoch's metrics.
+    state : path, optional
+        A saved state to start from.
+    save_state : path, optional
+        A file to save the last state in.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    SignalReport
+        The alarms, and the state of each satellite and receiver.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SqmSimulationOptions(receivers=4, hours=0.5)
+    >>> samples = sbaskit.simulate_signals("clean.parquet", options)
+    >>> thresholds = sbaskit.calibrate_signals("clean.parquet")
+    >>> faulty = sbaskit.SqmSimulationOptions(receivers=4, hours=0.1, faults="G08:A:0.1@200")
+    >>> samples = sbaskit.simulate_signals("faulty.parquet", faulty)
+    >>> sbaskit.monitor_signals("faulty.parquet", thresholds).alarms["sat"].tolist()
+    ['G08']
     """
     monitor = SignalMonitor(thresholds, state)
     with ExitStack() as staged:

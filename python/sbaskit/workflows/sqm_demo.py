@@ -18,7 +18,20 @@ from sbaskit.workflows.signal_monitoring import SignalReport, monitor_signals
 def sqm_demo(
     output: PathLike = "sbaskit-sqm-demo", *, progress: Progress | None = None
 ) -> SignalReport:
-    """Simulate, calibrate, design metrics, judge them, and monitor an hour with faults."""
+    """Simulate signals, calibrate, design metrics, judge them, and monitor an hour with faults.
+
+    Parameters
+    ----------
+    output : path
+        The folder to write in.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    SignalReport
+        The alarms of that hour.
+    """
     clean, threats = SqmSimulationOptions(receivers=12, hours=2), ThreatOptions(steps=4)
     faults = "G08:A:0.05@600-1200,G13:B:10:3@1200-1800,G21:C:-0.04:9:5@1800-2400,ZAU2:fail@2400"
     with result_folder(output) as folder:

@@ -11,18 +11,20 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sbaskit import _core
-from sbaskit.base.errors import InputError, listing
+from sbaskit.base.errors import InputError, counted, listing
 from sbaskit.base.geometry import earth_fixed
+from sbaskit.base.reprs import short_repr
 from sbaskit.base.running import Log
 from sbaskit.base.satellites import sat_numbers
 from sbaskit.base.systems import USED
-from sbaskit.base.timing import interval_ns
+from sbaskit.base.timing import Moment, gps_moment, interval_ns, moment_of
 from sbaskit.delays.given_biases import read_given_biases
 from sbaskit.delays.options import DelayOptions
 from sbaskit.files.compression import PathLike, as_source
 from sbaskit.formats import results
 from sbaskit.formats.bias_files import BIAS_KINDS
 from sbaskit.formats.grid_file import grid_dataset
+from sbaskit.formats.holders import DelaysLike
 from sbaskit.formats.kinds import kind_of
 from sbaskit.formats.orbits import Orbits
 from sbaskit.formats.stations import read_stations
@@ -31,7 +33,7 @@ from sbaskit.grid.estimate import grid_values
 from sbaskit.grid.estimation import Estimation
 from sbaskit.grid.methods import Method, as_method
 from sbaskit.store.source import table_of
-from sbaskit.workflows.epochs import EpochReader, Moment, gps_moment, moment_of
+from sbaskit.workflows.epochs import EpochReader
 
 _OBSERVED = ("code1_m", "code2_m", "phase1_cycles", "phase2_cycles")
 _USUAL_SIGNALS = "C1C-C2W"
@@ -44,15 +46,27 @@ def _signal_pair(name: object) -> int:
 
 
 class DelayStream:
-    """Screened and calibrated delays from observations, with the Hatch filter and given biases.
+    """Screened and calibrated delays from observations, one epoch at a time.
 
-    `stations` is a station list, and `biases` are files that hold theirs and the satellites' around
-    `start`. `sampling_s` is the usual time between epochs. `method` is the estimator that will take
-    the delays. The rows are those of `compute_delays` with `smoothing="hatch"` and the same biases.
-    Without `options`, it takes every system.
+    The rows are those of `compute_delays` with ``smoothing="hatch"`` and the same biases.
 
-    An observation that names no pair of its own is on `signals`. By default that is C1C-C2W, or
-    else the one pair that the biases give its station for that system.
+    Parameters
+    ----------
+    stations : path
+        A station list.
+    biases : path or list of paths
+        Files with the biases of those stations and of the satellites.
+    start : str or Timestamp
+        A GPS time around which the biases must hold.
+    sampling_s : float
+        The usual seconds between epochs.
+    signals : str, optional
+        The pair of signals of an observation that names none. By default it is C1C-C2W, or else the
+        one pair that the biases give its station for that system.
+    options : DelayOptions, optional
+        How arcs are formed. Without them, it takes every system.
+    method : str or Method
+        The estimator that will take the delays.
     """
 
     def __init__(
@@ -154,12 +168,27 @@ class DelayStream:
             seen["signals"] = np.array([*map(_signal_pair, pairs), 0])[codes]
         return seen
 
-    def push(self, time: Moment, observations: pd.DataFrame, orbits: Orbits) -> pd.DataFrame:
-        """The delay table of one epoch, which is later than the last.
+    def __repr__(self) -> str:
+        return short_repr(self, counted(len(self._stations.categories), "station"), self._systems)
 
-        `observations` has `station`, `sat`, `code1_m`, `code2_m`, `phase1_cycles`, `phase2_cycles`,
-        and optionally `lost_lock`: any value but 0 and 4, which is RINEX 2's anti-spoofing flag.
-        It may name each row's `signals`, as the table of `Observations.to_pairs` does.
+    def push(self, time: Moment, observations: pd.DataFrame, orbits: Orbits) -> pd.DataFrame:
+        """Turn one epoch's observations into delays.
+
+        Parameters
+        ----------
+        time : str or datetime
+            Its GPS time, which is later than the last.
+        observations : DataFrame
+            `station`, `sat`, `code1_m`, `code2_m`, `phase1_cycles` and `phase2_cycles`. Optional
+            are `lost_lock`, which is any value but 0 and RINEX 2's anti-spoofing flag 4, and each
+            row's `signals`. `Observations.to_pairs` makes such a table.
+        orbits : Orbits
+            The satellites' positions.
+
+        Returns
+        -------
+        DataFrame
+            The epoch's delay table, in metres at L1.
         """
         return self._table(self._rows(moment_of(time), observations, orbits))
 
@@ -219,14 +248,31 @@ class DelayStream:
 class GridStream:
     """The grid of `estimate_grid`, from one epoch of calibrated delays at a time.
 
-    The grid points are those around `cover`: a table with `ipp_lat_deg` and `ipp_lon_deg`, or a
-    region of south, north, west and east. There is a grid at each multiple of `interval_s`, or at
-    every epoch if that is 0.
+    Parameters
+    ----------
+    cover : list of float, or delay table
+        A region of south, north, west and east in degrees; or a table with `ipp_lat_deg` and
+        `ipp_lon_deg`. The grid points are those around it.
+    method : str or Method
+        The estimator, by name or as options such as `Planar`.
+    interval_s : float
+        There is a grid at every multiple of this many seconds, or at every epoch if it is 0.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> stream = sbaskit.GridStream((30, 40, 130, 145), "kriging")
+    >>> table = sbaskit.read_delays("simulated/delays.parquet")
+    >>> time, epoch = next(iter(table.groupby("time")))
+    >>> "sigma_give_m" in stream.push(time, epoch)
+    True
     """
 
     def __init__(
         self,
-        cover: pd.DataFrame | Sequence[float],
+        cover: DelaysLike | Sequence[float],
         method: str | Method = "planar",
         *,
         interval_s: float = 0.0,
@@ -239,8 +285,24 @@ class GridStream:
         self._reader = EpochReader(self._method, self._log)
         self._since: pd.Timestamp | None = None
 
+    def __repr__(self) -> str:
+        return short_repr(self, self._method.name, counted(len(self._targets), "grid point"))
+
     def push(self, time: Moment, delays: pd.DataFrame) -> xr.Dataset | None:
-        """The grid at `time`, which is later than the last, or None between grids."""
+        """Fit one epoch.
+
+        Parameters
+        ----------
+        time : str or datetime
+            Its GPS time, which is later than the last.
+        delays : DataFrame
+            Its calibrated delays.
+
+        Returns
+        -------
+        xarray.Dataset or None
+            The grid at that time, or None between grids.
+        """
         moment = gps_moment(time)
         points = self._reader.rows(moment, delays)
         try:

@@ -1,6 +1,7 @@
 """A run's findings, put into the page's template."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,12 @@ from sbaskit._core import BOUND_SIGMAS
 from sbaskit._version import __version__
 from sbaskit.base.constants import HOUR_NS, METRES_PER_TECU
 from sbaskit.base.errors import counted, listing
+from sbaskit.base.study import Study
 from sbaskit.base.systems import NAMES
-from sbaskit.base.timing import interval_ns
+from sbaskit.base.timing import interval_ns, usual_interval_s
 from sbaskit.delays.network import Network
 from sbaskit.grid.estimation import Estimation
+from sbaskit.integrity.as_broadcast import Sent
 from sbaskit.integrity.positions import score_positions
 from sbaskit.integrity.validation import Validation
 from sbaskit.report import summary
@@ -27,7 +30,10 @@ from sbaskit.report.page import figures
 from sbaskit.report.page.service_preview import preview_service
 from sbaskit.report.page.shown_rows import ShownRows
 from sbaskit.report.page.slider import slider_data
-from sbaskit.report.service import availability_maps
+from sbaskit.report.plots.availability import plot_availability
+from sbaskit.report.plots.positions import plot_levels, plot_stanford
+from sbaskit.report.plots.residuals import plot_residuals
+from sbaskit.report.plots.tec import plot_tec
 from sbaskit.report.summary import period_of
 from sbaskit.user.options import Service
 
@@ -96,7 +102,7 @@ def write_report(
     estimation: Estimation,
     whole: xr.Dataset,
     validation: Validation,
-    sent: Validation,
+    sent: Sent,
     folder: Path,
 ) -> None:
     """Writes report.html and map.png."""
@@ -111,16 +117,35 @@ def write_report(
         shown.places,
     )
     draw_grid_map(grid, found.source, estimation.users, folder / "map.png")
-    samples = {"residuals": _available(validation), "sent": _available(sent)}
-    pictures = {"trips": figures.trips(counts)}
-    pictures |= {name: figures.residuals(rows) for name, rows in samples.items() if len(rows)}
+    simulated, watched = bool(grid.attrs["simulated"]), shown.watched_rows()
+    scores = {"residuals": validation, "sent": sent.validation}
+    samples = {name: _available(score) for name, score in scores.items()}
+    first_user = watched[watched["station"] == shown.users[0]]
+    pictures = {"trips": figures.embedded(partial(figures.trips, counts, simulated))}
+    if len(first_user):
+        pictures["tec"] = figures.embedded(partial(plot_tec, first_user))
+    for name in (name for name in scores if len(samples[name])):
+        draw = partial(plot_residuals, scores[name])
+        pictures[name] = figures.embedded(draw, right=0.85)
+        pictures[f"{name}_histogram"] = figures.embedded(partial(draw, kind="histogram"), left=0.22)
     content: dict[str, Any] = {"service": None, "positions": None}
     if service.availability is not None:
-        pictures["availability"] = availability_maps(service.availability)
+        for value in ("availability", "vpl"):
+            draw = partial(plot_availability, service.availability, value=value)
+            pictures[value] = figures.embedded(draw, right=0.86)
         content["service"] = _service(service.availability, places)
     if service.positions is not None:
-        pictures["stanford"] = figures.stanford_diagram(service.positions)
-        content["positions"] = score_positions(service.positions, Service())
+        epochs = service.positions.assign(method=estimation.method.name)
+        record = {"options": Service()._record(), "simulated": simulated}
+        study = Study("positions", {"position_epochs": epochs}, record)
+        pictures["stanford"] = figures.embedded(partial(plot_stanford, study), right=0.85)
+        for letter in "vh":
+            pictures[letter] = figures.embedded(partial(plot_levels, study, letter))
+        levels_m = epochs["vpl_m"].where(epochs["reason"] == "ok", np.inf)
+        vpl_m = float(np.quantile(levels_m, 0.99, method="inverted_cdf"))
+        content["positions"] = score_positions(epochs, Service()) | {
+            "vpl_m": vpl_m if np.isfinite(vpl_m) else None
+        }
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -138,7 +163,6 @@ def write_report(
         "number": "{:,}".format,
         "length_m": lambda metres: f"{metres:.2f} m ({metres / METRES_PER_TECU:.1f} TECU)",
     }
-    simulated = bool(grid.attrs["simulated"])
     page = environment.get_template("report.html").render(
         **content,
         version=__version__,
@@ -153,15 +177,17 @@ def write_report(
         bound_sigmas=_core.BOUND_SIGMAS,
         metres_per_tecu=METRES_PER_TECU,
         worst=_worst(samples["residuals"]),
-        broadcast=sent.summary,
+        broadcast=sent.validation.summary,
         worst_sent=_worst(samples["sent"]),
         systems=[name for key, name in NAMES.items() if key in set(found.biases["system"])],
         has_detector=json.loads(grid.attrs["options"]).get("detector", False),
         tripped=counts.share(*TRIPPED),
         bounded=counts.share(_core.Status.ok),
         thinned=counts.thinned / counts.cells,
-        pictures={name: figures.embedded(figure, simulated) for name, figure in pictures.items()},
-        maps=slider_data(grid, len(counts.statuses), shown),
+        pictures=pictures,
+        maps=slider_data(grid, len(counts.statuses), shown, watched, sent.events),
+        watched=watched["station"].nunique(),
+        watched_step_s=usual_interval_s(watched["time"].to_numpy()),
         stations=_stations(found, validation, shown),
         options=found.biases.attrs["sbaskit"]["options"] | json.loads(grid.attrs["options"]),
     )

@@ -44,7 +44,7 @@ def _map(broadcast: Broadcast, orbits: Orbits, threads: int, out: ServicePreview
     elif (fewest := known.sum(axis=1).min()) < 18:
         out.notes.append(f"at times only {fewest} satellites have an orbit, which lowers the map")
     axes = availability.region_axes(broadcast, None, step_deg)
-    options = {"step_deg": step_deg, "percentile": 50.0}
+    options = {"step_deg": step_deg, "percentile": 99.0}
     return availability.availability_of(
         broadcast, Service(), times, axes, sky_m, options, threads, Log()
     )

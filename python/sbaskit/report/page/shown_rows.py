@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 
 from sbaskit import _core
 from sbaskit.base.geometry import local_frames
+from sbaskit.base.running import Log
 from sbaskit.store.source import DelaySource
+from sbaskit.store.tec import with_tec
 
 MOST_POINTS = 400
 _MOST_USERS, _MOST_USER_ROWS = 12, 400_000
+_MOST_WATCHED = 24
 _PLACING_ROWS = 100
 """For each station."""
 
@@ -42,8 +45,12 @@ class ShownRows:
         among = held_out or source.stations
         self.users = among[:: -(-len(among) // _MOST_USERS)]
         """The stations whose positions are solved."""
-        self.points: dict[int, tuple[NDArray[np.float32], int]] = {}
-        """For each map: some of the fits' pierce points, and how many there are."""
+        self.points: dict[int, tuple[NDArray[np.float64], int]] = {}
+        """For each map: some of the fits' pierce points, and how many there are. Each has its
+        latitude, longitude, vertical delay and the number of its station."""
+        self.overhead_m: dict[int, NDArray[np.float64]] = {}
+        """For each map: the mean vertical delay of each station, by its number."""
+        self._frame_step_ns = frame_step_ns
         self._random, placing = np.random.default_rng(0), []
         stretches = source.stretches(frame_step_ns)
         wanted = -(-_PLACING_ROWS * len(source.stations) // len(stretches))
@@ -61,11 +68,34 @@ class ShownRows:
     def _pick_points(self, table: pd.DataFrame) -> None:
         time = table["time"].to_numpy().view(np.int64)
         lat, lon = table["ipp_lat_deg"].to_numpy(), table["ipp_lon_deg"].to_numpy()
-        fitted = ~table["station"].isin(self.held_out).to_numpy()
+        station, count = table["station"].cat.codes.to_numpy(), len(table["station"].cat.categories)
+        fitted = ~table["station"].cat.categories.isin(self.held_out)[station]
+        factor = _core.obliquity(table["elevation_deg"].to_numpy(float))
+        vertical_m, weight = table["slant_delay_m"].to_numpy() / factor, 1 / (factor * factor)
         for first, last in pairwise([*np.flatnonzero(np.diff(time, prepend=0)), len(time)]):
-            rows = first + np.flatnonzero(fitted[first:last])
+            rows, own = first + np.flatnonzero(fitted[first:last]), slice(first, last)
             some = self._random.choice(rows, min(len(rows), MOST_POINTS), replace=False)
-            self.points[int(time[first])] = np.column_stack([lat[some], lon[some]]), len(rows)
+            points = np.column_stack([lat[some], lon[some], vertical_m[some], station[some]])
+            self.points[int(time[first])] = points, len(rows)
+            sums, weights = (
+                np.bincount(station[own], each, count)
+                for each in (weight[own] * vertical_m[own], weight[own])
+            )
+            self.overhead_m[int(time[first])] = sums / np.where(weights > 0, weights, np.nan)
+
+    @property
+    def names(self) -> list[str]:
+        """By the stations' numbers."""
+        return list(self._source.station_type.categories)
+
+    def watched_rows(self) -> pd.DataFrame:
+        """Those of some stations, the first user among them, with their TEC and its indices."""
+        source = self._source
+        some = sorted(
+            {self.users[0], *source.stations[:: -(-len(source.stations) // _MOST_WATCHED)]}
+        )
+        step_ns = self._frame_step_ns if source.is_large else 0
+        return with_tec(source.table(step_ns=step_ns, stations=some), Log(quiet=True))
 
     def user_rows(self, grid_step_ns: int, every_epoch: bool) -> pd.DataFrame:
         """At `every_epoch` if they are few enough, else on the grid's clock."""

@@ -33,19 +33,29 @@ _OUTDATED = "is from an earlier run, and does not describe these days"
 _MOST_WARNINGS = 10
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ArchiveResult:
-    """The result of `archive`. Printing it gives a short summary."""
+    """The result of `archive`. Printing it gives a short summary.
+
+    Attributes
+    ----------
+    days : DataFrame
+        Each `day` with its `status` (done, skipped or failed), its figures, any `error`, and the
+        number of its `warnings`.
+    summary : dict
+        The figures of `validation.json`, over all days that did not fail.
+    warnings : tuple of str
+        Those of the whole run.
+    output : Path
+        The folder.
+    """
 
     days: pd.DataFrame
-    """Each `day` with its `status` (done, skipped or failed), its figures, any `error`, and
-    the number of its `warnings`."""
     summary: dict[str, Any]
-    """The figures of `validation.json`, over all days that did not fail."""
     warnings: tuple[str, ...]
     output: Path
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         counts = Counter(self.days["status"])
         failed = self.days["day"][self.days["status"] == "failed"]
         found = sorted(self.output.glob("*.json"))
@@ -98,12 +108,62 @@ def archive(
 ) -> ArchiveResult:
     """Process many days, and merge their statistics, biases, threat model and bounding table.
 
-    A day is a folder of inputs as for `run`, or a calibrated delay table. One folder that holds
-    folders stands for those. A day that is finished, with the same inputs and options,
-    is skipped; one that fails is reported, and the rest go on.
+    A day that is finished, with the same inputs and options, is skipped. One that fails is
+    reported, and the rest go on.
 
-    Days run on a local Dask cluster of `workers` processes, or on the one at `scheduler`, whose
-    workers must see the same paths; or, if `serial`, in this process. Each takes `threads` threads.
+    Parameters
+    ----------
+    days : path or list of paths
+        Folders of inputs as for `run`, or calibrated delay tables. One folder that holds folders
+        stands for those.
+    output : path
+        The folder to write in.
+    method : str or Method
+        The estimator, by name or as options such as `Planar`.
+    users : str or list of str
+        Stations that enter no fit and are scored, by name or by a pattern such as 'U*'.
+    monitors : str or list of str
+        The only stations to fit. All others are then users.
+    interval_s : float
+        The seconds between the epochs that are used, or 0 for every epoch.
+    options : DelayOptions, optional
+        How arcs are formed and smoothed.
+    stations : path, optional
+        A station list, whose positions replace the headers'.
+    calibrate : bool
+        Make threats.json and bounding.json from all the days.
+    life_s : float
+        The seconds for which a grid value must hold, which size the temporal term.
+    keep_delays : bool
+        Keep each day's delay table.
+    strict : bool
+        Raise `InputError` at a bad file, instead of going on with a warning.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers see the same paths. The default is a local
+        cluster.
+    workers : int, optional
+        The processes of the local cluster, by default one for each core.
+    serial : bool
+        Run the days in this process, without Dask.
+    threads : int
+        The threads of each day.
+    progress : callable, optional
+        Called with a stage's name, its steps done and its steps in all.
+
+    Returns
+    -------
+    ArchiveResult
+        Each day's figures, and those of all.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> days = ["simulated/delays.parquet"]
+    >>> result = sbaskit.archive(days, "archive", users="U*", serial=True, calibrate=False)
+    >>> result.days["status"].tolist()
+    ['done']
     """
     log, chosen, folder = Log(progress=progress), as_method(method), Path(output).resolve()
     interval_ns(interval_s)

@@ -28,17 +28,27 @@ _KINDS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FetchResult:
-    """What `fetch` got. Printing it gives a short summary, with what is missing."""
+    """What `fetch` got. Printing it gives a short summary. It stands for its folder.
+
+    Attributes
+    ----------
+    files : DataFrame
+        For each `date` and `item` (a station, the orbits or the biases): the `status`, which is
+        downloaded, present or missing, the names of the `files`, and the `cause` if it is missing.
+    folder : Path
+        Where they are.
+    """
 
     files: pd.DataFrame
-    """For each `date`, and each station, the orbits and the biases (`item`): the `status`, which is
-    downloaded, present or missing, the names of the `files`, and the `cause` if it is missing."""
     folder: Path
 
     @property
     def missing(self) -> pd.DataFrame:
         """The rows of `files` that are."""
         return self.files[self.files["status"] == "missing"]
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
 
     def __repr__(self) -> str:
         counts = self.files["status"].value_counts()

@@ -11,12 +11,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from sbaskit import _core
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log, Progress, logger, thread_count
 from sbaskit.delays.uncalibrated import listed_positions
 from sbaskit.files.compression import PathLike, Source
 from sbaskit.formats.bias_files import BIAS_KINDS
+from sbaskit.formats.delay_table import read_delays
 from sbaskit.formats.kinds import Kind, kind_of, sources_of_kind
 from sbaskit.formats.message_log import USUAL_PRN, check_prn
 from sbaskit.formats.orbits import Orbits
@@ -40,13 +43,44 @@ _ORBIT_KINDS = (Kind.SP3, Kind.NAVIGATION)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LiveResult:
-    """How a live station's run ended. Printing it gives a short summary."""
+    """How a live station's run ended.
+
+    Printing it gives a short summary. It stands for its delays or its messages wherever a table or
+    a grid is taken.
+
+    Attributes
+    ----------
+    status : dict
+        The last content of `status.json`.
+    folder : Path
+        Where its files are.
+    warnings : tuple of str
+        Those of the start, and the last thousand of the run.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(hours=1)
+    >>> network = sbaskit.simulate_network("msas", "simulated", options)
+    >>> status = sbaskit.live(network, "replay").status
+    >>> status["running"], len(status["sources"])
+    (False, 26)
+    """
 
     status: dict[str, Any]
-    """The last content of `status.json`."""
     folder: Path
     warnings: tuple[str, ...]
-    """Those of the start, and the last thousand of the run."""
+
+    def _held_delays(self) -> pd.DataFrame:
+        if not (paths := sorted(self.folder.glob("delays-*.parquet"))):
+            raise InputError(f"{self.folder}: the station wrote no delays")
+        hours = [read_delays(path) for path in paths]
+        table = pd.concat(hours, ignore_index=True)
+        table.attrs = hours[-1].attrs
+        return table
+
+    def _held_grid(self) -> Path:
+        return self.folder / "broadcast.ems"
 
     def __repr__(self) -> str:
         return summary.describe_live(self.status)
@@ -187,6 +221,14 @@ def live(
     -------
     LiveResult
         The last status, and the warnings.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(hours=1)
+    >>> network = sbaskit.simulate_network("msas", "simulated", options)
+    >>> sbaskit.live(network, "replay", users="U001").status["epochs"]
+    119
     """
     check_prn(prn)
     chosen, own, master = as_method(method), options or LiveOptions(), master or MasterOptions()

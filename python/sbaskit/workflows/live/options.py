@@ -6,7 +6,7 @@ from typing import Any
 
 from sbaskit import _core
 from sbaskit.base.errors import InputError
-from sbaskit.base.options import option
+from sbaskit.base.options import described, option
 from sbaskit.delays.options import DelayOptions
 from sbaskit.grid.methods import Method
 from sbaskit.master.options import MasterOptions
@@ -19,12 +19,18 @@ def _of_delays(name: str) -> Any:
     return option(shared.default, shared.metadata["help"])
 
 
+@described
 @dataclass(frozen=True, kw_only=True)
 class LiveOptions:
     """How a live station forms its delays, how long it waits for them, and which it writes.
 
-    The first five are as in `DelayOptions`. The smoothing is always the Hatch filter, since the
-    others look ahead.
+    The smoothing is always the Hatch filter, since the others look ahead.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> sbaskit.LiveOptions(systems="GE", timeout_s=0.5, record_s=30).timeout_s
+    0.5
     """
 
     elevation_mask_deg: float = _of_delays("elevation_mask_deg")

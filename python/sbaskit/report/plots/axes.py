@@ -1,0 +1,27 @@
+"""What the plots share."""
+
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # so that a notebook shows it
+
+    axes: Axes = pyplot.subplots(layout="constrained")[1]
+    return axes
+
+
+def titled(axes: Axes, title: str, simulated: bool) -> Axes:
+    axes.set_title(
+        f"{title} (simulated)" if simulated else title, fontsize="medium", parse_math=False
+    )
+    return axes
+
+
+def time_axis(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
+    axes.set_xlabel("GPS time")
+    axes.margins(x=0)

@@ -1,0 +1,86 @@
+"""TEC and its indices, as columns of a delay table."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sbaskit import _core
+from sbaskit.base.errors import InputError
+from sbaskit.base.running import Log
+from sbaskit.base.timing import usual_interval_s
+from sbaskit.formats.delay_table import check_sign, load_delays
+from sbaskit.formats.holders import DelaysLike
+from sbaskit.store.source import DelaySource
+
+ROTI_WINDOW_S = 300.0
+
+
+class TecReader:
+    """Give it a source's stretches in time order. It takes the rows at multiples of `step_ns`."""
+
+    def __init__(
+        self, source: DelaySource, step_ns: int = 0, roti_window_s: float = ROTI_WINDOW_S
+    ) -> None:
+        self._source, self._step_ns, self._window_s = source, step_ns, roti_window_s
+        times = source.core.epochs["time"].view("datetime64[ns]")
+        self.interval_s = max(usual_interval_s(times), step_ns / 1e9)
+        try:
+            self._stream = _core.TecStream(self.interval_s, roti_window_s)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def warn_of_slow_sampling(self, log: Log) -> None:
+        if self._window_s <= 2 * self.interval_s:
+            log.warn(
+                f"ROTI needs three samples in its window of {self._window_s:g} s, and the delays "
+                f"are {self.interval_s:g} s apart, so it is missing"
+            )
+
+    def columns(self, stretch: tuple[int, int]) -> dict[str, NDArray[np.float64]]:
+        """For the rows that `DelaySource.table` gives."""
+        found = self._stream.read(self._source.core, *stretch, self._step_ns)
+        return {name: found[name].copy() for name in found.dtype.names or ()}
+
+
+def with_tec(table: pd.DataFrame, log: Log, roti_window_s: float = ROTI_WINDOW_S) -> pd.DataFrame:
+    """Of a checked table."""
+    source = DelaySource.of(table if "sigma_m" in table else table.assign(sigma_m=0.0))
+    reader, (first, last) = TecReader(source, 0, roti_window_s), source.span_ns
+    reader.warn_of_slow_sampling(log)
+    return table.assign(**reader.columns((first, last + 1)))
+
+
+def compute_tec(delays: DelaysLike, *, roti_window_s: float = ROTI_WINDOW_S) -> pd.DataFrame:
+    """Add the vertical delay, TEC and two indices of activity to a delay table.
+
+    One TECU is 0.1624 m at L1. Vertical values are the slant ones over the obliquity of a shell at
+    350 km. Both indices come from the rate of slant TEC between the samples of an arc, and look
+    back only. ROTI is its standard deviation along one track. AATR is its RMS, after division by
+    the squared obliquity, over all of a station's tracks in the last hour.
+
+    Parameters
+    ----------
+    delays : DataFrame, path or a result with one
+        The calibrated delay table.
+    roti_window_s : float
+        The seconds over which ROTI is taken. They must hold three samples.
+
+    Returns
+    -------
+    DataFrame
+        The table, with `vertical_delay_m`, `slant_tec_tecu`, `vertical_tec_tecu`,
+        `roti_tecu_per_min` and `aatr_tecu_per_min`. An index is NaN where it has too few samples.
+
+    Examples
+    --------
+    >>> import sbaskit
+    >>> options = sbaskit.SimulationOptions(format="table", hours=1)
+    >>> delays = sbaskit.simulate_network("msas", "simulated", options)
+    >>> tec = sbaskit.compute_tec(delays)
+    >>> round(float((tec["vertical_delay_m"] / tec["vertical_tec_tecu"]).median()), 4)
+    0.1624
+    """
+    log = Log()
+    table = load_delays(delays, log)
+    check_sign(float((table["slant_delay_m"] < -table.get("sigma_m", 0)).mean()), log)
+    return with_tec(table, log, roti_window_s)
