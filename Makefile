@@ -20,7 +20,7 @@ SECONDS ?= 300
 against_package = $(BIN)/cmake -S $1 -B build/$2 -G Ninja -DCMAKE_BUILD_TYPE=Release \
     "-DCMAKE_PREFIX_PATH=$(CURDIR)/build/package;$(SITE)" && $(BIN)/cmake --build build/$2
 
-.PHONY: demo test lint format bench install example sanitize arm64 clang lowest fuzz asv packages
+.PHONY: demo test lint format bench install example sanitize arm64 clang lowest fuzz asv packages docs
 
 demo: TESTS := OFF
 demo: install
@@ -76,6 +76,11 @@ fuzz: .venv/build.stamp
 asv: install .venv/test.stamp
 	$(BIN)/asv machine --yes >/dev/null
 	$(BIN)/asv run --python=same --quick --show-stderr
+
+docs: install .venv/docs.stamp
+	rm -rf docs/generated
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo "The manual is at build/docs/index.html."
 
 packages: .venv/build.stamp
 	$(BIN)/python .ci/packages.py

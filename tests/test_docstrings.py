@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
@@ -29,6 +30,11 @@ def test_parameters_and_results_are_described(name):
         assert wanted <= set(described), thing
         if inspect.isfunction(thing) and wanted and signature.return_annotation is not None:
             assert re.search(r"(Returns|Yields)\n---", text), thing
+
+
+def test_the_reference_lists_every_name():
+    page = (Path(__file__).parents[1] / "docs/reference.rst").read_text()
+    assert sorted(re.findall(r"(?m)^   (\w+)$", page)) == sorted(NAMES)
 
 
 def test_four_names_in_five_have_an_example():

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import sbaskit
 
@@ -64,8 +65,18 @@ def test_the_examples_run(page, readers_files, shell):
         ]
         done = shell(*expanded)
         assert not done.failed, (words, done.error, done.err)
-    for code in blocks(page, "python"):
-        exec(code, {})
+    exec("\n".join(blocks(page, "python")), {})
+    pyplot.close("all")
+
+
+def test_the_notebook_tutorial_runs_on_real_data(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"folder": data / "networks/solar-maximum-2025", "sbaskit": sbaskit, "plt": pyplot}
+    names |= {"station": "IZAN", "users": "ILDX", "place": (45, 5), "time": "2025-10-17 13:00"}
+    exec("\n".join(blocks(ROOT / "docs/tutorial-notebook.md", "python")[1:]), names)
+    pyplot.close("all")
+    assert 60 < names["tec"].query("station == 'IZAN'").vertical_tec_tecu.quantile(0.9) < 100
+    assert (names["sky"].reason == "ok").sum() >= 6
 
 
 def test_links_lead_somewhere():
