@@ -239,7 +239,7 @@ std::span<const double> Whitener::weight_diagonal(const Problem& problem) {
   double unused = 0;
   bare.width = 1;
   bare.gram = &unused;
-  solve_by_elimination<Eigen::Dynamic>(bare);
+  solve_by_elimination<1>(bare);
   const Index sats = matrix_.rows();
   columns_.setZero(static_cast<Index>(problem.points), sats);
   diagonal_.resize(problem.points);

@@ -6,6 +6,7 @@
 #include <numeric>
 #include <utility>
 
+#include "base/prefetch.hpp"
 #include "base/require.hpp"
 #include "lanes/kernels.hpp"
 
@@ -70,6 +71,7 @@ SignalMonitor::Engine::Engine(SignalOptions given)
   }
   filter.precisions = precisions_.at();
   results_ = {detail::kGroupRows, filter.row};
+  hints_ = {std::size_t{kCodes} * detail::kHintRows, filter.row};
   scatter = {kElevationBins, filter.row};
   for (int prn = 1; Satellite& satellite : satellites_) satellite.type = peak_type(prn++);
   if (!options.short_windows.empty()) {
@@ -119,7 +121,8 @@ void SignalMonitor::Engine::check(Time time, std::span<const CorrelatorSample> s
   }
 }
 
-void SignalMonitor::Engine::admit(Time time, const CorrelatorSample& sample, const double* taps) {
+inline void SignalMonitor::Engine::admit(Time time, const CorrelatorSample& sample,
+                                         const double* taps) {
   Receiver& owner = receivers[static_cast<std::size_t>(sample.receiver)];
   Satellite& satellite = satellites_[static_cast<std::size_t>(sample.prn - 1)];
   ++owner.health.samples;
@@ -148,11 +151,16 @@ void SignalMonitor::Engine::admit(Time time, const CorrelatorSample& sample, con
   Channel& channel = owner.channels[static_cast<std::size_t>(sample.prn - 1)];
   const bool fresh = channel.window == nullptr;
   if (fresh) open(channel);
+  detail::prefetch(channel.window + oldest_);
   double* const bias = owner.rows.at(detail::kBias);
   if (options.per_satellite && (fresh || !owner.health.warm))
     std::copy_n(bias, filter.row, channel.own_bias);
   if (std::exchange(channel.last, epoch) != epoch - 1) channel.held = 0;
-  const double weight = owner.health.warm ? 1 / (sample.multipath * sample.multipath) : 0;
+  double weight = owner.health.warm ? 1 : 0;
+  if (sample.multipath != 1) {
+    weight /= sample.multipath * sample.multipath;
+    satellite.weighted = true;
+  }
   const bool full = channel.held + 1 >= filter.window;
   (full ? satellite.full : satellite.filling).emplace_back() = {
       .taps = taps,
@@ -305,13 +313,16 @@ void SignalMonitor::Engine::judge(Satellite& satellite, SignalVerdict& verdict) 
                    .count = satellite.filling.size(),
                    .scratch = scratch_.at()},
                   slot);
-  detail::Group group{.tracks = satellite.full.data(),
-                      .count = satellite.full.size(),
-                      .warm = satellite.warm,
-                      .map = maps_.at(static_cast<std::size_t>(satellite.type) * filter.tap_row),
-                      .metrics = smoothed_.at(),
-                      .scratch = scratch_.at(),
-                      .results = results_.at()};
+  detail::Group group{
+      .tracks = satellite.full.data(),
+      .count = satellite.full.size(),
+      .warm = satellite.warm,
+      .alike = satellite.warm == satellite.full.size() && !satellite.weighted,
+      .map = maps_.at(static_cast<std::size_t>(satellite.type) * filter.tap_row),
+      .metrics = smoothed_.at(),
+      .scratch = scratch_.at(),
+      .results = results_.at(),
+      .hints = hints_.at(static_cast<std::size_t>(verdict.prn - 1) * detail::kHintRows)};
   kernels_.smooth(filter, group, slot);
   verdict.elevation_deg = satellite.elevations / static_cast<double>(satellite.samples);
   if (group.count >= kLeastReceivers) {
@@ -358,6 +369,8 @@ void SignalMonitor::Engine::push(Time time, std::span<const CorrelatorSample> sa
                                  std::span<const double> taps) {
   check(time, samples, taps);
   epoch = time / options.interval;
+  oldest_ = (1 + (static_cast<std::size_t>(epoch) % filter.window)) * filter.tap_row *
+            detail::kPageChannels;
   if (!seen_.empty()) receiver(seen_.size() - 1);
   if (filter.taps != filter.tap_row) {
     padded_.assign(samples.size() * filter.tap_row, 0);

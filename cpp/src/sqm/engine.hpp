@@ -82,6 +82,7 @@ class SignalMonitor::Engine {
     double elevations = 0, weights = 0, squared_weights = 0, warm_elevations = 0;
     std::int32_t udrei = kUdreBins;
     int type = 0;
+    bool weighted = false;
   };
 
   void check(Time time, std::span<const CorrelatorSample> samples, std::span<const double> taps);
@@ -98,9 +99,10 @@ class SignalMonitor::Engine {
   detail::SignalKernels kernels_;
   std::size_t early_, late_;  // the prompt's taps
   std::vector<double> window_weights_;
-  Table maps_, precisions_, results_;
+  Table maps_, precisions_, results_, hints_;
   std::vector<Table> window_pages_, bias_pages_;
   std::size_t channels_ = 0;
+  std::size_t oldest_ = 0;  // where in a window this epoch goes
   Table scratch_, smoothed_;
   std::size_t capacity_ = 0;  // of those, in tracks
   std::vector<double> padded_;

@@ -4,7 +4,7 @@
 
 #include <cstring>
 
-#include "sqm/tracks.hpp"
+#include "sqm/median_lanes.hpp"
 
 namespace sbaskit::detail {
 
@@ -46,23 +46,23 @@ class FilterLanes {
 
   static Vector size_of(Vector x) { return Isa::most(x, -x); }
 
-  // Eq. 3, on the ratios of eq. 1.
-  static void advance(const Filter& f, const Track& track, std::size_t slot, double* smoothed) {
-    const double share = 1 / static_cast<double>(f.window);
-    for (Rows at{f.tap_row * kPageChannels, 0}; at.first < f.tap_row; at.first += kLanes) {
+  // Eq. 3, on the ratios of eq. 1. `kSteady` is the usual case, of a full and flat window.
+  template <bool kSteady>
+  static void advance(const Filter& f, const Track& track, std::size_t slot, double share,
+                      double* smoothed) {
+    const std::size_t taps = kSteady ? 8 : f.tap_row;
+    const double inverse_prompt = track.inverse_prompt;
+    for (Rows at{taps * kPageChannels, 0}; at.first < taps; at.first += kLanes) {
       Vector value;
       std::memcpy(&value, track.taps + at.first, sizeof value);
-      value *= track.inverse_prompt;
+      value *= inverse_prompt;
       Vector& oldest = at(track.window, 1 + slot);
-#ifdef __GNUC__
-      __builtin_prefetch(&at(track.window, slot + 1 == f.window ? 1 : slot + 2), 1, 2);
-#endif
-      Vector sum = track.held == 0 ? value : at(track.window) + value;
-      if (track.held == f.window) sum -= oldest;
+      Vector sum = !kSteady && track.held == 0 ? value : at(track.window) + value;
+      if (kSteady || track.held == f.window) sum -= oldest;
       oldest = value;
       at(track.window) = sum;
       sum *= share;
-      if (f.window_weights != nullptr && track.held + 1 >= f.window) {
+      if (!kSteady && f.window_weights != nullptr && track.held + 1 >= f.window) {
         sum = Vector{};
         for (std::size_t age = 0; age < f.window; ++age)
           sum += f.window_weights[age] *
@@ -76,8 +76,14 @@ class FilterLanes {
   static void smooth(const Filter& filter, const Group& given, std::size_t slot) {
     const Filter f = filter;
     const Group group = given;
-    for (std::size_t i = 0; i < group.count; ++i)
-      advance(f, group.tracks[i], slot, group.scratch + (i * f.tap_row));
+    const double share = 1 / static_cast<double>(f.window);
+    const bool plain = f.tap_row == 8 && f.window_weights == nullptr;
+    for (std::size_t i = 0; i < group.count; ++i) {
+      const Track& track = group.tracks[i];
+      double* const smoothed = group.scratch + (i * f.tap_row);
+      plain&& track.held == f.window ? advance<true>(f, track, slot, share, smoothed)
+                                     : advance<false>(f, track, slot, share, smoothed);
+    }
     for (Rows at{f.row, 0}; at.first < f.row && group.metrics != nullptr; at.first += kLanes)
       to_metrics(at, f, group, group.metrics,
                  [&](std::size_t i) { return group.scratch + (i * f.tap_row); });
@@ -91,10 +97,13 @@ class FilterLanes {
       for (std::size_t tap = 0; tap < 8; ++tap) map[tap] = at(group.map, first + tap);
       for (std::size_t i = 0; i < group.count; ++i) {
         const double* const own = taps(i) + first;
-        Vector value = first == 0 ? Vector{} : at(out, i);
+        Vector value = first == 0 ? Vector{} : at(out, i), late{};
 #pragma GCC unroll 8
-        for (std::size_t tap = 0; tap < 8; ++tap) value += own[tap] * map[tap];
-        at(out, i) = value;
+        for (std::size_t tap = 0; tap < 4; ++tap) {
+          value += own[tap] * map[tap];
+          late += own[4 + tap] * map[4 + tap];
+        }
+        at(out, i) = value + late;
       }
     }
   }
@@ -147,40 +156,24 @@ class FilterLanes {
     return group.warm < 3 || group.tracks[i].weight > 0;
   }
 
-  // A block of metrics at a time, so that each step of the network has independent work.
-  static void find_medians(const Filter& f, const Group& group) {
-    constexpr std::size_t kWidth = 8 / kLanes;
-    for (std::size_t first = 0; first < f.row; first += 16)
-      f.row - first > 8 ? find_medians<2 * kWidth>(f, group, first)
-                        : find_medians<kWidth>(f, group, first);
-  }
-
-  template <std::size_t kWidth>
-  static void find_medians(const Filter& f, const Group& group, std::size_t first) {
+  static void find_median(const Rows& at, const Group& group) {
     auto* const values = reinterpret_cast<Vector*>(group.scratch);
-    const auto at = [&](std::size_t k) { return Rows{f.row, first + (k * kLanes)}; };
+    const Vector last = at(group.hints, kLastMedian);
+    Vector sum{}, away{};
     std::size_t count = 0;
     for (std::size_t i = 0; i < group.count; ++i) {
-      if (!votes(group, i)) continue;
-      for (std::size_t k = 0; k < kWidth; ++k)
-        values[(count * kWidth) + k] = kAnchored(at(k), group, i);
-      ++count;
+      if (!group.alike && !votes(group, i)) continue;
+      const Vector value = values[count++] = kAnchored(at, group, i);
+      sum += value;
+      away += size_of(value - last);
     }
-    for (const Comparator* pair = group.network; pair != group.network + group.comparators;
-         ++pair) {
-      Vector* const low = values + (pair->low * kWidth);
-      Vector* const high = values + (pair->high * kWidth);
-#pragma GCC unroll 8
-      for (std::size_t k = 0; k < kWidth; ++k) {
-        const Vector a = low[k], b = high[k];
-        low[k] = Isa::least(a, b);
-        high[k] = Isa::most(a, b);
-      }
-    }
-    for (std::size_t k = 0; k < kWidth; ++k) {
-      at(k)(group.results, kReference) = at(k)(group.results, kMedian) =
-          0.5 * (values[((count - 1) / 2 * kWidth) + k] + values[(count / 2 * kWidth) + k]);
-    }
+    const double share = 1 / static_cast<double>(count);
+    const Vector mean = sum * share;
+    const Vector median = MedianLanes<Isa>::of(
+        values, count, last + 0.6 * (mean - at(group.hints, kLastMean)), away * share, group);
+    at(group.results, kReference) = at(group.results, kMedian) = at(group.hints, kLastMedian) =
+        median;
+    at(group.hints, kLastMean) = mean;
   }
 
   // The weighted mean of all but the farthest from `middle`, or the two farthest of more than ten.
@@ -232,13 +225,16 @@ class FilterLanes {
   static void average(const Filter& filter, const Group& given) {
     const Filter f = filter;
     const Group group = given;
-    find_medians(f, group);
     for (Rows at{f.row, 0}; at.first < f.row; at.first += kLanes) {
+      find_median(at, group);
       if (f.against_mean)
         at(group.results, kReference) =
             screened_mean(at, f, group, group.warm < 3 ? group.count : group.warm, kAnchored,
                           [&](std::size_t i) { return votes(group, i) ? 1.0 : 0.0; });
-      if (group.warm >= 3)
+      if (group.alike)
+        at(group.results, kAverage) =
+            screened_mean(at, f, group, group.warm, kLevelled, [](std::size_t) { return 1.0; });
+      else if (group.warm >= 3)
         at(group.results, kAverage) =
             screened_mean(at, f, group, group.warm, kLevelled,
                           [&](std::size_t i) { return group.tracks[i].weight; });

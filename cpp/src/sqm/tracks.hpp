@@ -56,13 +56,16 @@ struct Filter {
 struct Group {
   const Track* tracks = nullptr;
   std::size_t count = 0, warm = 0;
+  bool alike = false;           ///< every weight is 1, as is usual
   const double* map = nullptr;  ///< metrics for each tap, with the type normalisation in them
   double* metrics = nullptr;  ///< smoothed, a row for each track; null if the windows are not full
   const Comparator* network = nullptr;  ///< puts the middle one or two in their places
   std::size_t comparators = 0;
   double* scratch = nullptr;  ///< a row of taps, or of metrics, for each track
   double* results = nullptr;  ///< the rows of GroupRow
+  double* hints = nullptr;    ///< the satellite's rows of HintRow, which change no result
 };
+enum HintRow : unsigned char { kLastMedian, kLastMean, kHintRows };
 /// The two farthest are indices of tracks, or -1. The largest distance is in sigmas.
 enum GroupRow : unsigned char {
   kAverage,

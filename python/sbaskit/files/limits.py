@@ -28,6 +28,17 @@ def too_large(name: object, room: int) -> InputError:
     )
 
 
+def _count_lines(text: bytes) -> int:
+    """`bytes.count` would take as long as parsing the file."""
+    import numpy as np  # which --help does without
+
+    letters, piece = np.frombuffer(text, np.uint8), 2**17
+    return sum(
+        int(np.count_nonzero(letters[at : at + piece] == ord("\n")))
+        for at in range(0, len(letters), piece)
+    )
+
+
 def check_lines(name: object, text: bytes) -> None:
     at = 0
     while len(text) - at > LONGEST_LINE:
@@ -40,5 +51,5 @@ def check_lines(name: object, text: bytes) -> None:
             raise InputError(f"{name}: line {line}: longer than the limit of 1 MiB")
         at = end + 1
     most = max(ANY_LINES, len(text) // LEAST_MEAN_LINE)
-    if len(text) > 2 * ANY_LINES and text.count(b"\n") > most:
+    if len(text) > 2 * ANY_LINES and _count_lines(text) > most:
         raise InputError(f"{name}: more than the limit of {most:,} lines, nearly all of them empty")
