@@ -17,7 +17,7 @@ def with_methods(name):
     thing = getattr(sbaskit, name)
     yield thing
     for key in vars(thing) if inspect.isclass(thing) else ():
-        if not key.startswith("_") and inspect.isroutine(getattr(thing, key)):
+        if not key.startswith("_") and callable(getattr(thing, key)):
             yield getattr(thing, key)
 
 

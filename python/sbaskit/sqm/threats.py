@@ -22,7 +22,8 @@ def _detection(
     setup: Thresholds, moves: Floats, row: int, k_md: float, widening: float
 ) -> tuple[Floats, Floats]:
     """Each threat's largest response over the detectable, and its time to alarm, in that bin."""
-    windows = [setup.options._weights(setup.interval_s), *map(np.ones, setup._short_windows)]
+    windows = [np.asarray(setup.options._weights(setup.interval_s))]
+    windows += [np.ones(epochs) for epochs in setup._short_windows]
     sigmas = [setup.sigma[row], *setup.short_sigma[row :: len(setup.sigma)]]
     margins, epochs = [], []
     for weights, sigma, k in zip(windows, sigmas, setup._sigmas_to_alarm, strict=True):

@@ -43,7 +43,7 @@ def _epoch(grid: Grid, time: Moment | None, prn: int | None, log: Log) -> xr.Dat
     moment = gps_moment(time)
     whole = load_grid(grid, log, prn, times=np.array([moment.to_datetime64()]))
     times = whole.indexes["time"]
-    latest = times.searchsorted(moment, "right") - 1
+    latest = int(times.searchsorted(moment, "right")) - 1
     if latest < 0 or (moment - times[latest]).total_seconds() > _core.LONGEST_AGE_S:
         raise InputError(f"there is no grid at {moment}; it runs from {times[0]} to {times[-1]}")
     return whole.isel(time=latest)
@@ -104,7 +104,7 @@ def plot_map(
     """
     log, of_delay = Log(), choice("value", value, ("delay", "give")) == "delay"
     epoch = _epoch(grid, time, prn, log)
-    moment = pd.Timestamp(epoch["time"].to_numpy()[()])
+    moment = pd.Timestamp(epoch["time"].to_numpy().ravel()[0])
     if delays is None and hasattr(grid, "_held_delays"):
         delays = cast("DelaysLike", grid)
     points = None if delays is None else _measurements(delays, moment, log)
@@ -141,7 +141,7 @@ def plot_map(
         axes.scatter(east, lat[tripped], marker="x", c="black", zorder=5, label="detector tripped")
     if points is not None:
         size = float(np.clip(4000 / len(points), 2, 30 if of_delay else 12))
-        place = frame.unwrap(points["ipp_lon_deg"]), points["ipp_lat_deg"]
-        edge = {"edgecolors": "black", "linewidths": 0.5 * (size > 4)}
-        axes.scatter(*place, s=size, zorder=4, label="pierce point", **edge, **look)  # type: ignore[arg-type]
+        east, north = frame.unwrap(points["ipp_lon_deg"]), points["ipp_lat_deg"]
+        look |= {"edgecolors": "black", "linewidths": 0.5 * (size > 4)}
+        axes.scatter(east, north, s=size, zorder=4, label="pierce point", **look)
     return titled(axes, f"{moment:%Y-%m-%d %H:%M:%S} GPS time", bool(epoch.attrs.get("simulated")))
