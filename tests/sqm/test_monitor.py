@@ -15,6 +15,7 @@ START = pd.Timestamp("2024-03-20")
 QUICK = {"smoothing_s": 5, "bias_time_s": 20, "warmup_s": 15}
 VARIANTS = {
     "plain": (13, {}, {}),
+    "many": (41, {}, {}),
     "few": (4, {"bias_reference": "mean", "window": "triangular", "bins": "udre"}, {}),
     "one window": (5, {"short_windows_s": ""}, {}),
     "true prompt": (
@@ -58,6 +59,22 @@ def test_the_monitor_agrees_with_the_reference(simulate, vector_path, name):
     assert monitor.alarms.sat.tolist() == ["G13"]
     assert monitor.receivers.set_index("receiver").screened.to_dict() == pytest.approx(
         dict(screened)
+    )
+
+
+def test_receivers_with_equal_samples_still_have_their_median(simulate, vector_path):
+    three = simulate(3, 60, dropouts_per_hour=0)
+    table = pd.concat(three.assign(receiver=three.receiver.astype(str) + str(i)) for i in range(8))
+    table = table.sort_values("time", kind="stable", ignore_index=True)
+    thresholds = sbaskit.calibrate_signals(simulate(3, 300), sbaskit.SqmOptions(**QUICK))
+    expected, _ = reference.monitor(table, thresholds, 0.025)
+    found = sbaskit.SignalMonitor(thresholds).push(table).set_index(["time", "sat"])
+    assert len(expected) > 100
+    np.testing.assert_allclose(
+        found.loc[list(expected), list(thresholds.metrics)],
+        np.array(list(expected.values()))[:, 1:],
+        rtol=0,
+        atol=1e-13,
     )
 
 
