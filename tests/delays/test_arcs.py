@@ -56,6 +56,18 @@ def test_an_unflagged_slip_is_found(tmp_path, cycles, smoothing):
     assert (table.error_m / table.sigma_m).abs().max() < 4
 
 
+@pytest.mark.parametrize("smoothing", ["level", "hatch"])
+def test_a_slip_at_every_epoch_is_not_taken_for_a_rate(tmp_path, smoothing):
+    network = Network(3, ONE)
+    made, row, track = longest_track(network)
+    slipping = track & (made.time >= made.time[row])
+    # As a weak signal does: now and then at first, and then without a pause.
+    cycles = np.r_[np.resize([1, 0, 1, 1, 0], 30), np.ones(25), np.zeros(slipping.sum() - 55)]
+    made.values[slipping, 3] += cycles.cumsum()
+    table = network.with_errors(network.delays(tmp_path, smoothing=smoothing).table)
+    assert (table.error_m / table.sigma_m).abs().max() < 4
+
+
 def test_a_flag_on_an_incomplete_record_still_counts(tmp_path):
     network = Network(3, ONE)
     before = network.delays(tmp_path).quality.slips.sum()

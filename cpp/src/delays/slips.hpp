@@ -65,20 +65,23 @@ class SlipFinder {
     rough_m2_ += (std::min(variance, kRoughestM2) - rough_m2_) * 0.25;
     sample.rough_m2 = static_cast<float>(std::min(std::max(variance, rough_m2_), 1e9));
     in_doubt_ = sample.lost_lock || square(jump(sample)) > square(kLeastJumpM) * stretch(sample);
+    std::optional<double> jump_m = in_doubt_ ? std::optional(std::abs(jump(sample))) : std::nullopt;
     if (jerk_variance_ > square(0.1) || std::abs(drift(sample)) > 0.15)
-      return meet_in_storm(sample);
-    return in_doubt_ ? std::optional(std::abs(jump(sample))) : std::nullopt;
+      jump_m = meet_in_storm(sample);
+    if (const double doubt_m2 = slipping_variance(sample); doubt_m2 > 0)
+      return std::sqrt(square(jump_m.value_or(0)) + doubt_m2);
+    return jump_m;
   }
 
   /// Sets spike. Returns a link if a segment begins at the sample. `next` is null if none follows.
   std::optional<Link> settle(TrackSample& sample, const TrackSample* next) {
-    if (in_doubt_) return resolve(sample, next != nullptr && !next->starts_pass ? next : nullptr);
-    if (sample.starts_pass) {
-      remember(sample);
-      return Link();
+    const double doubt_m2 = sample.starts_pass ? 0 : slipping_variance(sample);
+    std::optional<Link> link = settle_step(sample, next);
+    if (doubt_m2 > 0 && !sample.spike) {
+      if (!link) link = Link{0, 0, false};
+      link->variance += doubt_m2;
     }
-    accept(sample);
-    return std::nullopt;
+    return link;
   }
 
   /// Whether the sample last settled had slipped, or was flagged so.
@@ -110,6 +113,31 @@ class SlipFinder {
   [[nodiscard]] bool lane_moved(const TrackSample& first, const TrackSample& second) const {
     return std::abs(widelane_.shift(first.widelane, second.widelane)) >
            std::max(0.6, 3 * widelane_.sigma());
+  }
+
+  std::optional<Link> settle_step(TrackSample& sample, const TrackSample* next) {
+    if (in_doubt_) return resolve(sample, next != nullptr && !next->starts_pass ? next : nullptr);
+    if (sample.starts_pass) {
+      remember(sample);
+      return Link();
+    }
+    accept(sample);
+    return std::nullopt;
+  }
+
+  // A weak signal can slip by a cycle at every epoch, which passes for a rate and hides in the
+  // running scatters. But the wide lane then runs away by far more than the codes' noise, and the
+  // code stays behind. The whole step is in doubt while that lasts.
+  [[nodiscard]] double slipping_variance(const TrackSample& sample) const {
+    if (std::abs(drift(sample)) <= 2 * kLeastJumpM) return 0;
+    const double lane = widelane_.shift(sample.widelane, sample.widelane);
+    if (square(lane) < std::max(square(1.5), 4 * rough_m2_)) return 0;
+    const double step_m = sample.phase_m - last_.phase_m;
+    const double lag_m = offset_.shift(sample.offset_m(), sample.offset_m());
+    const double size_m = std::min(std::abs(step_m), std::abs(drift(sample)));
+    return lag_m * step_m < 0 && std::abs(lag_m) > size_m && size_m > 2 * kLeastJumpM
+               ? square(2 * size_m)
+               : 0;
   }
 
   std::optional<double> meet_in_storm(const TrackSample& sample);
