@@ -194,3 +194,40 @@ def test_reprs_are_short(result):
         assert len(repr(thing)) < 400
         assert " at 0x" not in repr(thing)
     assert repr(result).count("\n") < 15
+
+
+def test_tec_columns_fit_the_table_that_they_came_from(result, caplog):
+    own = result.delays.table.query("station == 'U003'").sample(frac=1, random_state=1)
+    for table in (own, own.set_index(["time", "sat"])):
+        found = sbaskit.compute_tec(table)
+        pd.testing.assert_index_equal(found.index, table.index)
+        np.testing.assert_allclose(TECU_M * found.slant_tec_tecu, table.slant_delay_m, rtol=1e-6)
+    assert "no column arc" not in caplog.text
+    sbaskit.compute_tec(own.drop(columns="arc"))
+    assert "no column arc" in caplog.text
+
+
+def test_selections_of_a_grid_never_narrow_a_bound(result):
+    maps, up = sbaskit.grid_by_lat_lon(result), {"elevation_deg": 90, "azimuth_deg": 0}
+    whole, part, blanked = (
+        sbaskit.compute_corrections(own, (36, 138), maps.time[6:8], **up)
+        for own in (maps, maps.sel(lat=slice(30, 45)), maps.where(maps.lat > 35))
+    )
+    pd.testing.assert_frame_equal(part, whole)
+    assert (whole.reason == "ok").all()
+    assert (blanked.reason == "not_monitored").all()
+    with pytest.raises(sbaskit.InputError, match="skips values of lon"):
+        sbaskit.compute_corrections(maps.isel(lon=slice(0, None, 2)), (36, 138), MOMENT, **up)
+
+
+def test_a_map_of_availability_is_not_passed_off_as_that_of_a_part_of_the_day(result):
+    found = sbaskit.compute_availability(result, result.output.parent / "in", step_deg=5)
+    sbaskit.plot_availability(found.transpose(), ax=Figure().subplots())
+    with pytest.raises(sbaskit.InputError, match="all its epochs"):
+        sbaskit.plot_availability(found.isel(time=slice(5)), ax=Figure().subplots())
+
+
+def test_a_result_stands_for_its_messages_and_keeps_them_marked_as_simulated(result):
+    xr.testing.assert_equal(*map(sbaskit.decode_messages, (result, result.broadcast.output)))
+    axes = sbaskit.plot_map(result.broadcast, result.grid.time[5], ax=Figure().subplots())
+    assert axes.get_title() == "2024-03-20 00:25:00 GPS time (simulated)"

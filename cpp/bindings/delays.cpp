@@ -11,7 +11,7 @@ namespace {
 
 using Triple = std::array<double, 3>;
 
-void bind_tec(py::module_& module) {
+void bind_tec(const py::module_& module) {
   PYBIND11_NUMPY_DTYPE(Tec, vertical_delay_m, slant_tec_tecu, vertical_tec_tecu, roti_tecu_per_min,
                        aatr_tecu_per_min);
   module.attr("METRES_PER_TECU") = kMetresPerTecu;

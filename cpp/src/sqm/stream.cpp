@@ -7,6 +7,29 @@
 
 namespace sbaskit::detail {
 
+namespace {
+
+// A few rows of each column in turn, so that memory serves all the columns at once.
+void copy_taps(const SampleColumns& table, std::size_t first, std::size_t last,
+               std::span<double> taps) {
+  const std::size_t width = table.taps.size();
+  for (std::size_t row = first; row < last; row += 8) {
+    const std::size_t count = std::min<std::size_t>(8, last - row);
+    for (std::size_t tap = 0; tap < width; ++tap) {
+      const double* const column = table.taps[tap].data() + row;
+      double* const out = &taps[((row - first) * width) + tap];
+      prefetch(column + std::min<std::size_t>(64, table.time.size() - row));
+      if (count == 8) {  // which the compiler unrolls
+        for (std::size_t i = 0; i < 8; ++i) out[i * width] = column[i];
+      } else {
+        for (std::size_t i = 0; i < count; ++i) out[i * width] = column[i];
+      }
+    }
+  }
+}
+
+}  // namespace
+
 SignalSeries push_rows(SignalMonitor& monitor, const SampleColumns& table) {
   require_equal_sizes(table.time, table.receiver, table.prn, table.elevation_deg);
   for (const auto& column : table.taps) require_equal_sizes(table.time, column);
@@ -30,27 +53,8 @@ SignalSeries push_rows(SignalMonitor& monitor, const SampleColumns& table) {
       if (!table.udrei.empty()) sample.udrei = table.udrei[row];
       if (!table.multipath.empty()) sample.multipath = table.multipath[row];
     }
-    // A few rows of each column in turn, so that memory serves all the columns at once.
-    for (std::size_t row = first; row < last; row += 8) {
-      const std::size_t count = std::min<std::size_t>(8, last - row);
-      for (std::size_t tap = 0; tap < width; ++tap) {
-        const double* const column = table.taps[tap].data() + row;
-        double* const out = &taps[((row - first) * width) + tap];
-        prefetch(column + std::min<std::size_t>(64, table.time.size() - row));
-        if (count == 8) {
-          for (std::size_t i = 0; i < 8; ++i) out[i * width] = column[i];
-        } else {
-          for (std::size_t i = 0; i < count; ++i) out[i * width] = column[i];
-        }
-      }
-    }
+    copy_taps(table, first, last, taps);
     const std::span verdicts = monitor.push(table.time[first], samples, taps);
-    if (first == 0) {  // later epochs are much like the first
-      const std::size_t expected = (table.time.size() / last * 5 / 4) + 1;
-      series.verdicts.reserve(std::min(table.time.size(), expected * verdicts.size()));
-      series.metrics.reserve(series.verdicts.capacity() / verdicts.size() *
-                             monitor.metrics().size());
-    }
     series.verdicts.insert(series.verdicts.end(), verdicts.begin(), verdicts.end());
     series.metrics.insert(series.metrics.end(), monitor.metrics().begin(), monitor.metrics().end());
     const std::span early = monitor.short_metrics();

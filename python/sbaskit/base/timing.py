@@ -13,6 +13,8 @@ Moment = str | pd.Timestamp | np.datetime64
 
 
 def moment_of(time: Moment) -> pd.Timestamp:
+    if hasattr(time, "dims") and (held := np.asarray(time)).size == 1:  # one of xarray's times
+        time = held.ravel()[0]
     if isinstance(time, str) and re.fullmatch(r"\s*\d\d?:[\d:.]+\s*", time):
         raise InputError(f"the time {time!r} needs its date, as in '2024-03-20 {time.strip()}'")
     parts = re.match(r"\s*(\d\d?)[./-](\d\d?)[./-]\d", time) if isinstance(time, str) else None
@@ -20,12 +22,12 @@ def moment_of(time: Moment) -> pd.Timestamp:
         raise InputError(f"the time {time!r} could be day or month first; write it as YYYY-MM-DD")
     moment: pd.Timestamp | None
     try:
-        moment = pd.Timestamp(time)
-    except (TypeError, ValueError):
+        moment = pd.Timestamp(time).as_unit("ns")
+    except (TypeError, ValueError, AttributeError):
         moment = None
     if not isinstance(moment, pd.Timestamp):
         raise InputError(f"{time!r} is no time; write one like '2024-03-20 06:00'")
-    return moment.as_unit("ns")
+    return moment
 
 
 def gps_moment(time: Moment) -> pd.Timestamp:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sbaskit import _core
+from sbaskit.base.errors import InputError
 
 _ABSENT = {
     "sigma_give_m": np.inf,
@@ -41,6 +42,16 @@ def as_points(grid: xr.Dataset) -> xr.Dataset:
     """The reverse, without the places that no grid point has. Any other grid stays as it is."""
     if not {"lat", "lon"} <= set(grid.dims) or "status" not in grid:
         return grid
+    for axis in ("lat", "lon"):
+        steps = np.sort(np.diff(np.unique(grid[axis] % 360), append=(grid[axis] % 360).min() + 360))
+        if (steps[:-1] > 5).any():
+            raise InputError(
+                f"the grid skips values of {axis}, and a user would bridge the gaps with bounds "
+                "that were not made for them; select an unbroken range"
+            )
+    # What xarray's `where` has blanked is not monitored.
+    blank = {"givei": 15, "status": int(_core.Status.not_monitored), "sigma_give_m": np.inf}
+    grid = grid.fillna({name: value for name, value in blank.items() if name in grid})
     listed = grid.stack(igp=("lon", "lat")).reset_index("igp")
     present = listed["status"] != _core.Status.not_in_mask
     listed = listed.isel(igp=present.any([dim for dim in present.dims if dim != "igp"]).to_numpy())

@@ -122,7 +122,7 @@ def checked_grid(name: object, grid: xr.Dataset) -> xr.Dataset:
         any(set(grid[variable].dims) != {"time", "igp"} for variable in _REQUIRED)
         or not grid["status"].size
     ):
-        raise InputError(f"{name}: the grid must have values by time and igp")
+        raise InputError(f"{name}: the grid must have values by time and igp, or by lat and lon")
     times = grid["time"].to_numpy()
     if times.dtype.kind != "M" or np.isnat(times).any() or (times[1:] <= times[:-1]).any():
         raise InputError(f"{name}: the grid's times must be dates, in rising order")
@@ -228,6 +228,8 @@ def write_grid(grid: xr.Dataset | HoldsGrid, path: PathLike) -> None:
     'grid'
     """
     held = held_grid(grid)
+    if held is not grid and not isinstance(held, xr.Dataset):
+        raise InputError(f"a {type(grid).__name__} holds messages; decode_messages makes a grid")
     held = held if isinstance(held, xr.Dataset) else read_grid(held)
     results.check_format("the dataset", "grid", held.attrs)
     write_dataset(as_points(held), path)

@@ -1,4 +1,4 @@
-"""Results that can stand in for the delay table or the grid that they hold."""
+"""Results that can stand in for the delay table, the grid or the messages that they hold."""
 
 import os
 from typing import TYPE_CHECKING, Protocol, TypeAlias, cast
@@ -18,6 +18,10 @@ class HoldsDelays(Protocol):
 
 class HoldsGrid(Protocol):
     def _held_grid(self) -> "xr.Dataset | PathLike": ...
+
+
+class HoldsMessages(Protocol):
+    def _held_messages(self) -> PathLike: ...
 
 
 DelaysLike: TypeAlias = pd.DataFrame | PathLike | HoldsDelays
@@ -49,4 +53,12 @@ def held_grid(given: "xr.Dataset | PathLike | HoldsGrid") -> "xr.Dataset | PathL
         raise InputError(
             f"a {type(given).__name__} is no grid; give one, its file, or a result with one"
         )
+    return given
+
+
+def held_messages(given: PathLike | HoldsMessages) -> PathLike:
+    if hasattr(given, "_held_messages"):
+        return cast("HoldsMessages", given)._held_messages()
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"a {type(given).__name__} is no log of messages; give one's file")
     return given

@@ -98,7 +98,7 @@ def read_messages(source: Source, prn: int | None, log: Log) -> Messages:
     if prn is None and len(prns) > 1:
         raise InputError(f"{source}: it holds PRNs {listing(prns, 40)}; choose one with --prn")
     if prn not in (None, *prns):
-        raise InputError(f"{source}: no good L1 frame of PRN {prn}; it holds {listing(prns, 40)}")
+        raise InputError(f"{source}: no good L1 frame of PRN {prn!r}; it holds {listing(prns, 40)}")
     chosen = prns[0] if prn is None else prn
     # A line that cannot be read has no PRN, and may have been this one's.
     own = logged[np.isin(logged["prn"], (0, chosen))]

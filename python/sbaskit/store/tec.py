@@ -9,10 +9,11 @@ from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
 from sbaskit.base.timing import usual_interval_s
 from sbaskit.formats.delay_table import check_sign, load_delays
-from sbaskit.formats.holders import DelaysLike
+from sbaskit.formats.holders import DelaysLike, held_delays
 from sbaskit.store.source import DelaySource
 
 ROTI_WINDOW_S = 300.0
+_PLACE = "place_in_table"
 
 
 class TecReader:
@@ -26,6 +27,8 @@ class TecReader:
         self.interval_s = max(usual_interval_s(times), step_ns / 1e9)
         try:
             self._stream = _core.TecStream(self.interval_s, roti_window_s)
+        except TypeError:
+            raise InputError(f"roti_window_s is in seconds, not {roti_window_s!r}") from None
         except ValueError as error:
             raise InputError(str(error)) from None
 
@@ -56,7 +59,8 @@ def compute_tec(delays: DelaysLike, *, roti_window_s: float = ROTI_WINDOW_S) -> 
     One TECU is 0.1624 m at L1. Vertical values are the slant ones over the obliquity of a shell at
     350 km. Both indices come from the rate of slant TEC between the samples of an arc, and look
     back only. ROTI is its standard deviation along one track. AATR is its RMS, after division by
-    the squared obliquity, over all of a station's tracks in the last hour.
+    the squared obliquity, over all of a station's tracks in the last hour. So select satellites or
+    elevations afterwards, and not before.
 
     Parameters
     ----------
@@ -69,7 +73,8 @@ def compute_tec(delays: DelaysLike, *, roti_window_s: float = ROTI_WINDOW_S) -> 
     -------
     DataFrame
         The table, with `vertical_delay_m`, `slant_tec_tecu`, `vertical_tec_tecu`,
-        `roti_tecu_per_min` and `aatr_tecu_per_min`. An index is NaN where it has too few samples.
+        `roti_tecu_per_min` and `aatr_tecu_per_min`. The last two are NaN without enough samples. A
+        DataFrame keeps its own index and order.
 
     Examples
     --------
@@ -81,6 +86,18 @@ def compute_tec(delays: DelaysLike, *, roti_window_s: float = ROTI_WINDOW_S) -> 
     0.1624
     """
     log = Log()
-    table = load_delays(delays, log)
+    given = held_delays(delays)
+    # The stages take rows in time order, and a column must still fit the caller's own table.
+    if isinstance(given, pd.DataFrame):
+        given = given.assign(**{_PLACE: np.arange(len(given))})
+    table = load_delays(given, log)
+    if "arc" not in table:
+        log.warn("the table has no column arc, so a slip or a new level counts as activity")
     check_sign(float((table["slant_delay_m"] < -table.get("sigma_m", 0)).mean()), log)
-    return with_tec(table, log, roti_window_s)
+    found = with_tec(table, log, roti_window_s)
+    if not isinstance(given, pd.DataFrame):
+        return found
+    found = found.sort_values(_PLACE)
+    rows = found.pop(_PLACE).to_numpy()
+    keys = [name for name in given.index.names if name in found and name not in given]
+    return found.drop(columns=keys).set_axis(given.index[rows])

@@ -354,5 +354,6 @@ def availability_of(
     dataset.attrs = netcdf_attributes(
         results.provenance("availability", record, broadcast.simulated)
     )
+    dataset.attrs["epochs"] = len(times)
     dataset.attrs["coverage"] = json.dumps(_coverage(dataset["availability"], options["step_deg"]))
     return dataset

@@ -36,13 +36,15 @@ def load_grid(
     times: NDArray[np.datetime64] | None = None,
 ) -> xr.Dataset:
     """A checked grid. A log of messages is decoded at `times`, or else every `interval_s`."""
-    grid = held_grid(grid)
+    grid, simulated = held_grid(grid), getattr(grid, "_simulated", False)
     if not isinstance(grid, xr.Dataset) and kind_of(as_source(grid)) is Kind.MESSAGES:
-        return decoded_grid(as_source(grid), prn, interval_s, log, times)
+        decoded = decoded_grid(as_source(grid), prn, interval_s, log, times)
+        # EMS cannot mark its data, but the result that holds the log knows.
+        return decoded.assign_attrs(simulated=1) if simulated else decoded
     if prn is not None:
         raise InputError("a PRN applies to a log of messages only")
     if isinstance(grid, xr.Dataset):
-        return grid_file.checked_grid("the grid", grid)
+        return grid_file.checked_grid("the dataset", grid)
     if (kind := kind_of(as_source(grid))) is not Kind.GRID:
         raise InputError(f"{grid}: not a grid; its content is {kind.value}")
     return grid_file.read_grid(grid)
@@ -64,7 +66,8 @@ def grid_by_lat_lon(grid: Grid, *, prn: int | None = None, interval_s: float = 3
     -------
     xarray.Dataset
         The same variables by `time`, `lat` and `lon`, every 5 degrees. A place that is no grid
-        point has NaN and the status `not_in_mask`. Across the date line, longitudes go on past 180.
+        point has NaN and the status `not_in_mask`. That is every other column beyond 60 degrees.
+        Across the date line, longitudes go on past 180.
 
     Examples
     --------
@@ -103,6 +106,8 @@ def _words(grid: xr.Dataset, log: Log) -> NDArray[np.void]:
 
 def _degradations(grid: xr.Dataset, assumed: Degradation | None, log: Log) -> NDArray[np.void]:
     found = np.zeros(grid.sizes["time"], _core.DEGRADATION)
+    if not isinstance(assumed, Degradation | None):
+        raise InputError(f"degradation must be a Degradation, not {assumed!r}")
     own = all(name in grid for name in grid_file.DEGRADATION_FIELDS)
     if own and assumed:
         raise InputError("the grid has its own MT10, so no degradation can be given")
@@ -158,17 +163,19 @@ class Broadcast:
         later_s = (times - self.times[latest]) / np.timedelta64(1, "s")
         if not (covered := (latest >= 0) & (later_s <= _core.LONGEST_AGE_S)).any():
             first, last = (np.datetime_as_string(time, "m") for time in self.times[[0, -1]])
+            aged = (latest >= 0) & (latest < len(self.times) - 1)
+            cause = f"; its values time out after {_core.LONGEST_AGE_S:g} s" if aged.any() else ""
             raise InputError(
                 f"the grid runs from {first} to {last}, and covers none of these times "
-                f"of {days(times.min(), times.max())}"
+                f"of {days(times.min(), times.max())}{cause}"
             )
         if (
             self.record["grid"].get("method") == "broadcast"
             and (later_s[covered & (latest < len(self.times) - 1)] > 0).any()
         ):
             log.warn(
-                "some times fall between the decoded epochs, and so miss newer messages; "
-                "decode with a shorter interval, or give the log itself"
+                "some times fall between the decoded epochs, and so miss newer messages and "
+                "alerts; their bounds may be too small, so give the log itself"
             )
 
     def correct(self, table: pd.DataFrame, log: Log, klobuchar: bool = False) -> pd.DataFrame:
@@ -243,9 +250,11 @@ def corrections_at(
     if points.empty:
         raise InputError("there are no points")
     times = np.unique(points["time"].to_numpy().astype("datetime64[ns]"))
-    found = Broadcast.of(load_grid(grid, log, prn, times=times), degradation, log).correct(
-        points, log
-    )
+    whole = load_grid(grid, log, prn, times=times)
+    # Only the epochs in use are rounded, or warned of. The ends stay, to tell the grid's period.
+    latest = np.searchsorted(whole["time"].to_numpy(), times, "right") - 1
+    used = np.union1d(latest.clip(0), [0, whole.sizes["time"] - 1])
+    found = Broadcast.of(whole.isel(time=used), degradation, log).correct(points, log)
     if "elevation_deg" in points:
         factor = _core.obliquity(points["elevation_deg"].to_numpy(float))
         found = found.assign(

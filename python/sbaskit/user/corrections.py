@@ -20,7 +20,10 @@ _FAR_M = 2e7
 
 
 def _place(position: Sequence[float]) -> NDArray[np.float64]:
-    place = np.asarray(position, float)
+    try:
+        place = np.asarray(position, float)
+    except (TypeError, ValueError):
+        place = np.empty(0)
     if place.shape not in ((2,), (3,)) or not (np.abs(place) <= [90, 360, 1e5][: len(place)]).all():
         raise InputError(
             "a position is latitude and longitude in degrees, and optionally height in metres, "
@@ -37,13 +40,14 @@ def _lines_of_sight(
 ) -> tuple[pd.DataFrame, NDArray[np.float64]]:
     """The rows, and a far point on each line."""
     try:
-        times, up, around = np.broadcast_arrays(
-            times, np.radians(elevation_deg), np.radians(azimuth_deg)
-        )
+        angles = np.radians(elevation_deg), np.radians(azimuth_deg)
+        times, up, around = map(np.ravel, np.broadcast_arrays(times, *angles))
+    except TypeError:
+        raise InputError("elevations and azimuths are numbers, in degrees") from None
     except ValueError:
         raise InputError("the times, elevations and azimuths differ in number") from None
-    if up.ndim > 1 or not ((up >= 0) & (up <= np.pi / 2) & np.isfinite(around)).all():
-        raise InputError("give lists of elevations from 0 to 90 degrees, and of finite azimuths")
+    if not ((up >= 0) & (up <= np.pi / 2) & np.isfinite(around)).all():
+        raise InputError("give elevations from 0 to 90 degrees, and finite azimuths")
     local = np.column_stack([np.cos(up) * np.sin(around), np.cos(up) * np.cos(around), np.sin(up)])
     ahead_m = _FAR_M * local @ local_frames(place[:1], place[1:2])[0]
     return pd.DataFrame({"time": times}), earth_fixed(*place) + ahead_m
@@ -129,5 +133,7 @@ def compute_corrections(
     rows[_SIGHT] = _core.sights(earth_fixed(*place).tolist(), far_m).reshape(-1, 4)
     if orbits is not None:
         rows = rows[rows["elevation_deg"] >= elevation_mask_deg].reset_index(drop=True)
+        if rows.empty:
+            raise InputError(f"no satellite is above the mask of {elevation_mask_deg:g} degrees")
     found = corrections_at(grid, rows, prn, degradation, log)
     return rows.join(found).assign(bound_m=_core.BOUND_SIGMAS * found["sigma_uire_m"])

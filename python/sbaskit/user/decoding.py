@@ -13,6 +13,7 @@ from sbaskit.base.timing import days, interval_ns
 from sbaskit.files.compression import PathLike, Source, as_source
 from sbaskit.formats import results
 from sbaskit.formats.grid_file import DEGRADATION_FIELDS, grid_dataset
+from sbaskit.formats.holders import HoldsMessages, held_messages
 from sbaskit.formats.message_log import read_messages, types_of
 
 _DAY_NS = 86400 * 10**9
@@ -92,13 +93,17 @@ def decoded_grid(
 
 
 def decode_messages(
-    messages: PathLike, *, prn: int | None = None, interval_s: float = 300.0, strict: bool = False
+    messages: PathLike | HoldsMessages,
+    *,
+    prn: int | None = None,
+    interval_s: float = 300.0,
+    strict: bool = False,
 ) -> xr.Dataset:
     """Read a log of SBAS messages, and give the grid that a receiver holds.
 
     Parameters
     ----------
-    messages : path
+    messages : path or a result with one
         An EMS, RINEX-B, RTKLIB or cssrlib log.
     prn : int, optional
         The satellite to listen to, if a log has several.
@@ -123,4 +128,4 @@ def decode_messages(
     >>> float((delay_m % 0.125).max())  # a message rounds to eighths of a metre
     0.0
     """
-    return decoded_grid(as_source(messages), prn, interval_s, Log(strict=strict))
+    return decoded_grid(as_source(held_messages(messages)), prn, interval_s, Log(strict=strict))

@@ -52,8 +52,14 @@ class BroadcastResult:
     events: pd.DataFrame
     output: Path
 
-    def _held_grid(self) -> Path:
+    def _held_messages(self) -> Path:
         return self.output
+
+    _held_grid = _held_messages
+
+    @property
+    def _simulated(self) -> bool:
+        return bool(self.validation.summary["simulated"])
 
     def __repr__(self) -> str:
         return summary.describe_broadcast(self.validation.summary)

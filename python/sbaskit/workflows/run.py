@@ -74,6 +74,9 @@ class RunResult:
     def _held_delays(self) -> pd.DataFrame | PathLike:
         return self.delays._held_delays()
 
+    def _held_messages(self) -> Path:
+        return self.output / "broadcast.ems"
+
     def _held_grid(self) -> xr.Dataset:
         return self.grid
 

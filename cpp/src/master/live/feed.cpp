@@ -22,7 +22,7 @@ void Feed::receive(std::span<const std::uint8_t> bytes, double now_s, Time close
   if (const double silent_s = now_s - heard_s; std::isfinite(silent_s) && silent_s > 86'400) {
     decoder_ = RtcmDecoder(rhythm.last() + std::llround(silent_s * 1e9), systems_);
     signals_ = StreamSignals(station_);
-    heard_s = -INFINITY;
+    heard_s = -HUGE_VAL;
   }
   decoder_.push(bytes);
   bytes_s_ = now_s;
@@ -43,7 +43,7 @@ void Feed::hurry(double now_s, double quiet_s, Time closed) {
 }
 
 void Feed::take_decoded(double now_s, Time closed, Time resumed) {
-  for (RtcmEpoch& epoch : decoder_.take_epochs()) {
+  for (const RtcmEpoch& epoch : decoder_.take_epochs()) {
     const Time second = floor_to(epoch.time + (kSecond / 2), kSecond);
     if (std::abs(epoch.time - second) > kClockOffset) {
       signals_.skip(epoch);

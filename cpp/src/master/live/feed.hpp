@@ -38,8 +38,8 @@ class Feed {
 
   SourceStatus status;
   Rhythm rhythm;
-  double heard_s = -INFINITY;    ///< when its last epoch came,
-  double hurried_s = -INFINITY;  ///< and the last that came at over twice the pace of the clock
+  double heard_s = -HUGE_VAL;    ///< when its last epoch came,
+  double hurried_s = -HUGE_VAL;  ///< and the last that came at over twice the pace of the clock
 
  private:
   struct Piece {

@@ -26,8 +26,8 @@ class Gate {
   struct Stream {
     Feed* feed;
     bool awaited = true;
-    double reviewed_s = -INFINITY;  // when its last epoch came, as of the last review
-    double ahead_s = -INFINITY;     // when an epoch of it was last dropped as early
+    double reviewed_s = -HUGE_VAL;  // when its last epoch came, as of the last review
+    double ahead_s = -HUGE_VAL;     // when an epoch of it was last dropped as early
   };
 
   [[nodiscard]] bool votes(const Stream& stream, double now_s) const;
@@ -39,7 +39,7 @@ class Gate {
   std::vector<Stream> streams_;
   double timeout_s_;
   std::optional<double> started_s_;
-  double swept_s_ = -INFINITY;
+  double swept_s_ = -HUGE_VAL;
   Time used_ = 0;
   double used_s_ = 0, closed_s_ = 0;  // when the middle station's came, of that and the last closed
 

@@ -19,7 +19,7 @@ constexpr std::string_view kLiveFormat = "sbaskit-live", kSentFormat = "sbaskit-
 
 Time nanoseconds(double seconds) { return std::llround(seconds * 1e9); }
 
-const LiveOptions& checked(const LiveOptions& options) {
+LiveOptions checked(const LiveOptions& options) {
   options.check();
   return options;
 }
@@ -216,7 +216,7 @@ class LiveStation::State {
     for (Feed& own : feeds_) sky.hear(own.take_ephemerides());
     sky.turn_to(time);
     observations_.clear();
-    double arrived_s = -INFINITY;
+    double arrived_s = -HUGE_VAL;
     for (std::size_t i = 0; i < feeds_.size(); ++i) {
       Feed& own = feeds_[i];
       if (own.queue().empty() || own.queue().front().time != time) continue;

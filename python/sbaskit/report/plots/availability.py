@@ -52,6 +52,14 @@ def plot_availability(
     value, found = choice("value", value, ("availability", "vpl", "hpl")), availability
     if not isinstance(found, xr.Dataset) or "availability" not in found:
         raise InputError("a map of availability needs the result of compute_availability")
+    if not {"lat", "lon"} <= set(found.dims):
+        raise InputError("a map of availability needs both axes, lat and lon")
+    if found.sizes.get("time") != found.attrs.get("epochs", found.sizes.get("time")):
+        raise InputError(
+            "the availability is that of all its epochs; for a part of them, select the grid's "
+            "times and compute it again"
+        )
+    found = found.transpose(..., "lat", "lon").sortby("lat")
     options, of_share = json.loads(found.attrs["options"]), value == "availability"
     lat, lon, half = found["lat"].to_numpy(), found["lon"].to_numpy(), options["step_deg"] / 2
     axes, frame = axes_or_new(ax), availability_frame(found)

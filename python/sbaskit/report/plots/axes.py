@@ -3,10 +3,14 @@
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from sbaskit.base.errors import InputError
+
 
 def axes_or_new(ax: Axes | None) -> Axes:
-    if ax is not None:
+    if isinstance(ax, Axes):
         return ax
+    if ax is not None:
+        raise InputError(f"ax must be one pair of axes, not a {type(ax).__name__}")
     from matplotlib import pyplot  # so that a notebook shows it
 
     axes: Axes = pyplot.subplots(layout="constrained")[1]

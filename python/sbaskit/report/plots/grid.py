@@ -102,7 +102,7 @@ def plot_map(
     >>> sbaskit.plot_map(grid, "2024-03-20 00:30", delays=delays).get_title()
     '2024-03-20 00:30:00 GPS time (simulated)'
     """
-    log, of_delay = Log(), choice("value", value, ("delay", "give")) == "delay"
+    log, of_delay = Log(), choice("value", value.removesuffix("_m"), ("delay", "give")) == "delay"
     epoch = _epoch(grid, time, prn, log)
     moment = pd.Timestamp(epoch["time"].to_numpy().ravel()[0])
     if delays is None and hasattr(grid, "_held_delays"):

@@ -38,7 +38,7 @@ def plot_tec(
     station : str, optional
         Its name, unless the table has only one.
     value : str
-        `slant_delay_m`, or a column of `compute_tec`.
+        `slant_delay_m`, or a column of `compute_tec`. 'roti' and 'aatr' will do for those two.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -55,6 +55,7 @@ def plot_tec(
     >>> sbaskit.plot_tec(delays, "U001").get_ylabel()
     'Vertical TEC (TECU)'
     """
+    value = next((name for name in _LABELS if name.startswith(f"{value}_tecu")), value)
     log, value = Log(), choice("value", value, _LABELS)
     table = load_delays(delays, log)
     names = list(table["station"].cat.categories)
@@ -76,7 +77,12 @@ def plot_tec(
         gaps = 1 + np.flatnonzero(np.diff(time) / np.timedelta64(1, "s") > gap_s)
         time, values = np.insert(time, gaps, time[gaps]), np.insert(values, gaps, np.nan)
         marker = "." if len(own) == len(gaps) + 1 else None
-        axes.plot(time, values, linewidth=1, marker=marker, label=label)
+        (line,) = axes.plot(time, values, linewidth=1, marker=marker, label=label)
+        # The colours repeat, and thirty satellites are too many for a legend.
+        if len(lines) > 1 and np.isfinite(values).any():
+            at = np.nanargmax(values)
+            place, colour = (time[at], values[at]), line.get_color()
+            axes.annotate(str(label), place, color=colour, size="x-small", ha="center", va="bottom")
     time_axis(axes)
     axes.set_ylabel(_LABELS[value])
     return titled(axes, f"{name}, {rows['time'].iloc[0]:%Y-%m-%d}", results.is_simulated(table))

@@ -79,8 +79,14 @@ class LiveResult:
         table.attrs = hours[-1].attrs
         return table
 
-    def _held_grid(self) -> Path:
+    def _held_messages(self) -> Path:
         return self.folder / "broadcast.ems"
+
+    _held_grid = _held_messages
+
+    @property
+    def _simulated(self) -> bool:
+        return bool(self.status["simulated"])
 
     def __repr__(self) -> str:
         return summary.describe_live(self.status)
