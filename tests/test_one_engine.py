@@ -19,6 +19,11 @@ from tests.simulated import KEY
 MEASURED = ["slant_delay_m", "sigma_m", "sat_bias_sigma_m", "station_bias_sigma_m"]
 
 
+def exactly(text):
+    """The parser of pandas 2 can miss a number's last bit."""
+    return float(text or "nan")
+
+
 def program(name):
     path = Path(__file__).parents[1] / "build" / name
     if not path.exists():
@@ -122,6 +127,7 @@ def test_the_cpp_stream_equals_the_batch(case, tmp_path):
         io.BytesIO(printed.stdout),
         names=["kind", *KEY, *MEASURED],
         dtype={"station": str, "sat": str},
+        converters=dict.fromkeys(MEASURED, exactly),
         engine="python",
     ).astype({"time": "M8[ns]"})
     found, wanted = keyed(lines[lines.kind == "delay"]), keyed(case.batch.table)
@@ -145,7 +151,7 @@ def test_the_cpp_example_equals_a_run(data, tmp_path, name, systems, users):
     printed = subprocess.run(words, capture_output=True, check=True, text=True).stdout
     options = sbaskit.DelayOptions(systems=systems)
     run = sbaskit.run(folder, tmp_path / "python", users=users, options=options)
-    grid = pd.read_csv(tmp_path / "cpp/grid.csv", engine="python")
+    grid = pd.read_csv(tmp_path / "cpp/grid.csv", engine="pyarrow")
     assert (grid.givei < 14).any()
     for variable in ("delay_m", "sigma_give_m", "givei"):
         np.testing.assert_array_equal(grid[variable], run.grid[variable].to_numpy().ravel())

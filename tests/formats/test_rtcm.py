@@ -100,7 +100,7 @@ def test_real_recordings_equal_pyrtcm(data, name):
     path = data / "streams" / name
     found = sbaskit.read_observations(path, "GEJC", date=RECORDINGS[name])
     assert assert_equals_pyrtcm(path.read_bytes(), found) > 5000
-    assert set(np.diff(found.epochs)) == {np.timedelta64(1, "s")}
+    assert (np.diff(found.epochs) == np.timedelta64(1, "s")).all()
 
 
 def test_a_recording_goes_on_across_the_end_of_a_week(data):

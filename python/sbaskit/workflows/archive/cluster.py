@@ -23,6 +23,12 @@ _KILLED: Outcome = "failed", {"error": "its workers died again and again; out of
 def _local_cluster(distributed: ModuleType, workers: int) -> Any:
     if getattr(multiprocessing.current_process(), "_inheriting", False):
         raise SystemExit(1)  # a worker, importing a script without a guard; its parent says so
+    # Most versions of Dask would start such workers again for ever.
+    trial = multiprocessing.get_context("spawn").Process(target=int)
+    trial.start()
+    trial.join()
+    if trial.exitcode:
+        raise InputError(f"the local workers cannot start; {_GUARD}")
     try:
         return distributed.LocalCluster(
             n_workers=workers,
@@ -34,7 +40,7 @@ def _local_cluster(distributed: ModuleType, workers: int) -> Any:
             silence_logs=logging.CRITICAL,
         )
     except RuntimeError as error:
-        raise InputError(f"the local workers did not start ({error}); {_GUARD}") from None
+        raise InputError(f"the local workers did not start ({error})") from None
 
 
 def _completed(client: Any, futures: Sequence[Any]) -> Iterator[Any]:
