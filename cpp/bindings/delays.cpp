@@ -17,17 +17,16 @@ void bind_tec(const py::module_& module) {
   module.attr("METRES_PER_TECU") = kMetresPerTecu;
   py::class_<TecStream>(module, "TecStream")
       .def(py::init<double, double>())
-      .def("read",
-           [](TecStream& stream, const DelaySource& source, Time start, Time end, Time step) {
-             std::vector<Tec> all;
-             without_gil([&] {
-               source.read({start, end, step}, [&](Time time, const auto& epoch) {
-                 const std::vector<Tec> own = stream.push(time, epoch);
-                 all.insert(all.end(), own.begin(), own.end());
-               });
-             });
-             return adopt(std::move(all));
-           });
+      .def("read", [](TecStream& stream, const DelaySource& source, Time start, Time end) {
+        std::vector<Tec> all;
+        without_gil([&] {
+          source.read({start, end}, [&](Time time, const auto& epoch) {
+            const std::vector<Tec> own = stream.push(time, epoch);
+            all.insert(all.end(), own.begin(), own.end());
+          });
+        });
+        return adopt(std::move(all));
+      });
 }
 
 void bind_options(const py::module_& module) {

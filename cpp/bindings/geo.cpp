@@ -72,6 +72,7 @@ void bind_geo(py::module_& module) {
   module.attr("L2_HZ") = kL2Hz;
   module.attr("GIVE_SIGMAS") = constants::kGiveSigmas;
   module.attr("BOUND_SIGMAS") = constants::kBoundSigmas;
+  module.attr("TIME_TO_ALERT_S") = to_seconds(constants::kTimeToAlert);
   module.def("obliquity", py::vectorize(obliquity));
   module.def("local_frames", [](const Array<double>& places) {
     std::vector<double> out;

@@ -24,6 +24,7 @@ L1_HZ: Final[float]
 L2_HZ: Final[float]
 GIVE_SIGMAS: Final[float]
 BOUND_SIGMAS: Final[float]
+TIME_TO_ALERT_S: Final[float]
 
 @overload
 def obliquity(elevation_deg: float, /) -> float: ...
@@ -181,7 +182,7 @@ METRES_PER_TECU: Final[float]
 
 class TecStream:
     def __init__(self, interval_s: float, roti_window_s: float, /) -> None: ...
-    def read(self, source: DelaySource, start: int, end: int, step: int, /) -> _Records: ...
+    def read(self, source: DelaySource, start: int, end: int, /) -> _Records: ...
 
 SYSTEMS: Final[str]
 OBSERVATION: Final[np.dtype[np.void]]

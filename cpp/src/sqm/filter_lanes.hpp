@@ -81,8 +81,11 @@ class FilterLanes {
     for (std::size_t i = 0; i < group.count; ++i) {
       const Track& track = group.tracks[i];
       double* const smoothed = group.scratch + (i * f.tap_row);
-      plain&& track.held == f.window ? advance<true>(f, track, slot, share, smoothed)
-                                     : advance<false>(f, track, slot, share, smoothed);
+      if (plain && track.held == f.window) {
+        advance<true>(f, track, slot, share, smoothed);
+      } else {
+        advance<false>(f, track, slot, share, smoothed);
+      }
     }
     for (Rows at{f.row, 0}; at.first < f.row && group.metrics != nullptr; at.first += kLanes)
       to_metrics(at, f, group, group.metrics,

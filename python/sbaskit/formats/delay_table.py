@@ -258,7 +258,7 @@ def with_sigma(table: pd.DataFrame, log: Log) -> pd.DataFrame:
 
 
 def count_negative(table: pd.DataFrame) -> int:
-    return int((table["slant_delay_m"] < -table["sigma_m"]).sum())
+    return int((table["slant_delay_m"] < -table.get("sigma_m", 0)).sum())
 
 
 def check_sign(negative: float, log: Log) -> None:
@@ -303,6 +303,12 @@ def read_delays(path: PathLike, *, strict: bool = False) -> pd.DataFrame:
     return load_delays(path, Log(strict=strict))
 
 
+def as_frame(delays: DelaysLike) -> pd.DataFrame:
+    """Only a file is checked and sorted; a table stays as its owner has it."""
+    held = held_delays(delays)
+    return held if isinstance(held, pd.DataFrame) else read_delays(held)
+
+
 def is_csv(path: PathLike) -> bool:
     return Path(path).name.lower().endswith((".csv", ".csv.gz"))
 
@@ -342,8 +348,7 @@ def write_delays(delays: DelaysLike, path: PathLike) -> None:
     >>> sbaskit.inspect_file("delays.csv")["kind"]
     'delay table'
     """
-    delays = held_delays(delays)
-    delays = delays if isinstance(delays, pd.DataFrame) else read_delays(delays)
+    delays = as_frame(delays)
     from_frame(delays, "the delay table").require(REQUIRED)
     options = delays.attrs.get(PROVENANCE, {}).get("options", {})
     record = results.provenance("delays", options, results.is_simulated(delays))

@@ -9,7 +9,7 @@ from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
 from sbaskit.files.compression import PathLike, Source, as_source, read_content
 from sbaskit.files.finding import is_collection, sources_under
-from sbaskit.formats import gps_tec
+from sbaskit.formats import gps_tec, results
 from sbaskit.formats.almanac import SEM, YUMA
 from sbaskit.formats.stations import is_station_list
 from sbaskit.formats.text_table import has_columns
@@ -125,7 +125,8 @@ def sources_of_kind(
         try:
             found += [source] if kind_of(source) in kinds else []
         except UnknownKindError as error:
-            if source.path.name != "simulation.json":  # the simulator's own note
+            # The simulator's own note lies beside its data.
+            if results.format_named_in(read_content(source, HEAD_BYTES).data) != "simulation":
                 log.warn(f"{error}; not used")
         except InputError as error:
             log.lose(str(error), "the file is skipped")

@@ -18,7 +18,6 @@ from sbaskit.formats.kinds import HEAD_BYTES
 from sbaskit.formats.message_log import types_of
 from sbaskit.formats.observations import SIMULATED_RECEIVER
 
-_RECORD = re.compile(rb'format"+: "+sbaskit-([\w-]+)')
 _MARKS = re.compile(
     rb"(?m)\A[^\n]*,sbaskit\n\Z|^sbaskit.{53}PGM / RUN BY / DATE|Software\0sbaskit"
     rb'|name="generator" content="sbaskit'
@@ -35,10 +34,8 @@ def own_format(source: Source, head: bytes) -> str | None:
         except (pa.ArrowException, OSError):
             return None
         head = metadata.get(results.PROVENANCE.encode(), b"")
-    if not (found := _RECORD.search(head[:4000])):
-        return None
-    edited = found[1] == b"biases" and results.was_edited(read_content(source).data)
-    return None if edited else found[1].decode()
+    found = results.format_named_in(head[:4000])
+    return None if found == "biases" and results.was_edited(read_content(source).data) else found
 
 
 def _has_record(path: Path, head: bytes) -> bool:
@@ -48,7 +45,7 @@ def _has_record(path: Path, head: bytes) -> bool:
         with netCDF4.Dataset(path) as dataset:
             return str(getattr(dataset, "format", "")).startswith("sbaskit-")
     if head.startswith(b"{"):
-        return bool(_RECORD.search(path.read_bytes()))
+        return bool(results.format_named_in(path.read_bytes()))
     return bool(_MARKS.search(head[:4000]) or own_format(Source(path), head))
 
 

@@ -122,3 +122,9 @@ def was_edited(text: bytes) -> bool:
 def write_json(content: Mapping[str, Any], path: PathLike) -> None:
     with staged_file(path) as scratch:
         scratch.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def format_named_in(text: bytes) -> str | None:
+    """That of the first record of sbaskit's in a file's text, whether JSON or CSV."""
+    found = re.search(rb'format"+: "+sbaskit-([\w-]+)', text)
+    return found[1].decode() if found else None

@@ -15,8 +15,6 @@ from sbaskit.sqm.threat_model import merr_at, responses
 from sbaskit.sqm.thresholds import Floats, Thresholds, as_thresholds
 from sbaskit.user.options import UDRE_VARIANCE
 
-_TIME_TO_ALERT_S = 6
-
 
 def _detection(
     setup: Thresholds, moves: Floats, row: int, k_md: float, widening: float
@@ -48,7 +46,7 @@ def _user_times(
 
 def _in_time_from(table: pd.DataFrame) -> int | None:
     """The lowest bin from which every higher one alarms in time."""
-    holds = (~(table["latest_s"] > _TIME_TO_ALERT_S))[::-1].cummin()[::-1]
+    holds = (~(table["latest_s"] > _core.TIME_TO_ALERT_S))[::-1].cummin()[::-1]
     return int(table.iloc[:, 0][holds].iloc[0]) if holds.any() else None
 
 
@@ -146,7 +144,7 @@ def assess_threats(
     }
     summary = {
         "passes": not table["hazardous_missed"].any(),
-        "in_time": not (table["latest_s"] > _TIME_TO_ALERT_S).any(),
+        "in_time": not (table["latest_s"] > _core.TIME_TO_ALERT_S).any(),
         **({} if by_udre else {"in_time_from_deg": _in_time_from(table)}),
         "threats": len(threats),
         **results.provenance("study", record, setup.simulated),

@@ -8,7 +8,7 @@ from sbaskit import _core
 from sbaskit.base.errors import InputError
 from sbaskit.base.running import Log
 from sbaskit.base.timing import usual_interval_s
-from sbaskit.formats.delay_table import check_sign, load_delays
+from sbaskit.formats.delay_table import check_sign, count_negative, load_delays
 from sbaskit.formats.holders import DelaysLike, held_delays
 from sbaskit.store.source import DelaySource
 
@@ -17,14 +17,11 @@ _PLACE = "place_in_table"
 
 
 class TecReader:
-    """Give it a source's stretches in time order. It takes the rows at multiples of `step_ns`."""
+    """Give it a source's stretches in time order."""
 
-    def __init__(
-        self, source: DelaySource, step_ns: int = 0, roti_window_s: float = ROTI_WINDOW_S
-    ) -> None:
-        self._source, self._step_ns, self._window_s = source, step_ns, roti_window_s
-        times = source.core.epochs["time"].view("datetime64[ns]")
-        self.interval_s = max(usual_interval_s(times), step_ns / 1e9)
+    def __init__(self, source: DelaySource, roti_window_s: float = ROTI_WINDOW_S) -> None:
+        self._source, self._window_s = source, roti_window_s
+        self.interval_s = usual_interval_s(source.core.epochs["time"].view("datetime64[ns]"))
         try:
             self._stream = _core.TecStream(self.interval_s, roti_window_s)
         except TypeError:
@@ -41,14 +38,14 @@ class TecReader:
 
     def columns(self, stretch: tuple[int, int]) -> dict[str, NDArray[np.float64]]:
         """For the rows that `DelaySource.table` gives."""
-        found = self._stream.read(self._source.core, *stretch, self._step_ns)
+        found = self._stream.read(self._source.core, *stretch)
         return {name: found[name].copy() for name in found.dtype.names or ()}
 
 
 def with_tec(table: pd.DataFrame, log: Log, roti_window_s: float = ROTI_WINDOW_S) -> pd.DataFrame:
     """Of a checked table."""
     source = DelaySource.of(table if "sigma_m" in table else table.assign(sigma_m=0.0))
-    reader, (first, last) = TecReader(source, 0, roti_window_s), source.span_ns
+    reader, (first, last) = TecReader(source, roti_window_s), source.span_ns
     reader.warn_of_slow_sampling(log)
     return table.assign(**reader.columns((first, last + 1)))
 
@@ -93,7 +90,7 @@ def compute_tec(delays: DelaysLike, *, roti_window_s: float = ROTI_WINDOW_S) -> 
     table = load_delays(given, log)
     if "arc" not in table:
         log.warn("the table has no column arc, so a slip or a new level counts as activity")
-    check_sign(float((table["slant_delay_m"] < -table.get("sigma_m", 0)).mean()), log)
+    check_sign(count_negative(table) / len(table), log)
     found = with_tec(table, log, roti_window_s)
     if not isinstance(given, pd.DataFrame):
         return found

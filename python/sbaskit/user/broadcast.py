@@ -15,9 +15,9 @@ from sbaskit.base.running import Log
 from sbaskit.base.timing import days
 from sbaskit.files.compression import PathLike, as_source
 from sbaskit.formats import grid_file
-from sbaskit.formats.delay_table import read_delays
+from sbaskit.formats.delay_table import as_frame
 from sbaskit.formats.grid_axes import on_axes
-from sbaskit.formats.holders import DelaysLike, HoldsGrid, held_delays, held_grid
+from sbaskit.formats.holders import DelaysLike, HoldsGrid, held_grid
 from sbaskit.formats.kinds import Kind, kind_of
 from sbaskit.user.decoding import decoded_grid
 from sbaskit.user.options import Degradation
@@ -237,9 +237,7 @@ def interpolate_grid(
     >>> found["reason"].item()
     'ok'
     """
-    points = held_delays(points)
-    points = points if isinstance(points, pd.DataFrame) else read_delays(points)
-    return corrections_at(grid, points, None, degradation, Log())
+    return corrections_at(grid, as_frame(points), None, degradation, Log())
 
 
 def corrections_at(

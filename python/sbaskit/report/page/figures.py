@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from sbaskit import _core
 from sbaskit.report.grid_overview import TRIPPED, GridCounts
 from sbaskit.report.maps import COLOURS, png
-from sbaskit.report.plots.axes import time_axis, titled
+from sbaskit.report.plots.axes import legend_row, time_axis, titled
 
 
 def embedded(draw: Callable[..., object], left: float = 0.14, right: float = 0.96) -> str:
@@ -36,11 +36,5 @@ def trips(counts: GridCounts, simulated: bool, ax: Axes) -> None:
     time_axis(ax)
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.set(ylabel="Grid points", ylim=(-0.02 * points.max(), 1.17 * points.max()))
-    spacing = {
-        "columnspacing": 0.7,
-        "handletextpad": 0.3,
-        "handlelength": 1.2,
-        "borderaxespad": 0.1,
-    }
-    ax.legend(loc="upper center", ncols=3, frameon=False, **spacing)
+    legend_row(ax, 3)
     titled(ax, "Grid points by status", simulated)

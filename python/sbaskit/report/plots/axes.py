@@ -29,3 +29,17 @@ def time_axis(axes: Axes) -> None:
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
     axes.set_xlabel("GPS time")
     axes.margins(x=0)
+
+
+def legend_row(axes: Axes, columns: int, marker_scale: float = 1) -> None:
+    """Along the top, and tight enough for a phone."""
+    axes.legend(
+        loc="upper center",
+        ncols=columns,
+        frameon=False,
+        markerscale=marker_scale,
+        columnspacing=0.7,
+        handletextpad=0.3,
+        handlelength=1.2,
+        borderaxespad=0.1,
+    )

@@ -8,7 +8,7 @@ from matplotlib.patches import Polygon
 from sbaskit.base.errors import InputError, choice
 from sbaskit.base.study import Study
 from sbaskit.report.maps import COLOURS
-from sbaskit.report.plots.axes import axes_or_new, time_axis, titled
+from sbaskit.report.plots.axes import axes_or_new, legend_row, time_axis, titled
 from sbaskit.report.plots.residuals import density
 
 
@@ -129,12 +129,6 @@ def plot_levels(positions: Study, letter: str, ax: Axes) -> None:
     ax.axhline(limit_m, color=COLOURS[5], linestyle="--", linewidth=1, label=f"{name}AL")
     ax.set(ylim=(0, 1.17 * top), ylabel="Metres")
     time_axis(ax)
-    spacing = {
-        "columnspacing": 0.7,
-        "handletextpad": 0.3,
-        "handlelength": 1.2,
-        "borderaxespad": 0.1,
-    }
-    ax.legend(loc="upper center", ncols=4, frameon=False, markerscale=2, **spacing)
+    legend_row(ax, 4, marker_scale=2)
     title = f"{'Vertical' if letter == 'v' else 'Horizontal'} error and level"
     titled(ax, title, positions.summary["simulated"])
